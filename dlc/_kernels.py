@@ -1,0 +1,75 @@
+"""How hot loops are compiled and spread over the cores.
+
+A kernel is a serial numba function that releases the interpreter lock. `parallel` runs one over
+disjoint ranges in plain threads. Compared with numba's own `prange` this compiles several times
+faster and is safe in forked processes and in callers' threads. A kernel computes each output row
+from the inputs alone, so results do not depend on the number of threads.
+"""
+
+import logging
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numba
+from numba.core import event
+
+_LEAST_ROWS_PER_THREAD = 8192
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function on first use, and keep the code on disk.
+
+    numba caches beside the source or, if that is read-only, in the user's cache folder.
+    """
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder is writable, so every process compiles for itself
+        return numba.njit(**_OPTIONS)(function)
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Mark a small helper that only kernels call."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(**options, **_OPTIONS)(function)
+
+
+def split(count: int, *, grain: int = _LEAST_ROWS_PER_THREAD) -> list[tuple[int, int]]:
+    """Cut range(count) into one (start, stop) for each thread that is worth starting."""
+    parts = min(count // grain, numba.get_num_threads()) if count >= 2 * grain else 1
+    return [(count * i // parts, count * (i + 1) // parts) for i in range(parts)]
+
+
+def together(function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> list[Any]:
+    """Call `function` with each tuple of arguments, a thread to each, and list the results."""
+    if len(calls) == 1:
+        return [function(*calls[0])]
+    with ThreadPoolExecutor(len(calls) - 1) as pool:
+        others = [pool.submit(function, *arguments) for arguments in calls[1:]]
+        return [function(*calls[0]), *(other.result() for other in others)]
+
+
+def parallel(
+    function: Callable[..., Any], count: int, *arguments: Any, grain: int = _LEAST_ROWS_PER_THREAD
+) -> list[Any]:
+    """Run `function(start, stop, *arguments)` over range(count) on all cores."""
+    return together(function, [(*span, *arguments) for span in split(count, grain=grain)])
+
+
+class _Announcer(event.Listener):
+    """Explains, once in a process, the pause while our kernels compile."""
+
+    announced = False
+
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if not self.announced and module.startswith("dlc."):
+            self.announced = True
+            logging.getLogger("dlc").warning("dlc: compiling kernels; later runs reuse them")
+
+    def on_end(self, compilation: Any) -> None:
+        """The end of a compilation needs no word."""
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,1 @@
+"""The Levi-Civita connection, its holonomy and its curvature."""

@@ -1,0 +1,1 @@
+"""Simplicial complexes and their duals: everything that needs no lengths."""

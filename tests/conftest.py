@@ -1,0 +1,13 @@
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def public_meshes():
+    """The folder of public meshes beside the checkout; tests that need it skip without it."""
+    if not (SHARED / "meshes").is_dir():
+        pytest.skip("the public meshes are not beside this checkout")
+    return SHARED / "meshes"
