@@ -6,7 +6,12 @@ __version__ = "0.1.0"
 
 _EXPORTS = {
     ".errors": [
-        "DependencyError", "DlcError", "DomainError", "FileError", "MeshError", "MetricError",
+        "DependencyError",
+        "DlcError",
+        "DomainError",
+        "FileError",
+        "MeshError",
+        "MetricError",
         "SolveError",
     ],
     "._notices": ["Notice"],

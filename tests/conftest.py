@@ -11,3 +11,15 @@ def public_meshes():
     if not (SHARED / "meshes").is_dir():
         pytest.skip("the public meshes are not beside this checkout")
     return SHARED / "meshes"
+
+
+@pytest.fixture
+def run():
+    """Runs `dlc ARGUMENTS...` in this process; the result has exit_code, stdout and stderr."""
+    from typer.testing import CliRunner
+
+    from dlc.commands.app import app
+
+    return lambda *arguments: CliRunner().invoke(
+        app, [*map(str, arguments)], catch_exceptions=False
+    )

@@ -1,0 +1,1 @@
+"""Making a better mesh: adaptive refinement and remeshing."""

@@ -1,0 +1,56 @@
+"""The `dlc` program."""
+
+import io
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from dlc import __version__
+from dlc.commands.runner import as_command
+
+# Rich's help would take longer to import than all the rest of `--help`.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"dlc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Curvature, connections and adaptive refinement for simplicial meshes of any dimension.
+
+    \b
+    Examples:
+      dlc info scan.ply
+      dlc curvature scan.ply -o map.png -o map.vtp
+      dlc remesh part.stl -o better.ply
+    """
+
+
+for _name in ("info", "curvature", "view", "refine", "remesh", "transport", "field", "batch"):
+    if find_spec(f"dlc.commands.{_name}"):
+        app.command()(as_command(getattr(import_module(f"dlc.commands.{_name}"), _name)))
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # not every console has π
+    app(prog_name="dlc")

@@ -1,0 +1,81 @@
+"""Groups of options that several commands share.
+
+A command takes a group as one parameter, and `runner` spreads its fields over the command line.
+Like the commands, this module imports nothing heavy until it runs, so that `--help` is quick.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from dlc.errors import FileError
+
+if TYPE_CHECKING:
+    from dlc.geometry.manifold import Manifold
+
+
+@dataclass(frozen=True)
+class Source:
+    """The mesh to read, and how."""
+
+    path: Annotated[Path, Argument(metavar="MESH", help="The mesh file.", readable=False)]
+    weld: Annotated[
+        bool | None,
+        Option(
+            "--weld/--no-weld",
+            help="Merge coincident vertices. By default only STL and glTF are welded.",
+            show_default=False,
+        ),
+    ] = None
+    surface: Annotated[bool, Option("--surface", help="Take the skin of a volume mesh.")] = False
+    metric: Annotated[
+        str | None, Option(metavar="FIELD", help="Measure lengths with this field of tensors.")
+    ] = None
+    reconcile: Annotated[
+        bool, Option("--reconcile", help="Average cell tensors that disagree on a facet.")
+    ] = False
+
+    def load(self) -> "Manifold":
+        from dlc.io.loading import load
+
+        return load(
+            self.path,
+            weld=self.weld,
+            surface=self.surface,
+            metric=self.metric,
+            reconcile=self.reconcile,
+        )
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The files to write."""
+
+    output: Annotated[
+        list[Path] | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="A file to write, in the format of its extension. Repeat it for several.",
+            readable=False,
+        ),
+    ] = None
+    force: Annotated[bool, Option("--force", help="Allow an output to replace an input.")] = False
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(dict.fromkeys(self.output or []))
+
+    def check(self, suffixes: Collection[str], inputs: Sequence[Path | None]) -> None:
+        """Refuse, before any work, an output that could not or should not be written."""
+        from dlc.io.saving import check_output
+
+        for path in self.paths:
+            check_output(path, suffixes=suffixes)
+            same = path.exists() and any(i and i.exists() and path.samefile(i) for i in inputs)
+            if same and not self.force:
+                raise FileError(f"{path} is an input; choose another output, or pass --force")

@@ -1,0 +1,140 @@
+"""Curvature as a dual 2-form: holonomy and angle deficit at every hinge."""
+
+from math import comb, pi
+
+import numpy as np
+
+from dlc._arrays import Array, Immutable, derived
+from dlc.connection.density import fill_from_neighbors
+from dlc.connection.holonomy import hinge_holonomies
+from dlc.connection.levi_civita import Connection, levi_civita, require_manifold
+from dlc.errors import DomainError
+from dlc.geometry.manifold import Manifold
+
+
+class Curvature(Immutable):
+    """A row for each hinge, that is each (n - 2)-face. Everything is computed on first use.
+
+    `holonomy` and `norm` come from the connection's matrices alone, and the rest from the mesh's
+    angles alone, so each route checks the other.
+    """
+
+    mesh: Manifold
+
+    def __init__(self, source: Manifold | Connection) -> None:
+        if isinstance(source, Connection):
+            self._set(mesh=source.mesh, connection=source)
+        else:
+            self._set(mesh=require_manifold(source))
+
+    def __repr__(self) -> str:
+        return f"<Curvature at {len(self.hinges):,} hinges, in total {self.total_curvature:.6g}>"
+
+    @derived
+    def connection(self) -> Connection:
+        """The connection whose holonomy this is."""
+        return levi_civita(self.mesh)
+
+    @property
+    def hinges(self) -> Array:
+        """(H, n - 1) sorted vertices. On a surface hinge i is vertex i, used or not."""
+        return self.mesh.dual.hinges
+
+    @property
+    def boundary(self) -> Array:
+        """(H,) whether a hinge lies on the boundary or on a cut."""
+        return self.mesh.dual.boundary
+
+    @derived
+    def holonomy(self) -> Array:
+        """(H, n, n) ordered product round `mesh.dual.loop(h)`; the identity if there is none."""
+        return hinge_holonomies(self.mesh, self.connection.matrices, self.connection._gauge)
+
+    @derived
+    def norm(self) -> Array:
+        """(H,) the holonomy's angle of rotation, in [0, π]."""
+        from dlc.lie import SO
+
+        return SO(self.mesh.dimension).norm(self.holonomy)
+
+    @property
+    def deficit(self) -> Array:
+        """(H,) 2π less the sum of the dihedral angles: signed, unwrapped, 0 at the boundary."""
+        return self.mesh._angle_sums.deficit
+
+    @property
+    def turning(self) -> Array:
+        """(H,) π less the sum of the dihedral angles at the boundary, and 0 inside."""
+        return self.mesh._angle_sums.turning
+
+    @derived
+    def density(self) -> Array:
+        """(H,) deficit over dual area; at the boundary, the mean of the values next to it."""
+        areas = self._dual_areas
+        with np.errstate(divide="ignore", invalid="ignore"):
+            density = self.deficit / areas
+        density[self.boundary | ~self._has_area] = np.nan
+        fill_from_neighbors(self.mesh.complex, density, areas)
+        return density
+
+    @derived
+    def scalar(self) -> Array:
+        """(V,) scalar curvature: n(n - 1) times the mean density of the hinges at each vertex.
+
+        The mean is by volume, so inside the mesh this is 2·Σ deficit·|hinge| / (n - 1) over the
+        vertex's dual volume. On a surface it is twice the density.
+        """
+        n, count = self.mesh.dimension, self.mesh.vertex_count
+        known = ~np.isnan(self.density)
+        vertices = self.hinges[known].ravel()
+        weights = np.repeat((self._hinge_volumes * self._dual_areas)[known], n - 1)
+        weights = np.maximum(weights, 1e-200 * weights.max(initial=0))
+        totals = np.bincount(vertices, weights * np.repeat(self.density[known], n - 1), count)
+        with np.errstate(invalid="ignore"):
+            return 2 * comb(n, 2) * totals / np.bincount(vertices, weights, count)
+
+    @property
+    def total_curvature(self) -> float:
+        """Σ deficit·|hinge|, where a vertex has volume 1."""
+        return float((self.deficit * self._hinge_volumes).sum())
+
+    @property
+    def total_turning(self) -> float:
+        """Σ turning·|hinge|."""
+        return float((self.turning * self._hinge_volumes).sum())
+
+    @property
+    def regge_action(self) -> float:
+        """Total curvature plus total turning: ½∫R with the boundary's term ∫H."""
+        return self.total_curvature + self.total_turning
+
+    @property
+    def gauss_bonnet_residual(self) -> float:
+        """Σ deficit + Σ turning - 2πχ for a surface, cut at its non-manifold places."""
+        if self.mesh.dimension != 2:
+            raise DomainError(f"Gauss-Bonnet needs a surface, not dimension {self.mesh.dimension}")
+        return self.regge_action - 2 * pi * self.mesh.dual._cut_euler_characteristic
+
+    @property
+    def holonomy_gap(self) -> float:
+        """The largest difference between `norm` and the size of `deficit` taken mod 2π."""
+        wrapped = self.deficit - 2 * pi * np.round(self.deficit / (2 * pi))
+        return float(np.abs(self.norm - np.abs(wrapped)).max())
+
+    @derived
+    def _hinge_volumes(self) -> Array:
+        return self.mesh.face_volumes(self.mesh.dimension - 2)
+
+    @derived
+    def _dual_areas(self) -> Array:
+        return self.mesh.dual_volumes(self.mesh.dimension - 2)
+
+    @property
+    def _has_area(self) -> Array:
+        """Where a dual area is more than the round-off of collapsed cells."""
+        return self._dual_areas > 1e-24 * self._dual_areas.mean()
+
+
+def curvature(mesh: Manifold | Connection) -> Curvature:
+    """The curvature of a mesh's Levi-Civita connection, or of a connection on a mesh."""
+    return Curvature(mesh)

@@ -1,0 +1,68 @@
+"""Filling in a density at hinges that have none of their own."""
+
+import numpy as np
+
+from dlc._arrays import Array
+from dlc._kernels import kernel
+from dlc.topology.complex import SimplicialComplex
+from dlc.topology.fans import Fans
+
+
+def fill_from_neighbors(complex: SimplicialComplex, density: Array, areas: Array) -> None:
+    """Replace NaNs by the area-weighted mean over the hinges that share a cell with them.
+
+    Values spread in layers, so NaN is left only where no hinge with a value can be reached.
+    """
+    missing = np.flatnonzero(np.isnan(density))
+    if len(missing):
+        ids = complex.cell_faces(complex.dimension - 2)
+        queued = np.zeros(len(density), np.bool_)
+        _fill(complex._fans, ids, areas, missing, np.empty(len(missing)), queued, density)
+
+
+@kernel
+def _fill(
+    fans: Fans,
+    ids: Array,
+    areas: Array,
+    missing: Array,
+    means: Array,
+    queued: Array,
+    density: Array,
+) -> None:
+    """A breadth-first pass over the `missing` hinges, whose array becomes the queue."""
+    count = 0
+    for i in range(len(missing)):
+        hinge = missing[i]
+        if not np.isnan(_mean_nearby(fans, ids, areas, density, hinge)):
+            missing[count], queued[hinge] = hinge, True
+            count += 1
+    done = 0
+    while done < count:
+        layer = count
+        for i in range(done, layer):
+            means[i] = _mean_nearby(fans, ids, areas, density, missing[i])
+        for i in range(done, layer):
+            hinge = missing[i]
+            density[hinge] = means[i]
+            for wedge in range(fans.offsets[hinge], fans.offsets[hinge + 1]):
+                for local in range(ids.shape[1]):
+                    other = ids[fans.cells[wedge], local]
+                    if np.isnan(density[other]) and not queued[other]:
+                        missing[count], queued[other] = other, True
+                        count += 1
+        done = layer
+
+
+@kernel
+def _mean_nearby(fans: Fans, ids: Array, areas: Array, density: Array, hinge: int) -> float:
+    weighted = weights = plain = count = 0.0
+    for wedge in range(fans.offsets[hinge], fans.offsets[hinge + 1]):
+        for local in range(ids.shape[1]):
+            other = ids[fans.cells[wedge], local]
+            if not np.isnan(density[other]):
+                weighted += areas[other] * density[other]
+                weights += areas[other]
+                plain += density[other]
+                count += 1
+    return weighted / weights if weights > 0 else plain / count

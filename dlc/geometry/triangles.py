@@ -1,0 +1,67 @@
+"""A triangle's corner, measured from points or from lengths, for the kernels of surfaces."""
+
+from math import sqrt
+
+import numpy as np
+
+from dlc._arrays import Array
+from dlc._kernels import inline
+from dlc.geometry.vectors import cross3, difference, dot3
+
+Corner = tuple[float, float, float, float]  # of its two sides a and b: a·b, |a×b|, |a|², |b|²
+
+
+@inline
+def measure_corner(
+    points: Array | None, lengths: Array | None, simplices: Array, cell: int, i: int, j: int
+) -> Corner:
+    """The corner of a triangle whose other two corners are i and j.
+
+    Exactly one of `points` (V, 3) and `lengths` (C, 3), in the order 01, 02, 12, is given. numba
+    compiles only the branch that applies.
+    """
+    dot = cross = aa = bb = 0.0
+    if points is not None:
+        row = np.uint32(cell)
+        p = np.uint32(simplices[row, np.uint32(3 - i - j)])
+        q, r = np.uint32(simplices[row, np.uint32(i)]), np.uint32(simplices[row, np.uint32(j)])
+        a, b = difference(points, q, p), difference(points, r, p)
+        normal = cross3(a, b)
+        dot, cross, aa, bb = dot3(a, b), sqrt(dot3(normal, normal)), dot3(a, a), dot3(b, b)
+    if lengths is not None:
+        la, lb, opposite = lengths[cell, 2 - j], lengths[cell, 2 - i], lengths[cell, i + j - 1]
+        short, long = min(la, lb), max(la, lb)
+        dot = (short * short + (long - opposite) * (long + opposite)) / 2
+        cross, aa, bb = _twice_area(short, long, opposite), la * la, lb * lb
+    return dot, cross, aa, bb
+
+
+@inline
+def corner_direction(corner: Corner) -> tuple[float, float]:
+    """A positive multiple of a corner's (cos, sin).
+
+    A side of length zero has a right angle at each end, and a triangle that is a point has three
+    equal angles. So the angles of every triangle sum to π, which Gauss-Bonnet needs.
+    """
+    dot, cross, aa, bb = corner
+    if abs(dot) + cross > 1e-290:
+        return dot, cross
+    return (1.0, sqrt(3.0)) if aa == 0 and bb == 0 else (0.0, 1.0)
+
+
+@inline
+def mixed_voronoi_area(corner: Corner) -> float:
+    """A corner's share of its triangle: the Voronoi region, or if that is obtuse 1/2 or 1/4."""
+    dot, cross, aa, bb = corner
+    at_a, at_b = aa - dot, bb - dot  # the dot products at the other two corners
+    if min(dot, at_a, at_b) <= 0 or cross == 0:
+        return cross / 4 if dot <= 0 else cross / 8
+    # The share of an acute triangle is at most half, whatever round-off does to a needle.
+    return min((aa * at_b + bb * at_a) / (8 * cross), cross / 4)
+
+
+@inline
+def _twice_area(short: float, long: float, third: float) -> float:
+    """Kahan's arrangement of Heron's formula, which is accurate for needles."""
+    a, b, c = max(long, third), max(short, min(long, third)), min(short, third)
+    return sqrt(max((a + (b + c)) * (c - (a - b)) * (c + (a - b)) * (a + (b - c)), 0.0)) / 2

@@ -1,0 +1,68 @@
+"""Volumes of cells, of their faces, and of the faces' duals."""
+
+from math import comb, factorial
+
+import numpy as np
+
+from dlc._arrays import Array
+from dlc._kernels import kernel, parallel
+from dlc.geometry.triangles import measure_corner
+from dlc.topology.complex import SimplicialComplex
+from dlc.topology.faces import local_faces
+
+
+def triangle_areas(
+    points: Array | None, lengths: Array | None, simplices: Array
+) -> tuple[Array, Array]:
+    """(C,) area of each triangle, and its least height as a fraction of its longest side."""
+    areas, thickness = np.empty(len(simplices)), np.empty(len(simplices))
+    parallel(_triangle_areas, len(simplices), points, lengths, simplices, areas, thickness)
+    return areas, thickness
+
+
+def cell_volumes(layouts: Array) -> tuple[Array, Array]:
+    """(C,) volume of each cell, and its least Gram-Schmidt height as a fraction of its extent."""
+    heights = np.diagonal(layouts[:, 1:], axis1=1, axis2=2)
+    extents = np.sqrt(np.einsum("cij,cij->ci", layouts, layouts).max(axis=1))
+    volumes = heights.prod(axis=1) / factorial(layouts.shape[2])
+    return volumes, heights.min(axis=1) / np.where(extents > 0, extents, 1)
+
+
+def face_volumes(complex: SimplicialComplex, layouts: Array, k: int) -> Array:
+    """(F,) volume of each k-face, 0 < k < n, measured in one of its cells."""
+    ids = complex.cell_faces(k)
+    copies = np.empty(len(complex.faces(k)), np.int64)
+    copies[ids.ravel()] = np.arange(ids.size)
+    cells, local = np.divmod(copies, ids.shape[1])
+    corners = layouts[cells[:, None], local_faces(complex.dimension, k)[local]]
+    triangular = np.linalg.qr((corners[:, 1:] - corners[:, :1]).mT, mode="r")
+    return np.abs(np.diagonal(triangular, axis1=1, axis2=2).prod(axis=1)) / factorial(k)
+
+
+def barycentric_shares(complex: SimplicialComplex, volumes: Array, k: int) -> Array:
+    """(F,) the n-volume that falls to each k-face when each cell is shared out equally."""
+    ids = complex.cell_faces(k)
+    parts = np.repeat(volumes / ids.shape[1], ids.shape[1])
+    return np.bincount(ids.ravel(), parts, minlength=len(complex.faces(k)))
+
+
+def dual_volumes(complex: SimplicialComplex, volumes: Array, primal: Array, k: int) -> Array:
+    """(F,) volume of each k-face's dual: |σ|·|⋆σ| / C(n, k) is the face's barycentric share."""
+    shares = comb(complex.dimension, k) * barycentric_shares(complex, volumes, k)
+    return np.divide(shares, primal, out=np.zeros_like(shares), where=primal > 0)
+
+
+@kernel
+def _triangle_areas(
+    start: int,
+    stop: int,
+    points: Array | None,
+    lengths: Array | None,
+    simplices: Array,
+    areas: Array,
+    thickness: Array,
+) -> None:
+    for cell in range(start, stop):
+        dot, cross, aa, bb = measure_corner(points, lengths, simplices, cell, 1, 2)
+        areas[cell] = cross / 2
+        thickness[cell] = cross / max(aa, bb, aa + bb - 2 * dot) if cross > 0 else 0.0

@@ -1,0 +1,190 @@
+"""The simplicial complex: cells, their faces, and how they meet."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dlc._arrays import Array, Immutable, derived, frozen
+from dlc.errors import MeshError
+from dlc.topology.checks import checked_simplices
+from dlc.topology.faces import group_faces, local_faces
+from dlc.topology.fans import BOUNDARY, CUT, Adjacency, Fans, find_fans
+from dlc.topology.orientation import label_components, orient
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class SimplicialComplex(Immutable):
+    """Cells of one dimension n >= 2, with all their faces. It need not be a manifold.
+
+    Args:
+        simplices: (C, n + 1) vertex indices, in any winding.
+        vertex_count: the number of vertices, unused ones included; by default the largest index
+            plus one.
+
+    Raises:
+        MeshError: for a wrong shape, an index out of range or a cell that repeats a vertex.
+    """
+
+    simplices: Array
+    vertex_count: int
+    dimension: int
+    _faces: dict[int, tuple[Array, Array]]
+
+    def __init__(self, simplices: ArrayLike, *, vertex_count: int | None = None) -> None:
+        cells, count = checked_simplices(simplices, vertex_count)
+        self._set(simplices=cells, vertex_count=count, dimension=cells.shape[1] - 1, _faces={})
+
+    def __repr__(self) -> str:
+        return f"<SimplicialComplex: {len(self.simplices):,} cells of dimension {self.dimension}>"
+
+    def faces(self, k: int) -> Array:
+        """(F, k + 1) vertices of each k-face, sorted within and between rows.
+
+        The 0-faces are all the vertices, used or not. The n-faces are the cells as listed.
+        """
+        return self._faces_and_ids(k)[0]
+
+    def cell_faces(self, k: int) -> Array:
+        """(C, m) rows of `faces(k)` in each cell, in `itertools.combinations` order of corners."""
+        return self._faces_and_ids(k)[1]
+
+    def boundary_operator(self, k: int) -> "csr_array":
+        """The sparse matrix of ∂ from k-chains to (k - 1)-chains, for k from 1 to n.
+
+        Faces are oriented by their sorted vertices, and cells by `orientation`.
+        """
+        from scipy.sparse import csr_array
+
+        if not 1 <= k <= self.dimension:
+            raise MeshError(f"boundary operators run from k = 1 to {self.dimension}, not {k}")
+        faces = self.faces(k)
+        # Omitting the vertex of rank r from a sorted simplex gives the sign (-1)^r.
+        omitted = np.sort(faces, axis=1)[:, local_faces(k, k - 1)[::-1]]
+        signs = np.tile((-1) ** np.arange(k + 1), (len(faces), 1))
+        if k == self.dimension:
+            signs *= (_sorting_signs(faces) * self.orientation)[:, None]
+        rows = find_rows(self.faces(k - 1), omitted.reshape(-1, k))
+        columns = np.repeat(np.arange(len(faces)), k + 1)
+        shape = (len(self.faces(k - 1)), len(faces))
+        return csr_array((signs.ravel(), (rows, columns)), shape=shape)
+
+    @property
+    def neighbors(self) -> Array:
+        """(C, n + 1) cell across the facet opposite each corner; -1 at a boundary, -2 at a cut."""
+        return self._adjacency.cells
+
+    @derived
+    def boundary_facets(self) -> Array:
+        """(B, n) vertices of the facets that have one cell, wound as the boundary of that cell."""
+        cells, corners = np.nonzero(self.neighbors == BOUNDARY)
+        facets = self._facets(cells, corners)
+        backward = (corners % 2 == 1) != (self.orientation[cells] < 0)
+        facets[backward, :2] = facets[backward, 1::-1]
+        return facets
+
+    @derived
+    def cut_facets(self) -> Array:
+        """(K, n) sorted vertices of the facets that have more than two cells."""
+        facets = self._facets(*np.nonzero(self.neighbors == CUT))
+        return np.unique(np.sort(facets, axis=1), axis=0)
+
+    @property
+    def orientation(self) -> Array:
+        """(C,) +1 or -1: the sign that mends each cell's winding, as far as that can be done."""
+        return self._oriented[0]
+
+    @property
+    def orientable(self) -> bool:
+        """Whether `orientation` makes every two neighbours agree."""
+        return self._oriented[1]
+
+    @derived
+    def oriented_simplices(self) -> Array:
+        """(C, n + 1) the cells, with the last two vertices swapped where `orientation` is -1."""
+        cells = self.simplices.copy()
+        backward = self.orientation < 0
+        cells[backward, -2:] = cells[backward, :-3:-1]
+        return cells
+
+    @derived
+    def component_labels(self) -> Array:
+        """(C,) connected component of each cell. Cells that share a vertex are connected."""
+        return label_components(self.simplices, self.vertex_count)
+
+    @property
+    def components(self) -> int:
+        """The number of connected components, not counting unused vertices."""
+        return int(self.component_labels.max()) + 1
+
+    @derived
+    def used(self) -> Array:
+        """(V,) whether each vertex belongs to a cell."""
+        if self.dimension == 2:
+            return np.diff(self._fans.offsets) > 0
+        return np.bincount(self.simplices.ravel(), minlength=self.vertex_count) > 0
+
+    @derived
+    def euler_characteristic(self) -> int:
+        """The alternating sum of the numbers of faces, without unused vertices."""
+        n = self.dimension
+        joined = np.count_nonzero(self.neighbors >= 0) // 2
+        facets = joined + np.count_nonzero(self.neighbors == BOUNDARY) + len(self.cut_facets)
+        between = [len(self.faces(k)) for k in range(1, n - 1)]
+        counts = [np.count_nonzero(self.used), *between, facets, len(self.simplices)]
+        return int(sum((-1) ** k * count for k, count in enumerate(counts)))
+
+    @derived
+    def _incidence(self) -> tuple[Fans, Adjacency]:
+        return find_fans(self.simplices, self.vertex_count)
+
+    @property
+    def _fans(self) -> Fans:
+        return self._incidence[0]
+
+    @property
+    def _adjacency(self) -> Adjacency:
+        return self._incidence[1]
+
+    @derived
+    def _oriented(self) -> tuple[Array, bool]:
+        return orient(self._adjacency)
+
+    def _facets(self, cells: Array, corners: Array) -> Array:
+        """The vertices of each cell but for one corner, in the cell's order."""
+        others = local_faces(self.dimension, self.dimension - 1)[::-1]
+        return self.simplices[cells[:, None], others[corners]]
+
+    def _faces_and_ids(self, k: int) -> tuple[Array, Array]:
+        if not 0 <= k <= self.dimension:
+            raise MeshError(f"faces have dimensions 0 to {self.dimension}, not {k}")
+        if k not in self._faces:
+            if k == 0:
+                faces, ids = np.arange(self.vertex_count, dtype=np.int32)[:, None], self.simplices
+            elif k == self.dimension:
+                faces, ids = self.simplices, np.arange(len(self.simplices), dtype=np.int32)[:, None]
+            else:
+                faces, offsets, members = group_faces(self.simplices, self.vertex_count, k)
+                ids = np.empty(len(members), np.int32)
+                ids[members] = np.repeat(np.arange(len(faces), dtype=np.int32), np.diff(offsets))
+                ids = ids.reshape(len(self.simplices), -1)
+            self._faces[k] = frozen(faces), frozen(ids)
+        return self._faces[k]
+
+
+def find_rows(table: Array, rows: Array) -> Array:
+    """Where each of `rows` stands in the lexicographically sorted `table` of indices, or -1."""
+
+    def keys(array: Array) -> Array:  # big-endian bytes sort as the numbers do
+        return np.ascontiguousarray(array, ">u4").view(f"S{4 * table.shape[1]}").ravel()
+
+    places = np.minimum(np.searchsorted(keys(table), keys(rows)), len(table) - 1)
+    return np.where((table[places] == rows).all(axis=1), places, -1)
+
+
+def _sorting_signs(rows: Array) -> Array:
+    """The sign of the permutation that sorts each row."""
+    earlier, later = np.triu_indices(rows.shape[1], 1)
+    return 1 - 2 * (np.count_nonzero(rows[:, earlier] > rows[:, later], axis=1) % 2)

@@ -1,0 +1,159 @@
+"""The dual complex: a vertex for each cell, an edge for each facet, a loop for each hinge."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dlc._arrays import Array, Immutable, derived, frozen
+from dlc._kernels import kernel, split, together
+from dlc.errors import DomainError, MeshError
+from dlc.topology.checks import indices
+from dlc.topology.complex import SimplicialComplex
+from dlc.topology.fans import HAS_CUT, HAS_OPEN_FAN, HAS_SEVERAL_FANS, OPEN_END, Adjacency
+
+if TYPE_CHECKING:
+    import networkx
+
+
+class DualEdges(NamedTuple):
+    """The dual edges, and the way to them from the cells."""
+
+    cells: Array  # (E, 2) lesser and greater cell
+    corners: Array  # (E,) the lesser cell's corner opposite the shared facet
+    steps: Array  # (C, n + 1) out through each facet: 2 * edge, + 1 if against it; -1 for no edge
+
+
+class DualComplex(Immutable):
+    """The dual of a simplicial complex, as far as its 2-cells."""
+
+    primal: SimplicialComplex
+
+    def __init__(self, primal: SimplicialComplex) -> None:
+        self._set(primal=primal)
+
+    @property
+    def edges(self) -> Array:
+        """(E, 2) the lesser and greater cell at each facet that has exactly two."""
+        return self._edges.cells
+
+    @derived
+    def facets(self) -> Array:
+        """(E, n) sorted vertices of the facet that each dual edge crosses."""
+        return np.sort(self.primal._facets(self.edges[:, 0], self._edges.corners), axis=1)
+
+    @property
+    def hinges(self) -> Array:
+        """(H, n - 1) vertices of each (n - 2)-face. On a surface hinge i is vertex i."""
+        return self.primal._fans.hinges
+
+    @derived
+    def boundary(self) -> Array:
+        """(H,) whether a hinge lies on the boundary or on a cut."""
+        return self.primal._fans.kinds & HAS_OPEN_FAN != 0
+
+    @derived
+    def cut(self) -> Array:
+        """(H,) whether a hinge lies on a facet that has more than two cells."""
+        return self.primal._fans.kinds & HAS_CUT != 0
+
+    @derived
+    def pinched(self) -> Array:
+        """(H,) whether a hinge that is on no cut has several separate fans of cells."""
+        return self.primal._fans.kinds & (HAS_SEVERAL_FANS | HAS_CUT) == HAS_SEVERAL_FANS
+
+    def loops(self, hinge: int) -> list[Array]:
+        """The loops [s0, s1, ..., s0] round a hinge: one, none at the boundary, more if pinched.
+
+        A loop starts at its least cell, and turns in the positive sense of that cell's frame.
+        """
+        hinge = int(indices(hinge, len(self.hinges), "hinge"))
+        fans = self.primal._fans
+        begin, stop = fans.loop_begins[hinge], fans.offsets[hinge + 1]
+        if begin < 0:
+            return []
+        ends = np.flatnonzero(fans.ends[begin:stop]) + 1
+        rings = np.split(fans.cells[begin:stop], ends[:-1])
+        return [np.append(ring, ring[0])[:: self.primal.orientation[ring[0]]] for ring in rings]
+
+    def loop(self, hinge: int) -> Array:
+        """The first of `loops(hinge)`. Raises DomainError if the hinge has none."""
+        loops = self.loops(hinge)
+        if not loops:
+            raise DomainError(f"hinge {hinge} has no loop: it is on the boundary, or unused")
+        return loops[0]
+
+    def graph(self) -> "networkx.Graph":
+        """A new networkx graph: node i is cell i, and an edge's "index" is its row of `edges`."""
+        import networkx
+
+        graph = networkx.Graph()
+        graph.add_nodes_from(range(len(self.primal.simplices)))
+        rows = zip(*self.edges.T.tolist(), range(len(self.edges)), strict=True)
+        graph.add_weighted_edges_from(rows, weight="index")
+        return graph
+
+    def _steps_between(self, first: ArrayLike, second: ArrayLike) -> Array:
+        """The step from each cell to a neighbour as in `DualEdges.steps`, or -1 to itself."""
+        count = len(self.primal.simplices)
+        first, second = indices(first, count, "cell"), indices(second, count, "cell")
+        try:
+            first, second = np.broadcast_arrays(first, second)
+        except ValueError as error:
+            raise MeshError(
+                f"cells of shapes {first.shape} and {second.shape} do not pair"
+            ) from error
+        matches = self.primal.neighbors[first] == second[..., None]
+        apart = ~matches.any(axis=-1) & (first != second)
+        if apart.any():
+            raise DomainError(f"cells {first[apart][0]} and {second[apart][0]} are not neighbours")
+        # Twin cells meet along several facets; the least step is the same edge from either side.
+        steps = np.where(matches, self._edges.steps[first], np.iinfo(np.int32).max).min(axis=-1)
+        return np.where(first == second, -1, steps)
+
+    @derived
+    def _cut_euler_characteristic(self) -> int:
+        """χ of a surface that is cut along its non-manifold edges and pinched vertices."""
+        ends = self.primal._fans.ends
+        boundary_edges = np.count_nonzero(ends == OPEN_END)  # each begins one open fan
+        edges = len(self.edges) + boundary_edges
+        return int(np.count_nonzero(ends) - edges + len(self.primal.simplices))
+
+    @derived
+    def _edges(self) -> DualEdges:
+        adjacency = self.primal._adjacency
+        spans = split(len(adjacency.cells))
+        counts = together(_count_edges, [(*span, adjacency.cells) for span in spans])
+        firsts = np.cumsum([0, *counts]).tolist()
+        edges = DualEdges(
+            np.empty((firsts[-1], 2), np.int32),
+            np.empty(firsts[-1], np.uint8),
+            np.empty_like(adjacency.cells),
+        )
+        calls = [(*span, firsts[i], adjacency, edges) for i, span in enumerate(spans)]
+        together(_number_edges, calls)
+        return DualEdges(*map(frozen, edges))
+
+
+@kernel
+def _count_edges(start: int, stop: int, neighbors: Array) -> int:
+    count = 0
+    for cell in range(start, stop):
+        for corner in range(neighbors.shape[1]):
+            count += neighbors[cell, corner] > cell
+    return count
+
+
+@kernel
+def _number_edges(start: int, stop: int, edge: int, adjacency: Adjacency, out: DualEdges) -> None:
+    """Number the dual edges from `edge` on, each from its lesser cell."""
+    for cell in range(start, stop):
+        for corner in range(adjacency.cells.shape[1]):
+            other = adjacency.cells[cell, corner]
+            if other > cell:
+                out.cells[edge, 0], out.cells[edge, 1], out.corners[edge] = cell, other, corner
+                out.steps[cell, corner] = 2 * edge
+                out.steps[other, adjacency.corners[cell, corner]] = 2 * edge + 1
+                edge += 1
+            elif other < 0:
+                out.steps[cell, corner] = -1

@@ -1,0 +1,133 @@
+"""Finding the distinct faces of a complex, by counting sorts on their vertices."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from dlc._arrays import Array, frozen
+from dlc._kernels import kernel, parallel, split, together
+from dlc.errors import MeshError
+
+MAX_INCIDENCES = 2**30  # leaves an int32 a spare bit, for a direction
+_MAX_TALLIES = 8  # each thread of a sort keeps a count for every key
+
+
+class Faces(NamedTuple):
+    """The k-faces in lexicographic order, each with the cells that contain it.
+
+    With m faces in a cell, `members[offsets[f]:offsets[f + 1]]` holds m * cell + local face for
+    every copy of face f, in increasing order. For k = 0, face i is vertex i, used or not.
+    """
+
+    vertices: Array
+    offsets: Array
+    members: Array
+
+
+def local_faces(dimension: int, k: int) -> Array:
+    """(m, k + 1) corners of each k-face of one simplex."""
+    return frozen(np.array(list(combinations(range(dimension + 1), k + 1)), dtype=np.int64))
+
+
+def group_faces(simplices: Array, vertex_count: int, k: int) -> Faces:
+    """Group the copies of each k-face of `simplices`."""
+    if k == 0:
+        offsets, members = counting_sort(simplices.reshape(-1), vertex_count)
+        return Faces(np.arange(vertex_count, dtype=np.int32)[:, None], offsets, members)
+    corners = local_faces(simplices.shape[1] - 1, k)
+    count = len(simplices) * len(corners)
+    if count > MAX_INCIDENCES:
+        raise MeshError(
+            f"the cells have {count:,} {k}-faces in all; {MAX_INCIDENCES:,} is the most"
+        )
+    columns = np.empty((k + 1, count), np.int32)
+    parallel(_sorted_faces, len(simplices), simplices, corners, columns)
+    _, members = counting_sort(columns[k], vertex_count)
+    for column in columns[k - 1 :: -1]:
+        _, members = counting_sort(column, vertex_count, members)
+    begins = np.empty(count + 1, np.bool_)
+    begins[0] = begins[count] = True
+    parallel(_mark_changes, count, columns, members, begins)
+    offsets = np.flatnonzero(begins).astype(np.int32)
+    return Faces(np.ascontiguousarray(columns[:, members[offsets[:-1]]].T), offsets, members)
+
+
+def counting_sort(keys: Array, size: int, order: Array | None = None) -> tuple[Array, Array]:
+    """Sort `order` (by default every index) stably by its int32 `keys`, which are below `size`.
+
+    Returns where each key's run begins, (size + 1,), and the sorted indices.
+    """
+    keys = frozen(keys.view())
+    spans = split(len(keys), grain=max(size, len(keys) // _MAX_TALLIES, 8192))
+    tallies = np.zeros((len(spans), size), np.int32)
+    result = np.empty(len(keys), np.int32)
+    if order is not None:
+        ordered = np.empty_like(result)
+        parallel(_gather, len(keys), keys, order, ordered)
+        keys = frozen(ordered)
+    calls = [(*span, keys, tally) for span, tally in zip(spans, tallies, strict=True)]
+    together(_tally, calls)
+    offsets = np.empty(size + 1, np.int32)
+    _accumulate(tallies, offsets)
+    together(_scatter, [(*call, order, result) for call in calls])
+    return offsets, result
+
+
+@kernel
+def _gather(start: int, stop: int, values: Array, order: Array, out: Array) -> None:
+    for i in range(start, stop):
+        out[i] = values[order[i]]
+
+
+@kernel
+def _tally(start: int, stop: int, keys: Array, tally: Array) -> None:
+    for i in range(start, stop):
+        tally[keys[i]] += 1
+
+
+@kernel
+def _accumulate(tallies: Array, offsets: Array) -> None:
+    """Replace each thread's count of each key by the place where it writes its first."""
+    total = 0
+    for key in range(tallies.shape[1]):
+        offsets[key] = total
+        for part in range(tallies.shape[0]):
+            count = tallies[part, key]
+            tallies[part, key] = total
+            total += count
+    offsets[-1] = total
+
+
+@kernel
+def _scatter(
+    start: int, stop: int, keys: Array, cursor: Array, order: Array | None, out: Array
+) -> None:
+    for i in range(start, stop):
+        key = keys[i]
+        place = cursor[key]
+        out[place] = i if order is None else order[i]
+        cursor[key] = place + 1
+
+
+@kernel
+def _sorted_faces(start: int, stop: int, simplices: Array, corners: Array, columns: Array) -> None:
+    """columns[:, m * cell + face] = the face's vertices in increasing order."""
+    faces, size = corners.shape
+    for cell in range(start, stop):
+        for face in range(faces):
+            for i in range(size):
+                vertex = simplices[cell, corners[face, i]]
+                rank = 0
+                for j in range(size):
+                    rank += simplices[cell, corners[face, j]] < vertex
+                columns[rank, faces * cell + face] = vertex
+
+
+@kernel
+def _mark_changes(start: int, stop: int, columns: Array, order: Array, begins: Array) -> None:
+    for i in range(max(start, 1), stop):
+        differs = False
+        for k in range(columns.shape[0]):
+            differs |= columns[k, order[i]] != columns[k, order[i - 1]]
+        begins[i] = differs
