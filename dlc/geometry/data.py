@@ -25,7 +25,9 @@ class MeshData:
         corner: arrays (C, n + 1, ...), for values that jump between cells, as UVs do at a seam.
         facets: (F, n) vertices of the facets that carry data, such as a tagged boundary.
         facet: arrays (F, ...), a row for each of `facets`.
-        names: for an array of integer tags, the name of each tag: {"group": {1: "inlet"}}.
+        names: for an array of integer tags, the name of each tag: {"group": {1: "steel"}}.
+            Facets' tags are named apart: {"facet:group": {1: "inlet"}}.
+        header: what a file says of the whole mesh: {"unit": "inch", "mtllib": "part.mtl"}.
     """
 
     point: Mapping[str, Array] = field(default_factory=dict)
@@ -34,6 +36,7 @@ class MeshData:
     facets: Array | None = None
     facet: Mapping[str, Array] = field(default_factory=dict)
     names: Mapping[str, Mapping[int, str]] = field(default_factory=dict)
+    header: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for place in ("point", "cell", "corner", "facet"):
@@ -43,6 +46,7 @@ class MeshData:
             object.__setattr__(self, "facets", _own("facets", self.facets))
         names = {name: MappingProxyType(dict(tags)) for name, tags in self.names.items()}
         object.__setattr__(self, "names", MappingProxyType(names))
+        object.__setattr__(self, "header", MappingProxyType(dict(self.header)))
 
     def __getstate__(self) -> dict[str, Any]:
         return {part.name: _plain(getattr(self, part.name)) for part in fields(self)}
