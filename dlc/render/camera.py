@@ -1,0 +1,109 @@
+"""Choosing the side from which to look at a shape."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dlc._arrays import Array
+from dlc.render.style import AXES, Style
+
+_X, _Y, _Z = np.eye(3)
+_SAMPLE = 20_000  # triangles enough to judge a shape by
+_GRID = 40
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A parallel projection: the way from the subject to the camera, and roughly which is up."""
+
+    direction: ArrayLike = (0, 0, 1)
+    up: ArrayLike = (0, 1, 0)
+
+    @property
+    def axes(self) -> Array:
+        """(3, 3) rows: the picture's right, its up, and the way to the camera."""
+        back = _unit(np.asarray(self.direction, np.float64))
+        rights = np.cross([_unit(np.asarray(self.up, np.float64)), _Y, _Z], back)
+        right = _unit(rights[np.argmax(np.linalg.norm(rights, axis=1) > 1e-6)])
+        return np.array([right, np.cross(back, right), back])
+
+
+def choose_view(points: Array, triangles: Array, style: Style) -> View:
+    """The style's view, with what it leaves open chosen to show the shape.
+
+    A plane is seen face on. Anything else is stood upright, and seen from the corner that shows
+    the most of it.
+    """
+    if len(triangles) > _SAMPLE:
+        triangles = triangles[np.random.default_rng(0).integers(len(triangles), size=_SAMPLE)]
+    corners = points[triangles] - points[triangles].mean(axis=(0, 1))
+    corners /= np.abs(corners).max() or 1
+    areas = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    cloud = corners.reshape(-1, 3)
+    principal = _principal_axes(cloud)
+    extents = np.ptp(cloud @ principal.T, axis=0)
+    given = None if style.up is None else np.array(AXES[style.up], np.float64)
+    if style.direction is None and extents[2] <= 1e-4 * extents[0]:
+        return View(principal[2], _Y if given is None else given)
+    askew = style.direction is None and extents.prod() < 0.25 * np.ptp(cloud, axis=0).prod()
+    frame = principal if askew else np.eye(3)
+    up, elevation = _upright(cloud @ frame.T, areas @ frame.T)
+    up = up @ frame if given is None else given
+    if style.direction is not None:
+        return View(style.direction, up)
+    front = frame[2] if abs(up @ frame[2]) < 0.7 else -frame[1]
+    return _best_corner(corners, areas, up, _unit(np.cross(up, front)), elevation)
+
+
+def _principal_axes(cloud: Array) -> Array:
+    """(3, 3) rows from the longest axis to the shortest, right-handed, the last pointing up."""
+    axes = np.linalg.eigh(cloud.T @ cloud)[1].T[::-1]
+    axes = axes * np.sign(axes[np.arange(3), np.abs(axes).argmax(axis=1)])[:, None]
+    return np.array([axes[0], np.cross(axes[2], axes[0]), axes[2]])
+
+
+def _upright(cloud: Array, areas: Array) -> tuple[Array, float]:
+    """Which of y and z is up, and from how many degrees above the horizon to look.
+
+    Files do not say. Figures and scans mostly have y up; parts, plates and terrain have z.
+    """
+    x, y, z = np.ptp(cloud, axis=0)
+    sizes = np.linalg.norm(areas, axis=1)
+    facing = sizes @ (np.abs(areas) > 0.9999 * sizes[:, None]) / (sizes.sum() or 1)
+    if facing[2] > max(0.1, 0.9 * facing[1]):
+        return _Z, 35.0 if z < 0.6 * max(x, y) else 25.0
+    if z < 0.7 * min(x, y) and min(x, y) > 0.8 * max(x, y):
+        return _Z, 45.0
+    if z < 0.2 * min(x, y):
+        return _Z, 55.0
+    return _Y, 45.0 if y < 0.45 * min(x, z) else 16.0
+
+
+def _best_corner(corners: Array, areas: Array, up: Array, right: Array, elevation: float) -> View:
+    """Of the three-quarter views, the one that sees most; the usual front wins a near tie."""
+    front, rise = np.cross(right, up), np.radians(elevation)
+    turns = {28: 1.0, -28: 0.95, 62: 0.88, -62: 0.86, 152: 0.86, -152: 0.85, 118: 0.8, -118: 0.8}
+    views = [
+        View(np.cos(rise) * (np.cos(turn) * front + np.sin(turn) * right) + np.sin(rise) * up, up)
+        for turn in np.radians(list(turns))
+    ]
+    scores = [_seen(corners, areas, view) for view in views]
+    return views[int(np.argmax(np.multiply(scores, list(turns.values()))))]
+
+
+def _seen(corners: Array, areas: Array, view: View) -> float:
+    """The projected area, times the root of the number of triangles that no other hides."""
+    axes = view.axes
+    centers = corners.mean(axis=1) @ axes.T
+    column, row = np.floor((centers[:, :2].T + 2) * _GRID / 2).astype(np.int64)
+    pixels = row * 2 * _GRID + column
+    nearest = np.full(4 * _GRID**2, -np.inf)
+    np.maximum.at(nearest, pixels, centers[:, 2])
+    visible = np.count_nonzero(centers[:, 2] > nearest[pixels] - 3 / _GRID)
+    return float(np.abs(areas @ axes[2]).sum() * np.sqrt(visible))
+
+
+def _unit(vector: Array) -> Array:
+    vector = vector / np.abs(vector).max()
+    return vector / np.linalg.norm(vector)

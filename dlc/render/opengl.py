@@ -1,0 +1,83 @@
+"""Finding an OpenGL that works. Without one VTK kills the process, so a child tries first."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from dlc.errors import DependencyError
+
+_CHOICE = "VTK_DEFAULT_OPENGL_WINDOW"
+_HEADLESS = ("vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")
+_TRIAL = """
+import os, sys
+if sys.platform == "linux":
+    import resource
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+import vtkmodules.vtkRenderingOpenGL2
+from vtkmodules.vtkRenderingCore import vtkRenderer, vtkRenderWindow
+window = vtkRenderWindow()
+window.SetOffScreenRendering(True)
+window.AddRenderer(vtkRenderer())
+window.Render()
+if window.SupportsOpenGL():
+    print(window.GetClassName(), flush=True)
+os._exit(0)
+"""
+_ADVICE = (
+    "install Mesa's software renderer (`apt install libosmesa6`, `dnf install mesa-libOSMesa` or "
+    "`conda install mesalib`)"
+    if sys.platform == "linux"
+    else "install a graphics driver with OpenGL 3.2, or Mesa's OSMesa"
+)
+
+
+def has_screen() -> bool:
+    """Whether a window can be opened. Raises DependencyError if nothing can be drawn at all."""
+    return _require_window_class() not in _HEADLESS
+
+
+@contextmanager
+def working_opengl() -> Iterator[None]:
+    """Make the render windows created in the block use the OpenGL that was found to work."""
+    chosen, before = _require_window_class(), os.environ.get(_CHOICE)
+    if chosen in _HEADLESS:
+        os.environ[_CHOICE] = chosen
+    try:
+        yield
+    finally:
+        os.environ.pop(_CHOICE, None)
+        if before is not None:
+            os.environ[_CHOICE] = before
+
+
+def _require_window_class() -> str:
+    chosen = _window_class()
+    if chosen is None:
+        raise DependencyError(
+            f"there is no usable OpenGL to draw with; {_ADVICE}, or write an .html page, "
+            "which needs none"
+        )
+    return chosen
+
+
+@cache
+def _window_class() -> str | None:
+    """The first kind of render window that draws: VTK's own choice, then those with no screen."""
+    for choice in ({}, *({_CHOICE: name} for name in _HEADLESS)):
+        try:
+            trial = subprocess.run(
+                [sys.executable, "-P", "-c", _TRIAL],
+                env=os.environ | choice,
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=60,
+            )
+        except subprocess.TimeoutExpired:
+            continue
+        words = trial.stdout.decode(errors="replace").split()
+        if words and words[-1].endswith("RenderWindow"):
+            return words[-1]
+    return None
