@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from dlc.errors import FileError
+from dlc.io.limits import Limits
 
 if TYPE_CHECKING:
     from dlc.geometry.manifold import Manifold
@@ -37,6 +38,20 @@ class Source:
     reconcile: Annotated[
         bool, Option("--reconcile", help="Average cell tensors that disagree on a facet.")
     ] = False
+    limit_cells: Annotated[
+        int, Option(metavar="N", min=1, help="Refuse a file with more cells.")
+    ] = Limits.cells
+    limit_dimension: Annotated[
+        int, Option(metavar="N", min=2, help="Refuse a file with cells of a higher dimension.")
+    ] = Limits.dimension
+    limit_unpacked_bytes: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            min=1,
+            help="Refuse a file that unpacks to more. [default: 100 times its size, or 256 MiB]",
+        ),
+    ] = Limits.unpacked_bytes
 
     def load(self) -> "Manifold":
         from dlc.io.loading import load
@@ -47,6 +62,11 @@ class Source:
             surface=self.surface,
             metric=self.metric,
             reconcile=self.reconcile,
+            limits=Limits(
+                cells=self.limit_cells,
+                dimension=self.limit_dimension,
+                unpacked_bytes=self.limit_unpacked_bytes,
+            ),
         )
 
 
@@ -79,3 +99,10 @@ class Outputs:
             same = path.exists() and any(i and i.exists() and path.samefile(i) for i in inputs)
             if same and not self.force:
                 raise FileError(f"{path} is an input; choose another output, or pass --force")
+
+    def check_mesh(self, mesh: "Manifold") -> None:
+        """Refuse, once the mesh is read, a format that cannot hold a mesh of its kind."""
+        from dlc.io.saving import check_output
+
+        for path in self.paths:
+            check_output(path, mesh, suffixes=[path.suffix.lower()])

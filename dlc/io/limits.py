@@ -1,0 +1,42 @@
+"""Bounds on what a file may make us allocate."""
+
+from dataclasses import dataclass
+
+from dlc.errors import FileError
+
+_MIB = 2**20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """The most that `dlc.load` accepts.
+
+    Attributes:
+        cells: the number of simplices, after polygons are cut up and scenes expanded.
+        dimension: the dimension of the cells.
+        unpacked_bytes: the size to which compressed data and repeated objects may grow. By default
+            this is 100 times the file's size, or 256 MiB if that is more.
+    """
+
+    cells: int = 100_000_000
+    dimension: int = 8
+    unpacked_bytes: int | None = None
+
+    def _check_cells(self, count: int) -> None:
+        _check(count, self.cells, f"{count:,} cells", "cells")
+
+    def _check_dimension(self, dimension: int) -> None:
+        _check(dimension, self.dimension, f"dimension {dimension}", "dimension")
+
+    def _check_unpacked(self, size: int, file_size: int) -> None:
+        usual = max(100 * file_size, 256 * _MIB)
+        most = usual if self.unpacked_bytes is None else self.unpacked_bytes
+        _check(size, most, f"an unpacked size of {size:,} bytes", "unpacked_bytes")
+
+
+def _check(value: int, most: int, words: str, name: str) -> None:
+    if value > most:
+        raise FileError(
+            f"the mesh has {words}, over the limit of {most:,}; if that is expected, raise the "
+            f"limit with --limit-{name.replace('_', '-')} or limits=dlc.io.Limits({name}=...)"
+        )

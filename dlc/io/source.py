@@ -1,0 +1,95 @@
+"""A file that is being read."""
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dlc.errors import FileError
+from dlc.io.limits import Limits
+
+if TYPE_CHECKING:
+    from zipfile import ZipFile
+
+_IMPOSTORS = {
+    b"version https://git-lfs": "a Git LFS pointer, not the mesh; fetch it with `git lfs pull`",
+    b"<!doctype html": "a web page, not a mesh; download the raw file",
+    b"<html": "a web page, not a mesh; download the raw file",
+    b"\x1f\x8b\x08": "compressed with gzip; unpack it first",
+}
+
+
+class Source:
+    """The bytes of a mesh file, with the only ways in which a reader may get more."""
+
+    def __init__(self, path: Path, limits: Limits) -> None:
+        self.path, self.limits = path, limits
+        self.data = _read(path)
+        self._size, self._unpacked = len(self.data), 0
+        opening = self.data[:200].lstrip().lower()
+        if not opening and not self.data.strip():
+            raise FileError("the file is empty")
+        for signature, what in _IMPOSTORS.items():
+            if opening.startswith(signature):
+                raise FileError(f"the file is {what}")
+
+    def unpack(self, size: int) -> None:
+        """Count bytes that are about to be unpacked against the limit."""
+        self._unpacked += max(size, 0)
+        self.limits._check_unpacked(self._unpacked, self._size)
+
+    def archive(self, kind: str) -> "ZipFile":
+        """The file as a zip archive. zipfile stops at each member's stated size, so that binds."""
+        import zipfile
+
+        if not self.data.startswith(b"PK"):
+            raise FileError(f"not {kind} file: it is no zip archive")
+        try:
+            archive = zipfile.ZipFile(io.BytesIO(self.data))
+        except zipfile.BadZipFile as error:
+            raise ends_early("the archive's index is missing") from error
+        for member in archive.infolist():
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise FileError(f"{member.filename!r} is not packed with deflate; pack it again")
+            self.unpack(member.file_size)
+        return archive
+
+    def beside(self, name: str) -> bytes:
+        """A file that this one refers to, which must lie in its folder or below."""
+        folder = self.path.absolute().parent.resolve()
+        # The name is judged before it is resolved, since resolving a UNC path opens a connection.
+        remote = ":" in name or name.startswith(("/", "\\"))
+        if remote or not (path := (folder / name).resolve()).is_relative_to(folder):
+            raise FileError(
+                f"the file refers to {name!r}, which is outside its folder and will not be read; "
+                "export the mesh with its data embedded or beside it"
+            )
+        try:
+            data = _read(path)
+        except FileError as error:
+            raise FileError(f"the file refers to {name!r}: {error}") from error
+        self._size += len(data)
+        return data
+
+
+def ends_early(detail: str) -> FileError:
+    """The error for a truncated file."""
+    return FileError(f"the file ends early: {detail}; copy or export it again")
+
+
+def check_count(count: int, room: int, what: str) -> None:
+    """Refuse a header's `count` of things if the rest of the file has `room` for fewer."""
+    if count < 0:
+        raise FileError(f"the count of {what} is negative: {count}")
+    if count > room:
+        raise ends_early(f"it promises {count:,} {what}, and that count exceeds the file's size")
+
+
+def _read(path: Path) -> bytes:
+    try:
+        if path.is_file():
+            return path.read_bytes()
+        if path.is_dir():
+            raise FileError("this is a folder, not a mesh file")
+        raise FileError("this is not a regular file" if path.exists() else "there is no such file")
+    except OSError as error:
+        raise FileError(f"cannot read the file: {error.strerror}") from error
