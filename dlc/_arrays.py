@@ -2,13 +2,34 @@
 
 from collections.abc import Callable
 from functools import cached_property, wraps
+from math import prod
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 T = TypeVar("T")
+
+_HUGE_PAGE = 2**21
+
+
+def allocate(shape: int | tuple[int, ...], dtype: DTypeLike = float, *, fill: Any = None) -> Array:
+    """A new array for a kernel to write, which if large begins on a huge page.
+
+    numpy asks for huge pages only above 4 MB and never gets them at an array's ragged ends. The
+    faults on small pages then take a third of the time of a quick kernel.
+    """
+    size = (prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
+    if size < _HUGE_PAGE // 4:
+        array = np.empty(shape, dtype)
+    else:
+        block = np.empty(size + 2 * _HUGE_PAGE, np.uint8)  # what is never touched takes no memory
+        start = -block.ctypes.data % _HUGE_PAGE
+        array = block[start : start + size].view(dtype).reshape(shape)
+    if fill is not None:
+        array.fill(fill)
+    return array
 
 
 def frozen(array: Array) -> Array:

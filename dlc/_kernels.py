@@ -12,7 +12,10 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
+
+from dlc._arrays import Array
 
 _LEAST_ROWS_PER_THREAD = 8192
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
@@ -30,9 +33,12 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Mark a small helper that only kernels call."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(**options, **_OPTIONS)(function)
+    """Mark a small helper that only kernels call, and that neither makes nor returns an array.
+
+    It then needs no reference counts, whose atomic updates can take most of a loop's time.
+    """
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(forceinline=True, _nrt=False, **wrappers, **_OPTIONS)(function)
 
 
 def split(count: int, *, grain: int = _LEAST_ROWS_PER_THREAD) -> list[tuple[int, int]]:
@@ -55,6 +61,12 @@ def parallel(
 ) -> list[Any]:
     """Run `function(start, stop, *arguments)` over range(count) on all cores."""
     return together(function, [(*span, *arguments) for span in split(count, grain=grain)])
+
+
+@inline
+def upcoming(row: int, array: Array, distance: int = 24) -> Any:
+    """The row that a loop over `array` reaches a little later, for `prefetch` to prepare."""
+    return np.uint32(min(np.int64(row) + distance, len(array) - 1))
 
 
 class _Announcer(event.Listener):

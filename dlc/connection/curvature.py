@@ -4,7 +4,7 @@ from math import comb, pi
 
 import numpy as np
 
-from dlc._arrays import Array, Immutable, derived
+from dlc._arrays import Array, Immutable, allocate, derived
 from dlc.connection.density import fill_from_neighbors
 from dlc.connection.holonomy import hinge_holonomies
 from dlc.connection.levi_civita import Connection, levi_civita, require_manifold
@@ -72,7 +72,7 @@ class Curvature(Immutable):
         """(H,) deficit over dual area; at the boundary, the mean of the values next to it."""
         areas = self._dual_areas
         with np.errstate(divide="ignore", invalid="ignore"):
-            density = self.deficit / areas
+            density = np.divide(self.deficit, areas, out=allocate(len(areas)))
         density[self.boundary | ~self._has_area] = np.nan
         fill_from_neighbors(self.mesh.complex, density, areas)
         return density

@@ -7,24 +7,23 @@ onto normal together with the twist inside the facet. Where the two cells' orien
 somewhere on a Möbius strip they must, the last axis is reversed and A is a reflection.
 """
 
-from math import sqrt
-
 import numpy as np
 
-from dlc._arrays import Array
-from dlc._kernels import inline, kernel, parallel
+from dlc._arrays import Array, allocate
+from dlc._intrinsics import prefetch
+from dlc._kernels import inline, kernel, parallel, upcoming
 from dlc.geometry.frames import face_frame
 from dlc.geometry.manifold import Manifold
-from dlc.geometry.triangles import corner_direction, measure_corner
+from dlc.geometry.triangles import corner_rotation, measure_corner
 from dlc.geometry.vectors import Vector, cross3, difference, dot3, unit3
+from dlc.topology.adjacency import Adjacency
 from dlc.topology.dual import DualEdges
-from dlc.topology.fans import Adjacency
 
 
 def unfold(mesh: Manifold) -> Array:
     """(E, n, n) matrix from the frame of each dual edge's first cell to that of its second."""
     n, edges = mesh.dimension, mesh.dual._edges
-    matrices = np.empty((len(edges.cells), n, n))
+    matrices = allocate((len(edges.cells), n, n))
     shared = (mesh.simplices, edges, mesh.complex._adjacency, mesh.complex.orientation, matrices)
     if n == 2:
         parallel(_unfold_triangles, len(matrices), *mesh._triangles, *shared)
@@ -52,11 +51,8 @@ def _side(
     if corner == 2:
         return 1.0, 0.0
     # Side 1→2 leaves the first axis at corner 1's angle; side 2→0 meets it at corner 0's.
-    cos, sin = corner_direction(measure_corner(points, lengths, simplices, cell, corner, 2))
-    size = abs(cos) + sin
-    cos, sin = cos / size, sin / size
-    scale = 1 / sqrt(cos * cos + sin * sin)
-    return -cos * scale, (1 - 2 * corner) * sin * scale
+    cos, sin = corner_rotation(measure_corner(points, lengths, simplices, cell, corner, 2))
+    return -cos, (1 - 2 * corner) * sin
 
 
 @kernel
@@ -72,6 +68,12 @@ def _unfold_triangles(
     out: Array,
 ) -> None:
     for edge in range(start, stop):
+        prefetch(simplices, edges.cells[upcoming(edge, out, 32), 1])
+        if points is not None:
+            soon = upcoming(edge, out, 12)
+            for k in range(3):
+                prefetch(points, simplices[np.uint32(edges.cells[soon, 1]), k])
+            prefetch(points, simplices[np.uint32(edges.cells[soon, 0]), edges.corners[soon]])
         first, second, corner, determinant = _crossing(edge, edges, adjacency, signs)
         across = np.int64(adjacency.corners[first, corner])
         x0, y0 = _side(points, lengths, simplices, first, np.int64(corner))
@@ -115,6 +117,9 @@ def _unfold_tetrahedra(
     out: Array,
 ) -> None:
     for edge in range(start, stop):
+        soon = edges.cells[upcoming(edge, out, 8), 1]
+        prefetch(layouts, soon)
+        prefetch(simplices, soon)
         first, second, corner, determinant = _crossing(edge, edges, adjacency, signs)
         i, j, k = (corner + 1) & 3, (corner + 2) & 3, (corner + 3) & 3
         x0, y0, z0 = _triangle_frame(layouts[first], i, j, k)

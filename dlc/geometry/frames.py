@@ -8,8 +8,9 @@ from math import atan2, sqrt
 
 import numpy as np
 
-from dlc._arrays import Array
-from dlc._kernels import inline, kernel, parallel
+from dlc._arrays import Array, allocate
+from dlc._intrinsics import prefetch
+from dlc._kernels import inline, kernel, parallel, upcoming
 from dlc.geometry.vectors import cross3, difference, dot3
 from dlc.topology.faces import local_faces
 from dlc.topology.fans import off_hinge_corners
@@ -18,7 +19,7 @@ from dlc.topology.fans import off_hinge_corners
 def layouts_from_points(points: Array, simplices: Array) -> Array:
     """(C, n + 1, n) layout of each embedded cell."""
     n = simplices.shape[1] - 1
-    layouts = np.zeros((len(simplices), n + 1, n))
+    layouts = allocate((len(simplices), n + 1, n))
     parallel(_lay_out, len(simplices), points, simplices, layouts)
     return layouts
 
@@ -153,10 +154,13 @@ def _lay_out(start: int, stop: int, points: Array, simplices: Array, layouts: Ar
     n = layouts.shape[2]
     rows, coordinates = np.empty((n, points.shape[1])), np.empty((n, n))
     for cell in range(start, stop):
+        for vertex in simplices[upcoming(cell, simplices, 4)]:
+            prefetch(points, vertex)
         _edge_rows(points, simplices[cell], rows)
         _orthonormalize(rows, coordinates)
-        for i in range(n):
-            for j in range(i + 1):
+        for j in range(n):
+            layouts[cell, 0, j] = 0.0
+            for i in range(n):
                 layouts[cell, i + 1, j] = coordinates[i, j]
 
 

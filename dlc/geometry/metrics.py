@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dlc._arrays import Array, frozen
+from dlc._arrays import Array, allocate, frozen
 from dlc.errors import MeshError, MetricError
 from dlc.topology.checks import integers
 from dlc.topology.complex import SimplicialComplex, find_rows
@@ -27,7 +27,9 @@ def _reals(values: ArrayLike, name: str, error: type[MeshError]) -> Array:
         raise error(f"{name} must be a rectangular array of numbers") from cause
     if given.dtype.kind not in "fiu":
         raise error(f"{name} must be real numbers, not {given.dtype}")
-    return np.array(given, dtype=np.float64, order="C")
+    copy = allocate(given.shape)
+    copy[...] = given
+    return copy
 
 
 def checked_points(points: ArrayLike) -> Array:

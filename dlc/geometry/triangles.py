@@ -37,16 +37,18 @@ def measure_corner(
 
 
 @inline
-def corner_direction(corner: Corner) -> tuple[float, float]:
-    """A positive multiple of a corner's (cos, sin).
+def corner_rotation(corner: Corner) -> tuple[float, float]:
+    """The cosine and sine of a corner's angle.
 
     A side of length zero has a right angle at each end, and a triangle that is a point has three
     equal angles. So the angles of every triangle sum to π, which Gauss-Bonnet needs.
     """
     dot, cross, aa, bb = corner
-    if abs(dot) + cross > 1e-290:
-        return dot, cross
-    return (1.0, sqrt(3.0)) if aa == 0 and bb == 0 else (0.0, 1.0)
+    size = dot * dot + cross * cross
+    scale, proper, point = 1 / sqrt(size), size > 1e-300, aa + bb == 0
+    cos = dot * scale if proper else 0.5 if point else 0.0
+    sin = cross * scale if proper else sqrt(0.75) if point else 1.0
+    return cos, sin
 
 
 @inline
@@ -54,10 +56,10 @@ def mixed_voronoi_area(corner: Corner) -> float:
     """A corner's share of its triangle: the Voronoi region, or if that is obtuse 1/2 or 1/4."""
     dot, cross, aa, bb = corner
     at_a, at_b = aa - dot, bb - dot  # the dot products at the other two corners
-    if min(dot, at_a, at_b) <= 0 or cross == 0:
-        return cross / 4 if dot <= 0 else cross / 8
     # The share of an acute triangle is at most half, whatever round-off does to a needle.
-    return min((aa * at_b + bb * at_a) / (8 * cross), cross / 4)
+    voronoi = min((aa * at_b + bb * at_a) / (8 * cross), cross / 4)
+    acute = (dot > 0) & (at_a > 0) & (at_b > 0) & (cross > 0)
+    return voronoi if acute else cross / 4 if dot <= 0 else cross / 8
 
 
 @inline

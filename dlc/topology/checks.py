@@ -5,7 +5,7 @@ from math import comb
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dlc._arrays import Array, frozen
+from dlc._arrays import Array, allocate, frozen
 from dlc._kernels import kernel, parallel
 from dlc.errors import MeshError
 from dlc.topology.faces import MAX_INCIDENCES
@@ -55,7 +55,7 @@ def checked_simplices(simplices: ArrayLike, vertex_count: int | None) -> tuple[A
         vertex_count = min(max(int(given.max()), 0) + 1, given.size + _MAX_UNUSED)
     if not 0 <= vertex_count < 2**31:
         raise MeshError(f"the number of vertices must be below 2³¹, not {vertex_count}")
-    copy = np.empty(given.shape, np.int32)
+    copy = allocate(given.shape, np.int32)
     given = frozen(np.ascontiguousarray(given).view())
     cell = min(parallel(_copy_until_invalid, len(given), given, int(vertex_count), copy))
     if cell < len(given):

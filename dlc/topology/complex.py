@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, Immutable, derived, frozen
 from dlc.errors import MeshError
+from dlc.topology.adjacency import BOUNDARY, CUT, Adjacency, find_neighbors
 from dlc.topology.checks import checked_simplices
-from dlc.topology.faces import group_faces, local_faces
-from dlc.topology.fans import BOUNDARY, CUT, Adjacency, Fans, find_fans
+from dlc.topology.faces import face_ids, group_faces, local_faces
+from dlc.topology.fans import Fans, find_fans
 from dlc.topology.orientation import label_components, orient
 
 if TYPE_CHECKING:
@@ -137,16 +138,12 @@ class SimplicialComplex(Immutable):
         return int(sum((-1) ** k * count for k, count in enumerate(counts)))
 
     @derived
-    def _incidence(self) -> tuple[Fans, Adjacency]:
+    def _fans(self) -> Fans:
         return find_fans(self.simplices, self.vertex_count)
 
-    @property
-    def _fans(self) -> Fans:
-        return self._incidence[0]
-
-    @property
+    @derived
     def _adjacency(self) -> Adjacency:
-        return self._incidence[1]
+        return find_neighbors(self.simplices, self._fans)
 
     @derived
     def _oriented(self) -> tuple[Array, bool]:
@@ -166,10 +163,8 @@ class SimplicialComplex(Immutable):
             elif k == self.dimension:
                 faces, ids = self.simplices, np.arange(len(self.simplices), dtype=np.int32)[:, None]
             else:
-                faces, offsets, members = group_faces(self.simplices, self.vertex_count, k)
-                ids = np.empty(len(members), np.int32)
-                ids[members] = np.repeat(np.arange(len(faces), dtype=np.int32), np.diff(offsets))
-                ids = ids.reshape(len(self.simplices), -1)
+                found = group_faces(self.simplices, self.vertex_count, k)
+                faces, ids = found.vertices, face_ids(found).reshape(len(self.simplices), -1)
             self._faces[k] = frozen(faces), frozen(ids)
         return self._faces[k]
 

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dlc._arrays import Array, Immutable, derived, frozen
+from dlc._arrays import Array, Immutable, allocate, derived, frozen
 from dlc._kernels import kernel, split, together
 from dlc.errors import DomainError, MeshError
+from dlc.topology.adjacency import Adjacency
 from dlc.topology.checks import indices
 from dlc.topology.complex import SimplicialComplex
-from dlc.topology.fans import HAS_CUT, HAS_OPEN_FAN, HAS_SEVERAL_FANS, OPEN_END, Adjacency
+from dlc.topology.fans import HAS_CUT, HAS_OPEN_FAN, HAS_SEVERAL_FANS, OPEN_END
 
 if TYPE_CHECKING:
     import networkx
@@ -126,9 +127,9 @@ class DualComplex(Immutable):
         counts = together(_count_edges, [(*span, adjacency.cells) for span in spans])
         firsts = np.cumsum([0, *counts]).tolist()
         edges = DualEdges(
-            np.empty((firsts[-1], 2), np.int32),
-            np.empty(firsts[-1], np.uint8),
-            np.empty_like(adjacency.cells),
+            allocate((firsts[-1], 2), np.int32),
+            allocate(firsts[-1], np.uint8),
+            allocate(adjacency.cells.shape, np.int32),
         )
         calls = [(*span, firsts[i], adjacency, edges) for i, span in enumerate(spans)]
         together(_number_edges, calls)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dlc._arrays import Array, frozen
-from dlc._kernels import kernel, parallel, split, together
+from dlc._arrays import Array, allocate, frozen
+from dlc._intrinsics import prefetch
+from dlc._kernels import kernel, parallel, split, together, upcoming
 from dlc.errors import MeshError
 
 MAX_INCIDENCES = 2**30  # leaves an int32 a spare bit, for a direction
@@ -41,16 +42,23 @@ def group_faces(simplices: Array, vertex_count: int, k: int) -> Faces:
         raise MeshError(
             f"the cells have {count:,} {k}-faces in all; {MAX_INCIDENCES:,} is the most"
         )
-    columns = np.empty((k + 1, count), np.int32)
+    columns = allocate((k + 1, count), np.int32)
     parallel(_sorted_faces, len(simplices), simplices, corners, columns)
     _, members = counting_sort(columns[k], vertex_count)
     for column in columns[k - 1 :: -1]:
         _, members = counting_sort(column, vertex_count, members)
-    begins = np.empty(count + 1, np.bool_)
+    begins = allocate(count + 1, np.bool_)
     begins[0] = begins[count] = True
     parallel(_mark_changes, count, columns, members, begins)
     offsets = np.flatnonzero(begins).astype(np.int32)
     return Faces(np.ascontiguousarray(columns[:, members[offsets[:-1]]].T), offsets, members)
+
+
+def face_ids(faces: Faces) -> Array:
+    """For each member, its face."""
+    ids = allocate(len(faces.members), np.int32)
+    parallel(_label_members, len(faces.vertices), faces.offsets, faces.members, ids)
+    return ids
 
 
 def counting_sort(keys: Array, size: int, order: Array | None = None) -> tuple[Array, Array]:
@@ -60,18 +68,26 @@ def counting_sort(keys: Array, size: int, order: Array | None = None) -> tuple[A
     """
     keys = frozen(keys.view())
     spans = split(len(keys), grain=max(size, len(keys) // _MAX_TALLIES, 8192))
-    tallies = np.zeros((len(spans), size), np.int32)
-    result = np.empty(len(keys), np.int32)
+    tallies = allocate((len(spans), size), np.int32, fill=0)
+    result = allocate(len(keys), np.int32)
     if order is not None:
-        ordered = np.empty_like(result)
+        ordered = allocate(len(keys), np.int32)
         parallel(_gather, len(keys), keys, order, ordered)
         keys = frozen(ordered)
     calls = [(*span, keys, tally) for span, tally in zip(spans, tallies, strict=True)]
     together(_tally, calls)
-    offsets = np.empty(size + 1, np.int32)
+    offsets = allocate(size + 1, np.int32)
     _accumulate(tallies, offsets)
     together(_scatter, [(*call, order, result) for call in calls])
     return offsets, result
+
+
+@kernel
+def _label_members(start: int, stop: int, offsets: Array, members: Array, ids: Array) -> None:
+    for face in range(start, stop):
+        for i in range(offsets[face], offsets[face + 1]):
+            prefetch(ids, members[upcoming(i, members)])
+            ids[members[i]] = face
 
 
 @kernel
@@ -104,6 +120,8 @@ def _scatter(
     start: int, stop: int, keys: Array, cursor: Array, order: Array | None, out: Array
 ) -> None:
     for i in range(start, stop):
+        prefetch(cursor, keys[upcoming(i, keys, 48)])
+        prefetch(out, cursor[np.uint32(keys[upcoming(i, keys)])])
         key = keys[i]
         place = cursor[key]
         out[place] = i if order is None else order[i]
@@ -129,5 +147,6 @@ def _mark_changes(start: int, stop: int, columns: Array, order: Array, begins: A
     for i in range(max(start, 1), stop):
         differs = False
         for k in range(columns.shape[0]):
+            prefetch(columns[k], order[upcoming(i, order)])
             differs |= columns[k, order[i]] != columns[k, order[i - 1]]
         begins[i] = differs

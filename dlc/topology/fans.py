@@ -1,4 +1,4 @@
-"""The cells round each hinge, in order, and with them the cells' neighbours.
+"""The cells round each hinge, in order.
 
 A cell that contains a hinge has two more vertices, so it is an edge of the hinge's link. A link
 vertex stands for a facet: if it has two edges, their cells are neighbours; one is the boundary,
@@ -10,13 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dlc._arrays import Array, frozen
-from dlc._kernels import inline, kernel, parallel
+from dlc._arrays import Array, allocate, frozen
+from dlc._intrinsics import LANES, equal_lanes, lowest_bit, prefetch
+from dlc._kernels import inline, kernel, parallel, upcoming
 from dlc.topology.faces import group_faces, local_faces
 
-BOUNDARY, CUT = -1, -2  # in place of a neighbour
 OPEN_END, CLOSED_END = 1, 2  # marks on the last wedge of a fan
+REVERSED, AT_CUT = 1, 2  # bits of a wedge's marks
 HAS_OPEN_FAN, HAS_SEVERAL_FANS, HAS_CUT = 1, 2, 4  # bits of a hinge's kind
+
+_UNSORTED = 255  # the kind of a hinge that the quick pass leaves to the general one
+_FIRST_ENDS = 0x5555  # the even bits
+_BLOCK = 256  # hinges whose links the quick pass reads at a time
 
 
 class Fans(NamedTuple):
@@ -35,14 +40,8 @@ class Fans(NamedTuple):
     behind: Array  # (W,)
     ahead: Array  # (W,)
     ends: Array  # (W,) 0, OPEN_END or CLOSED_END
-
-
-class Adjacency(NamedTuple):
-    """What lies across the facet opposite each corner of each cell; all are (C, n + 1)."""
-
-    cells: Array  # the neighbour, BOUNDARY or CUT
-    corners: Array  # the neighbour's corner opposite the facet
-    flips: Array  # whether the two cells are listed with opposite orientations
+    link: Array  # (W,) the vertex at corner `behind`
+    marks: Array  # (W,) REVERSED if the permutation is odd; AT_CUT if turning evenly meets a cut
 
 
 def off_hinge_corners(dimension: int) -> Array:
@@ -54,157 +53,210 @@ def off_hinge_corners(dimension: int) -> Array:
     return frozen(np.array(pairs, dtype=np.int64))
 
 
-def find_fans(simplices: Array, vertex_count: int) -> tuple[Fans, Adjacency]:
+def find_fans(simplices: Array, vertex_count: int) -> Fans:
     """Group the cells by hinge, and put each group in order."""
     n = simplices.shape[1] - 1
     hinges, offsets, members = group_faces(simplices, vertex_count, n - 2)
+    # A wedge's four small fields share a word, which the kernels look up and store in one go.
+    words = allocate(len(members), np.uint32)
+    behind, ahead, ends, marks = words.view(np.uint8).reshape(-1, 4).T
     fans = Fans(
         hinges=hinges,
         offsets=offsets,
-        loop_begins=np.empty(len(hinges), np.int32),
-        kinds=np.empty(len(hinges), np.uint8),
-        cells=members,  # the kernel turns members into cells in place
-        behind=np.empty(len(members), np.uint8),
-        ahead=np.empty(len(members), np.uint8),
-        ends=np.zeros(len(members), np.uint8),
+        loop_begins=allocate(len(hinges), np.int32),
+        kinds=allocate(len(hinges), np.uint8),
+        cells=members,  # the kernels turn members into cells in place
+        behind=behind,
+        ahead=ahead,
+        ends=ends,
+        link=allocate(len(members), np.int32),
+        marks=marks,
     )
-    adjacency = Adjacency(*(np.empty(simplices.shape, t) for t in (np.int32, np.uint8, np.bool_)))
-    corners, pairs = local_faces(n, n - 2), off_hinge_corners(n)
-    most = int(np.diff(offsets).max())
+    hinge_corners = None if n == 2 else local_faces(n, n - 2)
+    pairs = off_hinge_corners(n)
+    cells = (simplices, hinge_corners, pairs)
+    most = int(np.diff(np.append(offsets[::_BLOCK], offsets[-1])).max())
 
     def order(start: int, stop: int) -> None:
-        _order_fans(start, stop, simplices, corners, pairs, _Link.empty(most), fans, adjacency)
+        links = _Links.empty(most + LANES, pairs, words)
+        _order_single_loops(start, stop, *cells, links, fans)
+        others = start + np.flatnonzero(fans.kinds[start:stop] == _UNSORTED)
+        if len(others):
+            size = int((offsets[others + 1] - offsets[others]).max())
+            table = np.full((max(1024, 1 << (4 * size).bit_length()), 4), -1, np.int32)
+            _order_any_fans(others, *cells, links, table, fans)
 
     parallel(order, len(hinges))
-    return Fans(*map(frozen, fans)), Adjacency(*map(frozen, adjacency))
+    return Fans(*map(frozen, fans))
 
 
-class _Link(NamedTuple):
-    """Scratch space for one hinge's link. Its edge i has the ends 2i and 2i + 1."""
+class _Links(NamedTuple):
+    """Scratch space for links. Edge i has the ends 2i and 2i + 1, in the even order."""
 
-    cells: Array  # for each edge: its cell, or -1 once walked
-    corners: Array  # for each end: the cell's corner
-    slots: Array  # for each end: its row of `table`
-    table: Array  # a hash table of link vertices: hinge, vertex, degree, xor of the ends there
+    cells: Array  # for each edge
+    codes: Array  # for each edge: 4 * local hinge, + 2 if its even order swaps the pair of corners
+    vertices: Array  # for each end
+    mates: Array  # for each end
+    templates: Array  # the word of a wedge, by its code + 1 if it is entered at its second end
+    words: Array  # (W,) where the wedges' words go
 
     @classmethod
-    def empty(cls, edges: int) -> "_Link":
-        rows = max(1024, 1 << (4 * edges).bit_length())
-        ends = np.empty(2 * edges, np.int32)
-        table = np.full((rows, 4), -1, np.int32)
-        return cls(np.empty(edges, np.int32), ends, ends.copy(), table)
+    def empty(cls, edges: int, pairs: Array, words: Array) -> "_Links":
+        fields = np.zeros((len(pairs), 4, 4), np.uint8)
+        fields[..., :2] = pairs[:, [[0, 1], [1, 0], [1, 0], [0, 1]]]
+        fields[:, 1::2, 3] = REVERSED
+        scratch = (np.zeros(count * edges, np.int32) for count in (1, 1, 2, 2))
+        return cls(*scratch, templates=fields.view(np.uint32).ravel(), words=words)
 
 
 @kernel
-def _order_fans(
+def _read_links(
+    first: int,
+    last: int,
+    simplices: Array,
+    hinge_corners: Array | None,
+    pairs: Array,
+    members: Array,
+    links: _Links,
+) -> None:
+    """Fill `links` from members[first:last]. A surface has no `hinge_corners` to sort."""
+    count = np.uint32(3 if hinge_corners is None else len(pairs))
+    for edge in range(last - first):
+        at = np.uint32(first + edge)
+        prefetch(simplices, np.uint32(members[upcoming(at, members)]) // count)
+        cell = np.uint32(members[at]) // count
+        local, odd = np.uint32(members[at] - cell * count), False
+        if hinge_corners is not None:
+            for i in range(1, hinge_corners.shape[1]):
+                vertex = simplices[cell, hinge_corners[local, i]]
+                for j in range(i):
+                    odd ^= simplices[cell, hinge_corners[local, j]] > vertex
+        links.cells[edge], links.codes[edge] = cell, 4 * local + 2 * odd
+        for side in range(2):
+            links.vertices[2 * edge + side] = simplices[cell, np.uint32(pairs[local, side ^ odd])]
+
+
+@inline
+def _write_wedge(links: _Links, end: int, fans: Fans, wedge: int) -> None:
+    """Write the wedge that a walk enters at `end`."""
+    at, edge = np.uint32(wedge), np.uint32(end >> 1)
+    fans.cells[at], fans.link[at] = links.cells[edge], links.vertices[np.uint32(end)]
+    links.words[at] = links.templates[np.uint32(links.codes[edge] + (end & 1))]
+
+
+@kernel
+def _order_single_loops(
     start: int,
     stop: int,
     simplices: Array,
-    corners: Array,
+    hinge_corners: Array | None,
     pairs: Array,
-    link: _Link,
+    links: _Links,
     fans: Fans,
-    adjacency: Adjacency,
 ) -> None:
-    """Fill `fans` for a range of hinges, and `adjacency` for the facets that they see."""
-    for hinge in range(start, stop):
-        first = fans.offsets[hinge]
-        size = fans.offsets[hinge + 1] - first
-        for edge in range(size):
-            member = fans.cells[first + edge]
-            cell = np.uint32(member) // np.uint32(len(pairs))
-            local = member - cell * len(pairs)
-            odd = _is_odd(simplices, cell, corners, local)
-            link.cells[edge] = cell
-            for side in range(2):
-                corner = pairs[local, side ^ odd]
-                link.corners[2 * edge + side] = corner
-                _enter(link, hinge, simplices[cell, corner], 2 * edge + side)
-        kind = _record_neighbors(link, size, adjacency)
+    """The quick pass, for the usual hinge: one short closed fan of cells that are wound alike."""
+    for block in range(start, stop, _BLOCK):
+        until = min(block + _BLOCK, stop)
+        base = fans.offsets[block]
+        _read_links(base, fans.offsets[until], simplices, hinge_corners, pairs, fans.cells, links)
+        for hinge in range(np.uint32(block), np.uint32(until)):
+            first = fans.offsets[hinge]
+            size, origin = fans.offsets[np.uint32(hinge + 1)] - first, 2 * (first - base)
+            fans.kinds[hinge] = _UNSORTED
+            if not 1 < size <= LANES // 2:
+                continue
+            mates = _next_ends(links.vertices, origin, size)
+            end = seen = 0
+            for _ in range(size):
+                seen |= 1 << end
+                end = mates >> 2 * end & 15
+            if end != 0 or seen != _FIRST_ENDS & ((1 << 2 * size) - 1):
+                continue
+            for wedge in range(first, first + size):
+                _write_wedge(links, origin + (end & 14), fans, wedge)
+                end = mates >> 2 * end & 15
+            fans.ends[np.uint32(first + size - 1)] = CLOSED_END
+            fans.kinds[hinge], fans.loop_begins[hinge] = 0, first
 
-        # Open fans are walked from a free end; what is then left over is closed.
+
+@inline
+def _next_ends(vertices: Array, origin: int, size: int) -> int:
+    """For each edge of a link, in four bits: a first end at the vertex of its second end.
+
+    15 if there is none. When these lead round all the edges, no vertex can have a third end.
+    """
+    present, mates = _FIRST_ENDS & ((1 << 2 * size) - 1), 0
+    for edge in range(size):
+        matches = equal_lanes(vertices, origin, vertices[np.uint32(origin + 2 * edge + 1)])
+        mates |= min(np.int64(lowest_bit(matches & present)), 15) << 4 * edge
+    return mates
+
+
+@kernel
+def _order_any_fans(
+    hinges: Array,
+    simplices: Array,
+    hinge_corners: Array | None,
+    pairs: Array,
+    links: _Links,
+    table: Array,
+    fans: Fans,
+) -> None:
+    """The general pass, in time linear in the number of a hinge's cells."""
+    for hinge in hinges:
+        first, last = fans.offsets[hinge], fans.offsets[hinge + 1]
+        _read_links(first, last, simplices, hinge_corners, pairs, fans.cells, links)
+        ends = 2 * (last - first)
+        kind = _pair_ends(links, ends, table, hinge)
         wedge, count = first, 0
-        if kind & HAS_OPEN_FAN:
-            for end in range(2 * size):
-                if link.cells[end >> 1] >= 0 and _mate(link, end) < 0:
-                    wedge = _walk(link, end, fans, wedge)
+        fans.loop_begins[hinge] = -1
+        # Open fans are walked from a free end; what is then left over is closed.
+        for closed in range(2):
+            if closed and wedge < last:
+                fans.loop_begins[hinge] = wedge
+            for end in range(ends):
+                if links.cells[end >> 1] >= 0 and (closed or links.mates[end] < 0):
+                    wedge = _walk(links, end, fans, wedge)
                     count += 1
-        fans.loop_begins[hinge] = wedge if wedge < first + size else -1
-        edge = 0
-        while wedge < first + size:
-            if link.cells[edge] >= 0:
-                wedge = _walk(link, 2 * edge, fans, wedge)
-                count += 1
-            edge += 1
         fans.kinds[hinge] = kind | (HAS_SEVERAL_FANS if count > 1 else 0)
 
 
 @inline
-def _is_odd(simplices: Array, cell: int, corners: Array, local: int) -> int:
-    """The parity of the permutation that sorts a local hinge's vertices."""
-    odd = 0
-    for i in range(1, corners.shape[1]):
-        for j in range(i):
-            odd ^= simplices[cell, corners[local, j]] > simplices[cell, corners[local, i]]
-    return odd
+def _pair_ends(links: _Links, ends: int, table: Array, hinge: int) -> int:
+    """Give each end the one other at its vertex, or minus the degree; return the hinge's kind.
 
-
-@inline
-def _enter(link: _Link, hinge: int, vertex: int, end: int) -> None:
-    """Count an end at a link vertex. Rows that another hinge stamped count as empty."""
-    table, mask = link.table, len(link.table) - 1
-    slot = np.uint32((vertex * 2654435761 >> 16) & mask)
-    while (table[slot, 0] == hinge) & (table[slot, 1] != vertex):
-        slot = np.uint32((slot + 1) & mask)
-    seen = table[slot, 0] == hinge
-    table[slot, 0], table[slot, 1] = hinge, vertex
-    table[slot, 2] = seen * table[slot, 2] + 1
-    table[slot, 3] = seen * table[slot, 3] ^ end
-    link.slots[end] = slot
-
-
-@inline
-def _mate(link: _Link, end: int) -> int:
-    """The one other end at the same link vertex, or BOUNDARY, or CUT."""
-    slot = np.uint32(link.slots[np.uint32(end)])
-    degree = link.table[slot, 2]
-    if degree == 2:
-        return link.table[slot, 3] ^ end
-    return BOUNDARY if degree == 1 else CUT
-
-
-@inline
-def _record_neighbors(link: _Link, size: int, adjacency: Adjacency) -> int:
-    """Note what lies ahead of each wedge, and return the hinge's kind so far.
-
-    A facet's hinges alternate in sign, so it lies ahead for at least one of them. Where it does for
-    several, they write the same values.
+    `table` is a hash table of the link's vertices, with the columns: hinge, vertex, degree, xor
+    of the ends there. Rows that another hinge stamped count as empty.
     """
-    kind = 0
-    for edge in range(size):
-        cell, opposite = np.uint32(link.cells[edge]), np.uint32(link.corners[2 * edge])
-        back, mate = _mate(link, 2 * edge), _mate(link, 2 * edge + 1)
-        if min(back, mate) < 0:
-            kind |= HAS_OPEN_FAN | (HAS_CUT if min(back, mate) == CUT else 0)
-        joined = mate >= 0
-        adjacency.cells[cell, opposite] = link.cells[mate >> 1] if joined else mate
-        adjacency.corners[cell, opposite] = link.corners[mate ^ 1] if joined else 0
-        adjacency.flips[cell, opposite] = joined and mate & 1
+    mask, kind = len(table) - 1, 0
+    for end in range(ends):
+        vertex = links.vertices[end]
+        row = (vertex * 2654435761 >> 16) & mask
+        while table[row, 0] == hinge and table[row, 1] != vertex:
+            row = (row + 1) & mask
+        seen = table[row, 0] == hinge
+        table[row, 0], table[row, 1] = hinge, vertex
+        table[row, 2] = seen * table[row, 2] + 1
+        table[row, 3] = seen * table[row, 3] ^ end
+        links.mates[end] = row
+    for end in range(ends):
+        row = links.mates[end]
+        degree = table[row, 2]
+        links.mates[end] = table[row, 3] ^ end if degree == 2 else -degree
+        kind |= HAS_OPEN_FAN * (degree != 2) | HAS_CUT * (degree > 2)
     return kind
 
 
 @inline
-def _walk(link: _Link, end: int, fans: Fans, wedge: int) -> int:
-    """Write the fan that is entered at `end` from `wedge` on, and return the next free wedge."""
-    first = end
+def _walk(links: _Links, first: int, fans: Fans, wedge: int) -> int:
+    """Write the fan that is entered at end `first` from `wedge` on; return the next free wedge."""
+    end = first
     while True:
-        edge, at = np.uint32(end >> 1), np.uint32(wedge)
-        fans.cells[at] = link.cells[edge]
-        fans.behind[at] = link.corners[np.uint32(end)]
-        fans.ahead[at] = link.corners[np.uint32(end ^ 1)]
-        link.cells[edge] = -1
+        _write_wedge(links, end, fans, wedge)
+        fans.marks[wedge] |= AT_CUT * (links.mates[end | 1] < -1)
+        links.cells[end >> 1] = -1
         wedge += 1
-        end = _mate(link, end ^ 1)
+        end = links.mates[end ^ 1]
         if end < 0 or end == first:
-            fans.ends[at] = OPEN_END if end < 0 else CLOSED_END
+            fans.ends[wedge - 1] = OPEN_END if end < 0 else CLOSED_END
             return wedge

@@ -4,7 +4,7 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc._kernels import inline, kernel
-from dlc.topology.fans import Adjacency
+from dlc.topology.adjacency import Adjacency
 
 
 def orient(adjacency: Adjacency) -> tuple[Array, bool]:

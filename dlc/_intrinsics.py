@@ -1,0 +1,67 @@
+"""Two processor features that numba does not expose. LLVM supplies them on every target."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+LANES = 16
+_INT32 = ir.IntType(32)
+
+
+def _row_address(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
+    """For a call (array, row, ...): the row's address as a byte pointer, and the rows' stride."""
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    row = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    stride = builder.extract_value(array.strides, 0)
+    data = builder.bitcast(array.data, cgutils.voidptr_t)
+    return builder.gep(data, [builder.mul(row, stride)]), stride
+
+
+@intrinsic
+def _prefetch(_: Any, array: Any, row: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first, stride = _row_address(context, builder, signature, arguments)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        last = builder.gep(first, [builder.sub(stride, stride.type(1))])
+        for address in (first, last) if array.ndim > 1 else (first,):
+            builder.call(hint, [address, _INT32(0), _INT32(3), _INT32(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, row), generate
+
+
+@intrinsic
+def _equal_lanes(_: Any, array: Any, at: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(_INT32, LANES)
+        address = _row_address(context, builder, signature, arguments)[0]
+        lanes = builder.load(builder.bitcast(address, vector.as_pointer()), align=4)
+        one = builder.insert_element(vector(None), arguments[2], _INT32(0))
+        equal = builder.icmp_signed("==", lanes, builder.shuffle_vector(one, one, vector(None)))
+        return builder.zext(builder.bitcast(equal, ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(array, at, types.int32), generate
+
+
+@intrinsic
+def _lowest_bit(_: Any, mask: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.uint64(types.int64), generate
+
+
+#: prefetch(array, row) starts loading a row that is needed soon; any index is harmless. On a large
+#: mesh the wait for memory is most of a kernel's time, and this overlaps the waits.
+prefetch: Any = _prefetch
+
+#: equal_lanes(array, at, value) has bit i set where array[at + i] == value, for i below LANES. The
+#: array is contiguous int32, and must reach that far.
+equal_lanes: Any = _equal_lanes
+
+#: lowest_bit(mask) is the position of the lowest bit that is set.
+lowest_bit: Any = _lowest_bit
