@@ -1,30 +1,70 @@
 """`dlc curvature`."""
 
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dlc._notices import notify
 from dlc.commands.options import Outputs, Source
+from dlc.commands.picture import Contents, Picture, is_picture
 from dlc.commands.report import Report
+from dlc.render.style import PICTURE_SUFFIXES
+
+if TYPE_CHECKING:
+    from dlc.fields.catalog import Field
+    from dlc.geometry.manifold import Manifold
+
+_DATA_SUFFIXES = {".vtu", ".vtp", ".vtk", ".msh", ".ply", ".csv", ".npz"}
 
 
-def curvature(source: Source, outputs: Outputs) -> Report:
-    """Compute a mesh's curvature, and write it as data.
+def curvature(source: Source, outputs: Outputs, contents: Contents, picture: Picture) -> Report:
+    """Compute a mesh's curvature, and write it as data or draw it.
+
+    Data (.vtu .vtp .vtk .msh .ply .csv .npz) holds every field. A picture (.png) or a page that
+    can be turned (.html) shows one.
 
     \b
     Examples:
-      dlc curvature scan.ply -o scan.vtp
+      dlc curvature scan.ply -o map.png -o map.html -o map.vtp
+      dlc curvature scan.ply --field mean_curvature --scale 0.5 -o mean.png
       dlc curvature block.vtu --metric g -o edges.csv --json
     """
     from dlc.commands.curvature_report import curvature_figures, curvature_rows, notify_caveats
     from dlc.connection.curvature import Curvature
-    from dlc.io.saving import save
+    from dlc.fields.catalog import curvature_fields
 
-    outputs.check({".vtu", ".vtp", ".ply", ".csv", ".npz"}, [source.path])
+    outputs.check(_DATA_SUFFIXES | PICTURE_SUFFIXES, [source.path])
+    picture.check(outputs.paths)
+    pictures = [path for path in outputs.paths if is_picture(path)]
+    subject = contents.subject(source.path.name) if pictures else None
+    if not pictures and (picture != Picture() or contents != Contents(scale=contents.scale)):
+        notify("picture options were given, but no output is a .png or an .html file")
     mesh = source.load()
+    outputs.check_mesh(mesh)
     notify_caveats(mesh)
     form = Curvature(mesh)
-    names = ("deficit", "turning", "density", "norm", "boundary")
-    at_hinges = {name: getattr(form, name) for name in names}
-    at_vertices = {"scalar_curvature": form.scalar} if mesh.dimension > 2 else {}
-    for path in outputs.paths:
-        save(path, mesh, point_data=at_vertices, hinge_data=at_hinges)
+    fields = curvature_fields(form, scale=contents.smoothing)
+    for path in outputs.paths:  # data goes first, so that it survives a picture that fails
+        if not is_picture(path):
+            _write_fields(path, mesh, fields)
+    if subject:
+        from dlc.render.atlas import Atlas
+        from dlc.render.output import write_scene
+        from dlc.render.subjects import mesh_scene
+
+        scene = mesh_scene(Atlas(form, fields), subject, picture.style)
+        for path in sorted(pictures, key=lambda path: path.suffix.lower()):  # pages need no OpenGL
+            write_scene(path, scene)
     figures = curvature_figures(form)
     rows = curvature_rows(mesh, figures) + [("wrote", str(path)) for path in outputs.paths]
     return Report(str(source.path), rows, {**figures, "outputs": outputs.paths})
+
+
+def _write_fields(path: Path, mesh: "Manifold", fields: Mapping[str, "Field"]) -> None:
+    from dlc.io.saving import save
+
+    at_vertices, at_hinges = (
+        {name: field.values for name, field in fields.items() if field.on == place}
+        for place in ("point", "hinge")
+    )
+    save(path, mesh, point_data=at_vertices, hinge_data=at_hinges)

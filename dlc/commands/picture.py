@@ -1,14 +1,19 @@
 """The options of every command that draws."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from math import inf
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import BadParameter, Option
 
 from dlc.errors import DlcError
 from dlc.render.style import PICTURE_SUFFIXES, Style
+
+if TYPE_CHECKING:
+    from dlc.render.subjects import Subject
 
 
 def is_picture(path: Path) -> bool:
@@ -23,6 +28,23 @@ def _pixels(text: str | None) -> tuple[int, int] | None:
     if not (width.isdecimal() and height.isdecimal()):
         raise DlcError(f"a size is written like 1600x1200, not {text!r}")
     return int(width), int(height)
+
+
+def _length(text: str) -> float | str:
+    if text == "auto":
+        return text
+    with suppress(ValueError):
+        if 0 <= float(text) < inf:
+            return float(text)
+    raise DlcError(f"a scale is auto, 0 or a positive length, not {text!r}")
+
+
+def _hinge(text: str | None) -> int | str | None:
+    if text is None or text == "max":
+        return text
+    if not text.isdecimal():
+        raise DlcError(f"a hinge is its number, or max for the most curved, not {text!r}")
+    return int(text)
 
 
 def _checked_by(check: Callable[[Any], object]) -> Callable[[Any], Any]:
@@ -99,3 +121,52 @@ class Picture:
             from dlc.render.colors import color_table
 
             color_table(self.cmap)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """Which curvature to compute, and what of it to draw."""
+
+    scale: Annotated[
+        str,
+        Option(
+            metavar="LENGTH",
+            help="Smooth pointwise curvature over this length, as a noisy scan needs; 0 for none.",
+            callback=_checked_by(_length),
+        ),
+    ] = "auto"
+    field: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="What to draw: gaussian_curvature, mean_curvature, deficit, any other field of "
+            "the data outputs, or one of the mesh's own.",
+        ),
+    ] = None
+    dual: Annotated[bool, Option("--dual", help="Draw the dual complex.")] = False
+    frames: Annotated[bool, Option("--frames", help="Draw the cells' frames.")] = False
+    hinge: Annotated[
+        str | None,
+        Option(
+            metavar="N|max",
+            help="Draw a frame carried round this hinge, or round the most curved.",
+            callback=_checked_by(_hinge),
+        ),
+    ] = None
+    histogram: Annotated[bool, Option("--histogram", help="Draw the field's histogram.")] = False
+
+    @property
+    def smoothing(self) -> float | str:
+        return _length(self.scale)
+
+    def subject(self, title: str) -> "Subject":
+        from dlc.render.subjects import Subject
+
+        return Subject(
+            field=self.field,
+            dual=self.dual,
+            frames=self.frames,
+            hinge=_hinge(self.hinge),
+            histogram=self.histogram,
+            title=title,
+        )

@@ -10,7 +10,7 @@ from dlc.render.style import AXES, Style
 
 _X, _Y, _Z = np.eye(3)
 _SAMPLE = 20_000  # triangles enough to judge a shape by
-_GRID = 40
+_GRID = 96
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,33 +75,42 @@ def _upright(cloud: Array, areas: Array) -> tuple[Array, float]:
         return _Z, 35.0 if z < 0.6 * max(x, y) else 25.0
     if z < 0.7 * min(x, y) and min(x, y) > 0.8 * max(x, y):
         return _Z, 45.0
-    if z < 0.2 * min(x, y):
-        return _Z, 55.0
+    if z < 0.3 * min(x, y):
+        return _Z, 45.0
     return _Y, 45.0 if y < 0.45 * min(x, z) else 16.0
 
 
 def _best_corner(corners: Array, areas: Array, up: Array, right: Array, elevation: float) -> View:
     """Of the three-quarter views, the one that sees most; the usual front wins a near tie."""
     front, rise = np.cross(right, up), np.radians(elevation)
-    turns = {28: 1.0, -28: 0.95, 62: 0.88, -62: 0.86, 152: 0.86, -152: 0.85, 118: 0.8, -118: 0.8}
+    turns = {28: 1.0, -28: 0.95, 62: 0.88, -62: 0.86, 152: 0.9, -152: 0.88, 118: 0.85, -118: 0.85}
     views = [
         View(np.cos(rise) * (np.cos(turn) * front + np.sin(turn) * right) + np.sin(rise) * up, up)
         for turn in np.radians(list(turns))
     ]
-    scores = [_seen(corners, areas, view) for view in views]
+    random, sizes = np.random.default_rng(0), np.linalg.norm(areas, axis=1) + 1e-300
+    hit = random.choice(len(corners), _SAMPLE, p=sizes / sizes.sum())
+    dust = np.einsum("ij,ijk->ik", random.dirichlet(np.ones(3), _SAMPLE), corners[hit])
+    centers, normals = corners.mean(axis=1), areas / sizes[:, None]
+    scores = [_interest(dust, centers, normals, view.axes) for view in views]
     return views[int(np.argmax(np.multiply(scores, list(turns.values()))))]
 
 
-def _seen(corners: Array, areas: Array, view: View) -> float:
-    """The projected area, times the root of the number of triangles that no other hides."""
-    axes = view.axes
-    centers = corners.mean(axis=1) @ axes.T
-    column, row = np.floor((centers[:, :2].T + 2) * _GRID / 2).astype(np.int64)
-    pixels = row * 2 * _GRID + column
-    nearest = np.full(4 * _GRID**2, -np.inf)
-    np.maximum.at(nearest, pixels, centers[:, 2])
-    visible = np.count_nonzero(centers[:, 2] > nearest[pixels] - 3 / _GRID)
-    return float(np.abs(areas @ axes[2]).sum() * np.sqrt(visible))
+def _interest(dust: Array, centers: Array, normals: Array, axes: Array) -> float:
+    """How much a view shows: its area, its triangles, and the variety of their directions.
+
+    `dust` is points spread evenly over the surface, from which a coarse depth map is made.
+    """
+    seen = np.vstack([centers, dust]) @ axes.T
+    column, row = ((seen[:, :2].T + 2) * _GRID / 4).astype(np.int64)
+    pixels = row * _GRID + column
+    nearest = np.full(_GRID**2, -np.inf)
+    np.maximum.at(nearest, pixels, seen[:, 2])
+    visible = (seen[:, 2] > nearest[pixels] - 8 / _GRID)[: len(centers)]
+    facing = normals[visible] @ axes.T
+    bins = np.rint(3 * facing[:, :2] * np.sign(facing[:, 2:]) + 3).astype(np.int64) @ (7, 1)
+    variety = np.sqrt(np.bincount(bins)).sum()  # the root of the count, if all face one way
+    return float(np.isfinite(nearest).sum() * variety)
 
 
 def _unit(vector: Array) -> Array:

@@ -27,8 +27,7 @@ class Captions:
 
     def __init__(self, plotter: pyvista.Plotter) -> None:
         self.plotter = plotter
-        width, height = plotter.window_size
-        width /= len(plotter.renderers)
+        width, height = plotter.window_size[0] / len(plotter.renderers), plotter.window_size[1]
         self.unit = text_unit(width, height)
         self._room = width / self.unit - 2 * SIDE
 
@@ -87,7 +86,7 @@ class Captions:
         xs = (steps + np.array([0, 1, 1, 0])) * max(width * self.unit, 1) / len(steps)
         ys = np.tile([0, 0, 1, 1], len(steps)) * height * self.unit
         strip = pyvista.PolyData.from_regular_faces(
-            np.column_stack([xs.ravel(), ys, 0 * ys]), 4 * steps + np.arange(4)
+            np.column_stack([xs.ravel(), ys, 0 * ys]), np.arange(xs.size).reshape(-1, 4)
         )
         strip.point_data["colors"] = colors
         mapper, actor = vtkPolyDataMapper2D(), vtkActor2D()

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, Immutable, derived
+from dlc.adapt.features import Features, facet_bends
 from dlc.errors import DlcError
 from dlc.geometry.manifold import Manifold
 from dlc.render.camera import View, choose_view
@@ -12,7 +13,7 @@ from dlc.render.scene import Layer
 from dlc.render.style import Style
 
 _EYE = 1.6  # the centre of projection in R⁴, in radii from the middle of the mesh
-_SHARP = np.radians(30)
+_SHARP = np.radians(40)
 
 
 def drawable(mesh: Manifold) -> bool:
@@ -121,29 +122,46 @@ class Display(Immutable):
 
     def outline(self) -> Layer:
         """Lines along the boundary, and along the creases of a machined shape."""
-        pairs, bends = self._folds
         rim = [self.mesh.complex.boundary_facets] if self.mesh.dimension == 2 else []
-        lines = np.vstack([*rim, pairs[(bends > _SHARP) & self.machined]])
-        return Layer(self.points, lines, INK, width=1.1)
+        return Layer(self.points, np.vstack([*rim, self.creases]), INK, width=1.1)
 
     @derived
-    def on_crease(self) -> Array:
-        """(V,) whether a vertex is on a sharp edge."""
-        pairs, bends = self._folds
-        return np.bincount(pairs[bends > _SHARP].ravel(), minlength=len(self.points)) > 0
+    def creases(self) -> Array:
+        """(K, 2) the sharp edges of a machined shape. A scan's are noise, and are left out."""
+        if not self.machined:
+            return np.empty((0, 2), np.int32)
+        sharp = self._features.creases.copy()
+        sharp[self._features.sides[self.bends > _SHARP]] = True
+        return self._shell.edges[sharp]
 
     @derived
     def machined(self) -> bool:
-        """Whether sharp edges are meant, as on a part or a polyhedron, and not just coarseness.
+        """Whether plane faces and sharp edges are meant, as on a part or a polyhedron."""
+        shell, inner = self._shell, self._shell.complex.neighbors >= 0
+        if inner.any() and (self.bends[inner] > _SHARP).all():
+            return True
+        paired = shell.volumes[((self.bends < 1e-3) & inner).any(axis=1)].sum()
+        if paired <= 0.2 * shell.measure:
+            return False
+        if shell.volumes[self._features.planar].sum() > 0.2 * shell.measure:
+            return True
+        return bool(paired > 0.7 * shell.measure and self._features.creases.any())
 
-        Then nearly all the length of edges that are not sharp is nearly flat.
-        """
-        pairs, bends = self._folds
-        lengths = np.linalg.norm(self.points[pairs[:, 1]] - self.points[pairs[:, 0]], axis=1)
-        flat, sharp = lengths[bends < 0.01].sum(), lengths[bends > _SHARP].sum()
-        return bool(sharp > 0 and flat + sharp > 0.5 * lengths.sum() and flat > 0.25 * sharp) or (
-            bool(0 < len(pairs) <= 30 and sharp > 0)
-        )
+    @derived
+    def bends(self) -> Array:
+        """(T, 3) the angle by which `triangles` bend across each of their sides."""
+        return facet_bends(self._shell)
+
+    @derived
+    def _features(self) -> Features:
+        return Features(self._shell)
+
+    @derived
+    def _shell(self) -> Manifold:
+        """The surface that `triangles` make in space."""
+        if self.mesh.dimension == 2 and self.mesh.embedded and self._basis is None:
+            return self.mesh
+        return Manifold.from_points(self.points, self.triangles)
 
     @derived
     def _skin(self) -> tuple[Array, Array]:
@@ -153,33 +171,12 @@ class Display(Immutable):
         shown = np.zeros(len(complex.simplices) + 2, np.bool_)  # the last two: boundary and cut
         shown[self.cells] = True
         cells, corners = np.nonzero(shown[:-2, None] & ~shown[complex.neighbors])
+        if len(cells) == 0:  # a closed manifold that is folded into its chart has no skin
+            cells, corners = np.nonzero(complex.neighbors > np.arange(len(shown) - 2)[:, None])
         facets = complex._facets(cells, corners)
         backward = (corners % 2 == 1) != (complex.orientation[cells] < 0)
         facets[backward] = facets[backward, ::-1]
         return facets, cells
-
-    @derived
-    def _folds(self) -> tuple[Array, Array]:
-        """The edges (E, 2) between two of `triangles`, and the angle (E,) that each bends by."""
-        from dlc.topology.complex import SimplicialComplex
-        from dlc.topology.dual import DualComplex
-
-        dual = self.mesh.dual
-        if self.mesh.dimension == 3:
-            if len(self.triangles) == 0:
-                return np.empty((0, 2), np.int32), np.empty(0)
-            dual = DualComplex(SimplicialComplex(self.triangles))
-        return dual.facets, bend_angles(self.points, dual.primal.simplices, dual.edges, dual.facets)
-
-
-def bend_angles(points: Array, triangles: Array, pairs: Array, edges: Array) -> Array:
-    """(E,) the angle in [0, π] between each two triangles at their edge, however they are wound."""
-    start = points[edges[:, 0]]
-    along = points[edges[:, 1]] - start
-    apexes = triangles.sum(axis=1, dtype=np.int64)[pairs.T] - edges.sum(axis=1, dtype=np.int64)
-    first, second = np.cross(along, points[apexes] - start)
-    across = np.linalg.norm(np.cross(first, second), axis=1)
-    return np.arctan2(across, 0.0 - np.einsum("ij,ij->i", first, second))
 
 
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")

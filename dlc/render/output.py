@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from dlc.errors import DependencyError, FileError
 from dlc.io.atomic import atomic_path, check_writable
 from dlc.render.scene import Scene
@@ -48,6 +50,6 @@ def _photograph(scene: Scene) -> "Image":
     oversample = 2 if max(scene.pixels) <= 4096 else 1
     plotter = scene_plotter(scene, off_screen=True, oversample=oversample)
     try:
-        return Image.fromarray(plotter.screenshot(return_img=True)).reduce(oversample)
+        return Image.fromarray(np.asarray(plotter.screenshot())).reduce(oversample)
     finally:
         plotter.close()

@@ -1,6 +1,7 @@
 """Drawing a scene with PyVista."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import pyvista
@@ -72,11 +73,13 @@ def draw_layer(
     data = pyvista.PolyData(np.array(points), **{kind: pyvista.CellArray.from_regular_cells(cells)})
     if normals is not None:
         data.point_data.active_normals = normals
-    colors: dict[str, object] = {"color": layer.color}
+    colors: dict[str, Any] = {"color": layer.color}
     if values is not None and scale is not None:
         data.point_data["values"] = values
         colors = {"scalars": "values", "cmap": _lookup_table(scale), "show_scalar_bar": False}
-    actor = plotter.add_mesh(data, reset_camera=False, render=False, **colors)
+    actor = plotter.add_mesh(
+        data, reset_camera=False, render=False, pickable=layer.opacity == 1, **colors
+    )
     look = actor.prop
     look.lighting, look.interpolation, look.opacity = layer.solid, "phong", layer.opacity
     look.ambient, look.diffuse, look.specular = (AMBIENT, 1, 0) if layer.solid else (0, 1, 0)
@@ -90,8 +93,7 @@ def draw_layer(
 
 def aim(plotter: pyvista.Plotter, scene: Scene) -> None:
     """Point the camera so that the subject fills the room between the title and the colour bar."""
-    width, height = plotter.window_size
-    width /= len(scene.panels)
+    width, height = plotter.window_size[0] / len(scene.panels), plotter.window_size[1]
     unit = text_unit(width, height)
     top = unit * (TOP if any(panel.title or panel.subtitle for panel in scene.panels) else SIDE)
     bottom = unit * (BOTTOM if any(panel.scale for panel in scene.panels) else SIDE)

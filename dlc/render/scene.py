@@ -13,7 +13,7 @@ from dlc.render.colors import NEUTRAL, ColorScale
 TOP, BOTTOM, SIDE = 76, 124, 28
 
 AMBIENT = 0.52
-LIGHTS = (((-0.35, 0.55, 0.76), 0.41), ((0.65, -0.15, 0.75), 0.13))  # seen from the camera
+LIGHTS = (((-0.35, 0.55, 0.76), 0.44), ((0.65, -0.15, 0.75), 0.13))  # seen from the camera
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,167 @@
+"""All that can be mapped on one mesh: its curvature fields, its own data, and a caller's arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dlc._arrays import Array, Immutable, derived
+from dlc.connection.curvature import Curvature
+from dlc.errors import DlcError
+from dlc.fields.catalog import Field
+from dlc.geometry.manifold import Manifold
+from dlc.render.display import Display, drawable
+from dlc.render.flatness import is_flat, is_plane
+
+Place = Literal["point", "cell", "hinge"]
+
+_UNITS = {0: "rad", -1: "1/length", -2: "1/length²", 2: "length²"}
+_INTRINSIC = {"gaussian_curvature", "deficit", "holonomy_angle", "density", "scalar_curvature"}
+_EXTRINSIC = {"mean_curvature", "principal_curvature_max", "principal_curvature_min"}
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """Values to draw.
+
+    Attributes:
+        values: a number for each place, or a vector if `kind` is "direction".
+        on: the places. The hinges of a surface count as its points.
+        integrated: whether a value is an amount held at its place, and not a density round it.
+        flat: whether the values were round-off, and have been set to zero.
+    """
+
+    name: str
+    label: str
+    values: Array
+    on: Place
+    kind: Literal["signed", "positive", "flag", "direction"]
+    integrated: bool = False
+    flat: bool = False
+
+
+class Atlas(Immutable):
+    """The quantities of a mesh by name. Each is computed when it is first asked for."""
+
+    form: Curvature
+    mesh: Manifold
+    _fields: Mapping[str, Field]
+
+    def __init__(self, form: Curvature, fields: Mapping[str, Field]) -> None:
+        self._set(form=form, mesh=form.mesh, _fields=fields)
+
+    @derived
+    def display(self) -> Display:
+        return Display(self.mesh)
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys([*self._fields, *self._stored]))
+
+    @derived
+    def default(self) -> str:
+        """The field to show unasked. Curvature that sits in corners has no density to speak of."""
+        if self.mesh.dimension == 2 and drawable(self.mesh) and self.cornered:
+            return "deficit"
+        return next(iter(self._fields))
+
+    @derived
+    def cornered(self) -> bool:
+        """Whether a surface is curved at points that are far apart, or nearly all on creases."""
+        mesh, display = self.mesh, self.display
+        if not mesh.embedded or self._flat or not display.machined:
+            return False
+        reach = np.average(mesh._cell_lengths.max(axis=1), weights=mesh.volumes)
+        sizes = np.abs(self.form.deficit)
+        on_creases = sizes[np.unique(display.creases)].sum()
+        size = np.linalg.norm(np.ptp(mesh._chart[mesh.complex.used], axis=0))
+        return bool(reach > 0.06 * size or on_creases > 0.9 * sizes.sum())
+
+    def quantity(self, field: str | ArrayLike | None) -> Quantity:
+        """The default field, the one of this name, or these values."""
+        if field is None:
+            field = self.default
+        if not isinstance(field, str):
+            return self._from_array(field)
+        if field in self._fields:
+            return self._from_catalog(field, self._fields[field])
+        if field in self._stored:
+            return _plain(field, *self._stored[field])
+        raise DlcError(f"there is no field {field!r}; this mesh has {', '.join(self.names)}")
+
+    def weights(self, quantity: Quantity) -> tuple[Array, str]:
+        """How much each value counts towards a percentile, and the word for what is counted."""
+        mesh = self.mesh
+        measure = "area" if mesh.dimension == 2 else "volume"
+        if quantity.on == "cell":
+            return mesh.volumes, measure
+        if quantity.on == "hinge":
+            return np.ones(len(quantity.values)), "edges" if mesh.dimension == 3 else "hinges"
+        if quantity.integrated:
+            return mesh.complex.used.astype(np.float64), "vertices"
+        return mesh.dual_volumes(0), measure
+
+    def _from_catalog(self, name: str, field: Field) -> Quantity:
+        values = np.asarray(field.values, np.float64)
+        flat = (name in _INTRINSIC and self._flat) or (name in _EXTRINSIC and self._plane)
+        measured = field.kind in ("signed", "positive")
+        label = field.label[:1].upper() + field.label[1:]
+        return Quantity(
+            name,
+            f"{label} ({_UNITS[field.power]})" if measured else label,
+            np.where(np.isnan(values), np.nan, 0) if flat else values,
+            "point" if self.mesh.dimension == 2 else field.on,
+            field.kind,
+            integrated=measured and field.power == 0,
+            flat=flat,
+        )
+
+    def _from_array(self, given: ArrayLike) -> Quantity:
+        mesh = self.mesh
+        counts: dict[Place, int] = {
+            "point": mesh.vertex_count,
+            "cell": len(mesh.simplices),
+            "hinge": len(mesh.dual.hinges),
+        }
+        try:
+            values = np.asarray(given)
+        except ValueError as error:
+            raise DlcError("a field must be a name, or an array of numbers") from error
+        for place, count in counts.items():
+            if values.shape == (count,) and values.dtype.kind in "fiub":
+                return _plain("value", values, place)
+        raise DlcError(
+            f"a field must be a name, or a number for each of {counts['point']} vertices, "
+            f"{counts['cell']} cells or {counts['hinge']} hinges, not {values.dtype} of shape "
+            f"{values.shape}"
+        )
+
+    @derived
+    def _stored(self) -> dict[str, tuple[Array, Place]]:
+        """The mesh's own arrays that have one number in a row."""
+        tables: dict[Place, Mapping[str, Array]] = {
+            "cell": self.mesh.data.cell,
+            "point": self.mesh.data.point,
+        }
+        return {
+            name: (values.ravel(), place)
+            for place, table in tables.items()
+            for name, values in table.items()
+            if values.size == len(values) and values.dtype.kind in "fiub"
+        }
+
+    @derived
+    def _flat(self) -> bool:
+        return is_flat(self.form)
+
+    @derived
+    def _plane(self) -> bool:
+        return self._flat and is_plane(self.mesh)
+
+
+def _plain(name: str, values: Array, on: Place) -> Quantity:
+    """Values whose meaning we do not know."""
+    values = values.astype(np.float64)
+    return Quantity(name, name, values, on, "signed" if (values < 0).any() else "positive")

@@ -1,0 +1,153 @@
+"""A quantity drawn on a surface or in a 3-manifold."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dlc._arrays import Array
+from dlc.geometry.manifold import Manifold
+from dlc.render.atlas import Atlas, Quantity
+from dlc.render.colors import INK, ColorScale, color_scale
+from dlc.render.display import Display
+from dlc.render.glyphs import balls, spread, tubes
+from dlc.render.scene import Layer, Panel
+from dlc.render.style import Style
+
+_MOST_BALLS, _MOST_RODS = 20_000, 1200
+_FAINT = 0.12  # of the colour range: weaker rods only hide the others
+
+
+def quantity_scale(
+    atlas: Atlas, quantity: Quantity, style: Style, *, clip: bool = True, balls: Array | None = None
+) -> ColorScale:
+    """The colour scale of a quantity, judged on the used places, or on those that get `balls`."""
+    weights, of = atlas.weights(quantity)
+    if balls is not None:
+        weights, of = np.bincount(balls, minlength=len(weights)), "balls"
+    used = atlas.mesh.complex.used if quantity.on == "point" else slice(None)
+    scale = color_scale(
+        quantity.values[used],
+        quantity.label,
+        style,
+        signed=quantity.kind == "signed",
+        weights=weights[used],
+        of=of,
+        clip=clip and quantity.kind != "flag",
+    )
+    return replace(scale, note="Flat: zero everywhere, to round-off") if quantity.flat else scale
+
+
+def map_panel(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
+    """The drawing that suits a quantity. Its subtitle says how to read it, where that is needed."""
+    display = atlas.display
+    if quantity.kind == "direction":
+        layers = [display.surface(edges=bool(style.edges)), _strokes(display, quantity.values)]
+        return Panel([*layers, display.outline()], subtitle=quantity.label)
+    if atlas.mesh.dimension == 3 and not quantity.flat:
+        return (_rods if quantity.on == "hinge" else _slices)(atlas, quantity, style)
+    if quantity.integrated and not quantity.flat and (atlas.cornered or quantity.name == "turning"):
+        return _corners(atlas, quantity, style)
+    # With no colour to show the shape, edges do.
+    few = len(display.triangles) <= 30_000
+    edges = quantity.flat and few if style.edges is None else style.edges
+    values = np.zeros(atlas.mesh.vertex_count) if quantity.on == "hinge" else quantity.values
+    surface = display.surface(values, per_cell=quantity.on == "cell", edges=edges)
+    words = "a solid in R³ has no curvature; only its skin has" if _solid(atlas.mesh) else ""
+    return Panel([surface, display.outline()], "", words, quantity_scale(atlas, quantity, style))
+
+
+def ghost(display: Display) -> list[Layer]:
+    """A 3-manifold's skin, faint enough to see inside it."""
+    return [display.surface(color="#8b97a8", opacity=0.07), display.outline()]
+
+
+def _solid(mesh: Manifold) -> bool:
+    return mesh.embedded and mesh.dimension == mesh._chart.shape[1] == 3
+
+
+def _corners(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
+    """A ball at each vertex that holds some angle. Blended, it would stain whole plane faces."""
+    display, values = atlas.display, quantity.values
+    strengths = _strengths(values)
+    shown = _strongest(strengths, 0.005, _MOST_BALLS)
+    scale = quantity_scale(atlas, quantity, style, balls=shown)
+    radii = display.size * min(0.022, 0.13 / max(len(shown), 1) ** (1 / 3))
+    marks = balls(display.points[shown], radii * np.cbrt(strengths[shown]), values=values[shown])
+    layers = [display.surface(edges=bool(style.edges)), display.outline(), marks]
+    return Panel(
+        layers,
+        subtitle="a ball at each corner, with a volume in proportion to its angle",
+        scale=scale,
+    )
+
+
+def _rods(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
+    """The edges of a 3-manifold that have the largest values."""
+    display, values = atlas.display, quantity.values
+    scale = quantity_scale(atlas, quantity, style, clip=False)
+    strengths = _strengths(values)
+    shown = _strongest(strengths, _FAINT, _MOST_RODS)
+    starts, ends = display.points[atlas.mesh.edges[shown].T]
+    lengths = np.linalg.norm(ends - starts, axis=1)
+    radii = np.minimum(0.07 * lengths, 0.005 * display.size) * np.sqrt(strengths[shown])
+    layers = [tubes(starts, ends, radii, values=values[shown]), *ghost(display)]
+    if style.edges:
+        layers.append(Layer(display.points, atlas.mesh.edges, "#b4bac3", width=0.6))
+    count = len(values)
+    note = "" if len(shown) == count else f"the {len(shown):,} strongest of {count:,} edges"
+    return Panel(layers, subtitle=note, scale=scale)
+
+
+def _slices(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
+    """Three perpendicular cuts through a 3-manifold."""
+    import pyvista
+
+    display, per_cell = atlas.display, quantity.on == "cell"
+    cells = atlas.mesh.simplices[display.cells]
+    solid = pyvista.UnstructuredGrid({pyvista.CellType.TETRA: cells}, np.array(display.points))
+    if per_cell:
+        solid.cell_data["values"] = quantity.values[display.cells]
+    else:
+        solid.point_data["values"] = np.array(quantity.values)
+    origin, layers = _crossing(display, quantity), ghost(display)
+    for normal in np.eye(3):
+        cut = solid.slice(normal=normal, origin=origin, generate_triangles=True)
+        if cut.n_cells:
+            points, values = np.array(cut.points), np.array(cut["values"])
+            triangles = np.array(cut.regular_faces)
+            layers.append(
+                Layer(points, triangles, values=values, per_cell=per_cell, edges=bool(style.edges))
+            )
+    return Panel(layers, subtitle="three slices", scale=quantity_scale(atlas, quantity, style))
+
+
+def _crossing(display: Display, quantity: Quantity) -> Array:
+    """Where the slices meet: in the cell of a peak if there is one, or else of the middle."""
+    sizes = np.nan_to_num(np.abs(quantity.values), posinf=0)
+    sizes = sizes if quantity.on == "cell" else sizes[display.mesh.simplices].mean(axis=1)
+    sizes, centers = sizes[display.cells], display.centers[display.cells]
+    middle = (centers.min(axis=0) + centers.max(axis=0)) / 2
+    if sizes.max() > 4 * sizes.mean():
+        return centers[np.argmax(sizes)]
+    return centers[np.argmin(np.linalg.norm(centers - middle, axis=1))]
+
+
+def _strokes(display: Display, directions: Array) -> Layer:
+    """Short lines along directions at evenly spread vertices."""
+    spacing = display.size / 70
+    known = np.flatnonzero(display.mesh.complex.used & np.isfinite(directions).all(axis=1))
+    chosen = known[spread(display.points[known], spacing)]
+    centers, halves = display.points[chosen], 0.45 * spacing * directions[chosen]
+    return tubes(centers - halves, centers + halves, spacing / 16, color=INK)
+
+
+def _strengths(values: Array) -> Array:
+    """Sizes as fractions of the largest. What is undefined must show, so it has some."""
+    sizes, known = np.abs(values), np.isfinite(values)
+    return np.where(known, sizes / (sizes[known].max(initial=0) or 1), 0.2)
+
+
+def _strongest(strengths: Array, least: float, most: int) -> Array:
+    """Indices of the `most` strongest, less those that are not over `least`."""
+    order = np.argsort(-strengths, kind="stable")[:most]
+    return order[strengths[order] > least]

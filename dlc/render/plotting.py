@@ -1,0 +1,88 @@
+"""`dlc.plot` and `dlc.save_picture`."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+
+from numpy.typing import ArrayLike
+
+from dlc.connection.curvature import Curvature
+from dlc.fields.catalog import curvature_fields
+from dlc.geometry.manifold import Manifold
+from dlc.render.atlas import Atlas
+from dlc.render.output import write_scene
+from dlc.render.scene import Scene
+from dlc.render.style import Style
+from dlc.render.subjects import Subject, mesh_scene
+
+if TYPE_CHECKING:
+    import pyvista
+
+
+class Options(TypedDict, total=False):
+    """The keywords that `plot` and `save_picture` share."""
+
+    field: str | ArrayLike | None
+    scale: float | str
+    dual: bool
+    frames: bool
+    hinge: int | str | None
+    histogram: bool
+    title: str
+    limits: tuple[float, float] | None
+    cmap: str | None
+    edges: bool | None
+    camera: str | Sequence[float]
+    up: str | None
+    size: tuple[int, int] | None
+
+
+def plot(
+    mesh: Manifold, *, off_screen: bool | None = None, **options: Unpack[Options]
+) -> "pyvista.Plotter":
+    """A PyVista plotter that shows a mesh's curvature: add to it, then call its `show()`.
+
+    Args:
+        off_screen: draw without a window, for `screenshot()`. With no screen it is always so.
+        field: the name of a curvature field or of the mesh's own data, or a number for each vertex,
+            cell or hinge.
+        scale: the length over which pointwise curvature is smoothed, as in `gaussian_curvature`.
+        dual: draw the dual complex.
+        frames: draw the cells' frames.
+        hinge: draw only the loop round this hinge, or round the most curved for "max".
+        histogram: count the values, as is done anyway for a mesh that has no shape to draw.
+        title: the heading.
+        limits: the values at the ends of the colour bar. By default outliers are clipped.
+        cmap: the name of a matplotlib colour map.
+        edges: whether to draw the mesh's edges.
+        camera: the side to look from: "x", "-x", "y", "-y", "z", "-z", "iso" or a direction.
+        up: the axis that points up in the picture.
+        size: width and height in pixels.
+
+    Raises:
+        DependencyError: if there is no usable OpenGL.
+    """
+    from dlc.render.plotter import scene_plotter
+
+    return scene_plotter(_scene(mesh, {**options}), off_screen=off_screen)
+
+
+def save_picture(path: str | os.PathLike[str], mesh: Manifold, **options: Unpack[Options]) -> None:
+    """Write what `plot` shows as a .png picture, or as an .html page that works offline.
+
+    Raises:
+        DependencyError: if there is no usable OpenGL. Pages and histograms need none.
+    """
+    write_scene(path, _scene(mesh, {**options}))
+
+
+def _scene(mesh: Manifold, options: dict[str, Any]) -> Scene:
+    if unknown := options.keys() - Options.__annotations__.keys():
+        raise TypeError(
+            f"there is no option {min(unknown)!r}; there are {', '.join(Options.__annotations__)}"
+        )
+    looks = {part.name: options.pop(part.name) for part in fields(Style) if part.name in options}
+    form = Curvature(mesh)
+    atlas = Atlas(form, curvature_fields(form, scale=options.pop("scale", "auto")))
+    return mesh_scene(atlas, Subject(**options), Style(**looks))
