@@ -11,6 +11,9 @@ from dlc.render.style import AXES, Style
 _X, _Y, _Z = np.eye(3)
 _SAMPLE = 20_000  # triangles enough to judge a shape by
 _GRID = 96
+_EYE_LEVEL = 16.0
+# Degrees round from the usual front, and how welcome each is.
+_TURNS = {28: 1.0, -28: 0.96, 62: 0.96, -62: 0.94, 152: 0.92, -152: 0.9, 118: 0.92, -118: 0.9}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +32,11 @@ class View:
         return np.array([right, np.cross(back, right), back])
 
 
-def choose_view(points: Array, triangles: Array, style: Style) -> View:
+def choose_view(points: Array, triangles: Array, style: Style, *, lowest: float = 0) -> View:
     """The style's view, with what it leaves open chosen to show the shape.
 
     A plane is seen face on. Anything else is stood upright, and seen from the corner that shows
-    the most of it.
+    the most of it, at least `lowest` degrees above the horizon.
     """
     if len(triangles) > _SAMPLE:
         triangles = triangles[np.random.default_rng(0).integers(len(triangles), size=_SAMPLE)]
@@ -48,12 +51,12 @@ def choose_view(points: Array, triangles: Array, style: Style) -> View:
         return View(principal[2], _Y if given is None else given)
     askew = style.direction is None and extents.prod() < 0.25 * np.ptp(cloud, axis=0).prod()
     frame = principal if askew else np.eye(3)
-    up, elevation = _upright(cloud @ frame.T, areas @ frame.T)
+    up, elevation = _upright(corners @ frame.T, areas @ frame.T)
     up = up @ frame if given is None else given
     if style.direction is not None:
         return View(style.direction, up)
     front = frame[2] if abs(up @ frame[2]) < 0.7 else -frame[1]
-    return _best_corner(corners, areas, up, _unit(np.cross(up, front)), elevation)
+    return _best_corner(corners, areas, up, _unit(np.cross(up, front)), max(elevation, lowest))
 
 
 def _principal_axes(cloud: Array) -> Array:
@@ -63,37 +66,41 @@ def _principal_axes(cloud: Array) -> Array:
     return np.array([axes[0], np.cross(axes[2], axes[0]), axes[2]])
 
 
-def _upright(cloud: Array, areas: Array) -> tuple[Array, float]:
+def _upright(corners: Array, areas: Array) -> tuple[Array, float]:
     """Which of y and z is up, and from how many degrees above the horizon to look.
 
     Files do not say. Figures and scans mostly have y up; parts, plates and terrain have z.
     """
-    x, y, z = np.ptp(cloud, axis=0)
+    x, y, z = np.ptp(corners, axis=(0, 1))
     sizes = np.linalg.norm(areas, axis=1)
-    facing = sizes @ (np.abs(areas) > 0.9999 * sizes[:, None]) / (sizes.sum() or 1)
+    total = sizes.sum() or 1
+    facing = sizes @ (np.abs(areas) > 0.9999 * sizes[:, None]) / total
     if facing[2] > max(0.1, 0.9 * facing[1]):
-        return _Z, 35.0 if z < 0.6 * max(x, y) else 25.0
-    if z < 0.7 * min(x, y) and min(x, y) > 0.8 * max(x, y):
-        return _Z, 45.0
-    if z < 0.3 * min(x, y):
-        return _Z, 45.0
-    return _Y, 45.0 if y < 0.45 * min(x, z) else 16.0
+        heights = corners[:, :, 2] - corners[:, :, 2].min()
+        floor, roof = (sizes @ (gaps.max(axis=1) < 1e-4 * z) for gaps in (heights, z - heights))
+        upside_down = roof > max(5 * floor, 0.1 * total)  # a part rests on its plane side
+        return -_Z if upside_down else _Z, 35.0 if z < 0.6 * max(x, y) else 28.0
+    sheet = abs(areas[:, 2].sum()) > 0.7 * total
+    round_plate = z < 0.7 * min(x, y) and min(x, y) > 0.8 * max(x, y)
+    if round_plate or z < (0.5 if sheet else 0.3) * min(x, y):
+        return _Z, 52.0 if sheet else 42.0
+    return _Y, 42.0 if y < 0.45 * min(x, z) else _EYE_LEVEL
 
 
 def _best_corner(corners: Array, areas: Array, up: Array, right: Array, elevation: float) -> View:
-    """Of the three-quarter views, the one that sees most; the usual front wins a near tie."""
-    front, rise = np.cross(right, up), np.radians(elevation)
-    turns = {28: 1.0, -28: 0.95, 62: 0.88, -62: 0.86, 152: 0.9, -152: 0.88, 118: 0.85, -118: 0.85}
-    views = [
-        View(np.cos(rise) * (np.cos(turn) * front + np.sin(turn) * right) + np.sin(rise) * up, up)
-        for turn in np.radians(list(turns))
-    ]
+    """Of the three-quarter views, the one that shows most; the likely front wins a near tie."""
+    front, rise, turns = np.cross(right, up), np.radians(elevation), np.radians(list(_TURNS))
+    sides = np.outer(np.cos(turns), front) + np.outer(np.sin(turns), right)
+    views = [View(np.cos(rise) * side + np.sin(rise) * up, up) for side in sides]
     random, sizes = np.random.default_rng(0), np.linalg.norm(areas, axis=1) + 1e-300
     hit = random.choice(len(corners), _SAMPLE, p=sizes / sizes.sum())
     dust = np.einsum("ij,ijk->ik", random.dirichlet(np.ones(3), _SAMPLE), corners[hit])
     centers, normals = corners.mean(axis=1), areas / sizes[:, None]
-    scores = [_interest(dust, centers, normals, view.axes) for view in views]
-    return views[int(np.argmax(np.multiply(scores, list(turns.values()))))]
+    scores = np.array([_interest(dust, centers, normals, view.axes) for view in views])
+    if elevation == _EYE_LEVEL:  # a figure's head is towards its front
+        head = dust[dust @ up >= np.quantile(dust @ up, 0.8)]
+        scores *= 1 + 0.4 * sides @ (head.mean(axis=0) - dust.mean(axis=0))
+    return views[int(np.argmax(scores * list(_TURNS.values())))]
 
 
 def _interest(dust: Array, centers: Array, normals: Array, axes: Array) -> float:
@@ -110,7 +117,8 @@ def _interest(dust: Array, centers: Array, normals: Array, axes: Array) -> float
     facing = normals[visible] @ axes.T
     bins = np.rint(3 * facing[:, :2] * np.sign(facing[:, 2:]) + 3).astype(np.int64) @ (7, 1)
     variety = np.sqrt(np.bincount(bins)).sum()  # the root of the count, if all face one way
-    return float(np.isfinite(nearest).sum() * variety)
+    room = (np.ptp(seen[:, :2], axis=0) / (1.5, 1)).max()  # pictures are wider than tall
+    return float(np.isfinite(nearest).sum() * variety / np.sqrt(room))
 
 
 def _unit(vector: Array) -> Array:

@@ -16,7 +16,6 @@ RED, BLUE, ORANGE, GREEN = "#c8322f", "#2563ad", "#e8890c", "#1b9160"
 _DIVERGING = ("#1c4f9e", "#3f8ac9", "#9ccbe6", NEUTRAL, "#f8b88b", "#e5654a", "#b5182b")
 _SEQUENTIAL = (NEUTRAL, "#f8dc8e", "#f4a259", "#dd5a4c", "#a32a6b", "#55208a")
 _UNDEFINED = ("#35c24a", "#f02fd0", "#808080")
-_PERCENTILE = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +42,14 @@ class ColorScale:
     @property
     def ticks(self) -> list[tuple[float, str]]:
         """The place along the bar, and the text, of both ends and of round values between."""
-        from matplotlib.ticker import MaxNLocator
-
         span = self.high - self.low
-        rounds = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, span)
-        step = rounds[1] - rounds[0]
-        inner = np.arange(np.ceil(self.low / step), self.high / step) * step
         digits = 3 + max(0, floor(log10(max(abs(self.low), abs(self.high)) / span)))
-        values = [self.low, *inner[np.abs(self.fractions(inner) - 0.5) < 0.37], self.high]
+        room = (max(len(number(end, digits)) for end in (self.low, self.high)) + 1.5) / 50
+        least = span * max(room, 0.12)
+        decade = 10.0 ** floor(log10(least))
+        step = decade * next(factor for factor in (1, 2, 2.5, 5, 10) if factor * decade >= least)
+        inner = np.arange(np.ceil(self.low / step), self.high / step) * step
+        values = [self.low, *inner[np.abs(self.fractions(inner) - 0.5) < 0.5 - room], self.high]
         return [(float(self.fractions(value)), number(value, digits)) for value in values]
 
 
@@ -62,17 +61,17 @@ def color_scale(
     signed: bool = True,
     weights: Array | None = None,
     of: str = "values",
-    clip: bool = True,
+    cover: float = 0.95,
 ) -> ColorScale:
     """The scale for `values`: diverging and centred on zero if `signed`, else sequential.
 
-    Unless the style gives limits, or `clip` is off, outliers are clipped. Their share is measured
-    by `weights`, and the note calls it a share of the `of`.
+    Unless the style gives limits, they take in the share `cover` of the values and clip the rest.
+    Shares are measured by `weights`, and the note calls them shares of the `of`.
     """
     known = np.isfinite(values)
     shown = np.asarray(values[known], np.float64)
     shares = np.ones(len(shown)) if weights is None or not weights[known].any() else weights[known]
-    low, high = map(float, style.limits or _limits(shown, shares, signed, clip))
+    low, high = map(float, style.limits or _limits(shown, shares, signed, cover))
     table = color_table(style.cmap, signed)
     note = _note(shown, shares, low, high, of)
     return ColorScale(label, low, high, table, note, None if known.all() else _unlike(table))
@@ -108,7 +107,7 @@ def number(value: float, digits: int = 3) -> str:
     return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e").replace("-", "−")
 
 
-def _limits(values: Array, weights: Array, signed: bool, clip: bool) -> tuple[float, float]:
+def _limits(values: Array, weights: Array, signed: bool, cover: float) -> tuple[float, float]:
     sizes = np.abs(values)
     largest = sizes.max(initial=0)
     if largest == 0:
@@ -116,11 +115,12 @@ def _limits(values: Array, weights: Array, signed: bool, clip: bool) -> tuple[fl
     # Flat parts have no say, or a plate with one bump would get limits of round-off.
     curved = (sizes > 1e-6 * np.quantile(sizes, 0.999, method="higher")) & (weights > 0)
     usual = largest
-    if clip and curved.any():
-        usual = np.quantile(
-            sizes[curved], _PERCENTILE, weights=weights[curved], method="inverted_cdf"
-        )
-    high = _round_up(largest if largest < 1.3 * usual else usual)
+    if curved.any():
+        usual = np.quantile(sizes[curved], cover, weights=weights[curved], method="inverted_cdf")
+    high = largest if largest < 1.3 * usual else usual
+    if signed and np.median(sizes) > 0.75 * high:
+        high *= 1.5  # a sphere in the bar's darkest colour would show no shading
+    high = _round_up(high)
     return (-high if signed or values.min() < 0 else 0.0), high
 
 

@@ -101,7 +101,8 @@ class Display(Immutable):
 
     def view(self, style: Style) -> View:
         """The camera for this mesh."""
-        return choose_view(self.points, self.triangles, style)
+        lowest = 28 if self.mesh.dimension == 3 else 0  # or a level slice is seen edge on
+        return choose_view(self.points, self.triangles, style, lowest=lowest)
 
     def surface(
         self,

@@ -7,18 +7,23 @@ import numpy as np
 from dlc._arrays import Array
 from dlc.geometry.manifold import Manifold
 from dlc.render.atlas import Atlas, Quantity
-from dlc.render.colors import INK, ColorScale, color_scale
+from dlc.render.colors import INK, MUTED, ColorScale, color_scale
 from dlc.render.display import Display
 from dlc.render.glyphs import balls, spread, tubes
 from dlc.render.scene import Layer, Panel
 from dlc.render.style import Style
 
 _MOST_BALLS, _MOST_RODS = 20_000, 1200
-_FAINT = 0.12  # of the colour range: weaker rods only hide the others
+_FAINT = 0.2  # of the largest value: weaker rods only hide the others
 
 
 def quantity_scale(
-    atlas: Atlas, quantity: Quantity, style: Style, *, clip: bool = True, balls: Array | None = None
+    atlas: Atlas,
+    quantity: Quantity,
+    style: Style,
+    *,
+    cover: float = 0.95,
+    balls: Array | None = None,
 ) -> ColorScale:
     """The colour scale of a quantity, judged on the used places, or on those that get `balls`."""
     weights, of = atlas.weights(quantity)
@@ -32,7 +37,7 @@ def quantity_scale(
         signed=quantity.kind == "signed",
         weights=weights[used],
         of=of,
-        clip=clip and quantity.kind != "flag",
+        cover=1 if quantity.kind == "flag" else cover,
     )
     return replace(scale, note="Flat: zero everywhere, to round-off") if quantity.flat else scale
 
@@ -57,8 +62,10 @@ def map_panel(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
 
 
 def ghost(display: Display) -> list[Layer]:
-    """A 3-manifold's skin, faint enough to see inside it."""
-    return [display.surface(color="#8b97a8", opacity=0.07), display.outline()]
+    """A 3-manifold's shape, with the inside left in view: its creases, or else a faint skin."""
+    if len(display.creases) and display.mesh.dual.boundary.any():
+        return [display.outline()]
+    return [display.surface(color="#8b97a8", opacity=0.05)]
 
 
 def _solid(mesh: Manifold) -> bool:
@@ -70,8 +77,8 @@ def _corners(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
     display, values = atlas.display, quantity.values
     strengths = _strengths(values)
     shown = _strongest(strengths, 0.005, _MOST_BALLS)
-    scale = quantity_scale(atlas, quantity, style, balls=shown)
-    radii = display.size * min(0.022, 0.13 / max(len(shown), 1) ** (1 / 3))
+    scale = quantity_scale(atlas, quantity, style, cover=0.8, balls=shown)  # size shows the rest
+    radii = display.size * min(0.018, 0.13 / max(len(shown), 1) ** (1 / 3))
     marks = balls(display.points[shown], radii * np.cbrt(strengths[shown]), values=values[shown])
     layers = [display.surface(edges=bool(style.edges)), display.outline(), marks]
     return Panel(
@@ -84,12 +91,13 @@ def _corners(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
 def _rods(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
     """The edges of a 3-manifold that have the largest values."""
     display, values = atlas.display, quantity.values
-    scale = quantity_scale(atlas, quantity, style, clip=False)
+    scale = quantity_scale(atlas, quantity, style, cover=1)
     strengths = _strengths(values)
     shown = _strongest(strengths, _FAINT, _MOST_RODS)
     starts, ends = display.points[atlas.mesh.edges[shown].T]
     lengths = np.linalg.norm(ends - starts, axis=1)
-    radii = np.minimum(0.07 * lengths, 0.005 * display.size) * np.sqrt(strengths[shown])
+    thickest = display.size * min(0.005, 0.1 / np.sqrt(len(shown) + 1))
+    radii = np.minimum(0.06 * lengths, thickest) * np.sqrt(strengths[shown])
     layers = [tubes(starts, ends, radii, values=values[shown]), *ghost(display)]
     if style.edges:
         layers.append(Layer(display.points, atlas.mesh.edges, "#b4bac3", width=0.6))
@@ -117,6 +125,10 @@ def _slices(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
             triangles = np.array(cut.regular_faces)
             layers.append(
                 Layer(points, triangles, values=values, per_cell=per_cell, edges=bool(style.edges))
+            )
+            rim = cut.extract_feature_edges(feature_edges=False, manifold_edges=False)
+            layers.append(
+                Layer(np.array(rim.points), rim.lines.reshape(-1, 3)[:, 1:], MUTED, width=1)
             )
     return Panel(layers, subtitle="three slices", scale=quantity_scale(atlas, quantity, style))
 

@@ -32,9 +32,9 @@ def dual_layers(display: Display) -> list[Layer]:
 
 
 def frame_layers(display: Display) -> list[Layer]:
-    """The axes of the cells' frames: red, blue and green. A large mesh shows some of its cells."""
+    """The axes of the cells' frames: red, blue and orange. A large mesh shows some of its cells."""
     cells = display.cells
-    lengths = 0.95 * _clearances(display, cells)
+    lengths = 1.9 / display.mesh.dimension * _clearances(display, cells)
     if len(cells) > _MOST_GLYPHS:
         spacing = display.size / (40 if display.mesh.dimension == 2 else 14)
         cells = cells[spread(display.centers[cells], spacing)]
@@ -42,7 +42,7 @@ def frame_layers(display: Display) -> list[Layer]:
     axes = _scaled(display.frames(cells), lengths)
     return [
         arrows(display.centers[cells], axis, color=color)
-        for axis, color in zip(np.moveaxis(axes, 2, 0), (RED, BLUE, GREEN), strict=False)
+        for axis, color in zip(np.moveaxis(axes, 2, 0), (RED, BLUE, ORANGE), strict=False)
     ]
 
 
@@ -50,9 +50,9 @@ def hinge_panel(form: Curvature, display: Display, hinge: int, style: Style) -> 
     """The cells round a hinge, and a frame that is carried round its loop, before and after."""
     mesh, loop = form.mesh, form.mesh.dual.loop(hinge)
     steps = form.connection.between(loop[:-1], loop[1:])
-    start = _facing_hinge(mesh, hinge, loop[0])
+    start = _across_hinge(mesh, hinge, loop[0])
     carried = np.array(list(accumulate(steps, lambda frame, step: step @ frame, initial=start)))
-    length = 1.25 * np.median(_clearances(display, loop))
+    length = 2.3 / mesh.dimension * np.median(_clearances(display, loop))
     axes = _scaled(display.frames(loop) @ carried, np.full(len(loop), length)).mT
     centers = display.centers[loop]
     shared = [np.intersect1d(*mesh.simplices[list(pair)]) for pair in pairwise(loop)]
@@ -73,18 +73,17 @@ def hinge_panel(form: Curvature, display: Display, hinge: int, style: Style) -> 
     return Panel(layers, subtitle=words), _hinge_view(display, hinge, loop, style)
 
 
-def _facing_hinge(mesh: Manifold, hinge: int, cell: int) -> Array:
-    """(n, n) a frame in a cell whose last n - 2 axes lie along the hinge, so only two turn."""
+def _across_hinge(mesh: Manifold, hinge: int, cell: int) -> Array:
+    """(n, 2) two axes in a cell at right angles to the hinge; an axis along it would not turn."""
     if mesh.dimension == 2:
         return np.eye(2)
     first, second = mesh.local_points[cell, np.isin(mesh.simplices[cell], mesh.dual.hinges[hinge])]
-    return np.linalg.qr((second - first)[:, None], mode="complete")[0][:, ::-1]
+    return np.linalg.qr((second - first)[:, None], mode="complete")[0][:, 1:]
 
 
 def _frame(center: Array, axes: Array, color: str) -> Layer:
-    """A frame's axes as arrows, the first the longest so that they can be told apart."""
-    shares = np.array([1, 0.62, 0.62])[: len(axes), None]
-    return arrows(np.tile(center, (len(axes), 1)), shares * axes, color=color)
+    """Two axes as arrows, the first the longer so that they can be told apart."""
+    return arrows(np.array([center, center]), axes * [[1], [0.62]], color=color, thickness=0.04)
 
 
 def _star(display: Display, hinge: int, cells: Array, radius: float) -> list[Layer]:

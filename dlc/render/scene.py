@@ -12,8 +12,8 @@ from dlc.render.colors import NEUTRAL, ColorScale
 # The frame round a panel's subject, in units of `text_unit`: title above, colour bar below.
 TOP, BOTTOM, SIDE = 76, 124, 28
 
-AMBIENT = 0.52
-LIGHTS = (((-0.35, 0.55, 0.76), 0.44), ((0.65, -0.15, 0.75), 0.13))  # seen from the camera
+AMBIENT = 0.54
+LIGHTS = (((-0.42, 0.42, 0.80), 0.41), ((0.70, 0.0, 0.71), 0.14))  # seen from the camera
 
 
 @dataclass(frozen=True, eq=False)

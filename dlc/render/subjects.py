@@ -77,7 +77,7 @@ def _objects(atlas: Atlas, subject: Subject, style: Style) -> Panel:
         words.append("the dual complex in green")
     if subject.frames:
         layers += frame_layers(display)
-        words.append("frames: first axis red, second blue")
+        words.append("frames, with the first axis red and the second blue")
     return replace(base, layers=layers, subtitle="; ".join(filter(None, words)))
 
 
@@ -87,7 +87,7 @@ def _histogram(atlas: Atlas, subject: Subject, style: Style) -> Panel:
         raise DlcError(f"{quantity.name} holds directions, which make no histogram")
     values = quantity.values[mesh.complex.used] if quantity.on == "point" else quantity.values
     counted = {"point": "vertices", "cell": "cells"}.get(quantity.on) or atlas.weights(quantity)[1]
-    scale = quantity_scale(atlas, quantity, style, clip=not quantity.integrated)
+    scale = quantity_scale(atlas, quantity, style, cover=1 if quantity.integrated else 0.99)
     words = f"{len(values):,} {counted} of a mesh of dimension {mesh.dimension}"
     if mesh.points is None:
         words += " that has no coordinates"
