@@ -167,7 +167,7 @@ def whole_number(value: object, what: str, *, least: int) -> int:
     return int(value)
 
 
-def first_place(mask: Array) -> str:
+def first_place(mask: Array | np.bool_) -> str:
     """' at index i' for a batch's first true entry, and nothing if there is no batch."""
     index = np.unravel_index(np.argmax(mask), np.shape(mask))
     return f" at index {', '.join(map(str, index))}" if index else ""

@@ -1,0 +1,238 @@
+"""Principal bundles, and the operations on pairs of points that need no connection."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dlc._arrays import Array, Immutable
+from dlc.errors import DomainError
+from dlc.lie.group import Group, first_place, shaped, whole_number
+
+Point = Any  # in its bundle's own form
+Pair = tuple[Point, Point]
+Coordinates = tuple[Array, Array]  # (x, g) for the point g·s(x)
+
+
+class Bundle(Immutable, ABC):
+    """A space Q on which a group acts freely from the left, over its space of shapes.
+
+    A section s, which need not be continuous, gives each point g·s(x) the coordinates (x, g).
+    A tangent vector is (δx, Ω) in one array, Ω being the body velocity. Leading axes broadcast.
+    """
+
+    group: Group
+    shape_dimension: int
+    _shape_axes: tuple[int, ...]  # of the array that holds one shape
+
+    def __init__(self, group: Group, shape_dimension: int) -> None:
+        if not isinstance(group, Group):
+            raise DomainError(f"expected a group such as dlc.lie.SO(3), not {group!r}")
+        count = whole_number(shape_dimension, "the dimension of the shapes", least=0)
+        self._set(group=group, shape_dimension=count, _shape_axes=(count,))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.group}, {self.shape_dimension})"
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and repr(other) == repr(self)
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+    @abstractmethod
+    def point(self, x: ArrayLike, g: ArrayLike) -> Point:
+        """The point g·s(x)."""
+
+    @abstractmethod
+    def coordinates(self, q: Point) -> Coordinates:
+        """A point's shape x and group element g."""
+
+    @property
+    def dimension(self) -> int:
+        """The length of a tangent vector."""
+        return self.shape_dimension + self.group.dimension
+
+    def section(self, x: ArrayLike) -> Point:
+        """s(x), the point with coordinates (x, e)."""
+        return self.point(self._shapes(x), self.group.identity)
+
+    def project(self, q: Point) -> Array:
+        """The shape πq."""
+        return self._read(q)[0]
+
+    def act(self, g: ArrayLike, q: Point) -> Point:
+        """The point g·q."""
+        x, h = self._read(q)
+        return self.point(x, self.group._members(g) @ h)
+
+    def divide(self, q1: Point, q0: Point) -> Array:
+        """The g with q1 = g·q0, for points of one fibre."""
+        return self._divide(self._read(q1), self._read(q0))
+
+    def move(self, q: Point, vector: ArrayLike) -> Point:
+        """The point (x + δx, g·exp Ω) that a tangent vector leads to."""
+        return self.point(*self._move(self._read(q), self._tangents(vector)))
+
+    def displacement(self, q0: Point, q1: Point) -> Array:
+        """The tangent vector that moves q0 to q1."""
+        return self._displacement(self._read(q0), self._read(q1))
+
+    def generator(self, q: Point, g: ArrayLike) -> Pair:
+        """The vertical pair i_q(g) = (q, g·q)."""
+        return q, self.act(g, q)
+
+    def compose(self, first: Pair, second: Pair) -> Pair:
+        """(q0, q1)·(p0, p1) = (q0, g·p1), where q1 = g·p0.
+
+        This is the extended composition. If the first pair is vertical it is the vertical
+        composition, and if q1 = p0 that of the pair groupoid.
+        """
+        (q0, q1), (p0, p1) = first, second
+        return q0, self.act(self.divide(q1, p0), p1)
+
+    def quotient(self, q0: Point, q1: Point) -> tuple[Array, Array, Array]:
+        """The class [q0, q1] in (Q × Q)/G, as (x0, x1, f) with f = g0⁻¹·g1."""
+        (x0, g0), (x1, g1) = self._read(q0), self._read(q1)
+        return x0, x1, self.group.inverse(g0) @ g1
+
+    def pairs(self, path: Point) -> Pair:
+        """A path's points but the last, and its points but the first."""
+        x, g = self._read(path)
+        self._path(x)
+        return self.point(x[:-1], g[:-1]), self.point(x[1:], g[1:])
+
+    def _trusted_point(self, x: Array, g: Array) -> Point:
+        """`point`, for checked arrays with the same leading axes."""
+        return self.point(x, g)
+
+    def _read(self, q: Point) -> Coordinates:
+        x, g = self.coordinates(q)
+        return self._broadcast(self._shapes(x), self.group._members(g))
+
+    def _shapes(self, x: ArrayLike) -> Array:
+        return self._finite(x, self._shape_axes, "a shape")
+
+    def _tangents(self, vector: ArrayLike) -> Array:
+        return self._finite(vector, (self.dimension,), "a tangent vector")
+
+    def _finite(self, value: ArrayLike, axes: tuple[int, ...], what: str) -> Array:
+        array = shaped(value, axes, np.float64, what, self)
+        if not np.isfinite(array).all():
+            raise DomainError(f"{what}{first_place(~np.isfinite(array).all(-1))} is not finite")
+        return array
+
+    def _path(self, shapes: ArrayLike) -> Array:
+        x = self._shapes(shapes)
+        if not self._batch(x) or len(x) == 0:
+            raise DomainError(f"a path lists one or more shapes on its first axis, not {x.shape}")
+        return x
+
+    def _batch(self, x: Array) -> tuple[int, ...]:
+        return x.shape[: x.ndim - len(self._shape_axes)]
+
+    def _broadcast(self, x: Array, g: Array) -> Coordinates:
+        if self._batch(x) == g.shape[:-2]:
+            return x, g
+        batch = common_batch(self._batch(x), g.shape[:-2])
+        return np.broadcast_to(x, batch + self._shape_axes), np.broadcast_to(
+            g, batch + g.shape[-2:]
+        )
+
+    def _same_shape(self, x0: Array, x1: Array) -> Array:
+        size = np.abs(x0).max(axis=-1, initial=1)
+        return np.abs(x1 - x0).max(axis=-1, initial=0) <= 1e-9 * size
+
+    def _divide(self, q1: Coordinates, q0: Coordinates) -> Array:
+        same = self._same_shape(q0[0], q1[0])
+        if not same.all():
+            raise DomainError(f"the points{first_place(~same)} have different shapes")
+        return q1[1] @ self.group.inverse(q0[1] @ self._chord(q0[0], q1[0])[1])
+
+    def _shift(self, x: Array, change: Array) -> Coordinates:
+        """The coordinates of s(x) moved by (δx, 0)."""
+        return x + change, self.group.identity
+
+    def _chord(self, x0: Array, x1: Array) -> tuple[Array, Array]:
+        """The δx and t for which `_shift` takes x0 to (x1, t)."""
+        return x1 - x0, self.group.identity
+
+    def _move(self, q: Coordinates, vector: Array) -> Coordinates:
+        count = self.shape_dimension
+        return self._carry(q, vector[..., :count], self.group.exp(vector[..., count:]))
+
+    def _carry(self, q: Coordinates, change: Array, turn: Array) -> Coordinates:
+        (x, twist), g = self._shift(q[0], change), q[1] @ turn
+        return x, g if twist is self.group.identity else g @ twist
+
+    def _displacement(self, q0: Coordinates, q1: Coordinates) -> Array:
+        group, (change, twist) = self.group, self._chord(q0[0], q1[0])
+        spin = group.log(group.inverse(q0[1]) @ q1[1] @ group.inverse(twist))
+        batch = common_batch(change.shape[:-1], spin.shape[:-1])
+        parts = [np.broadcast_to(part, batch + part.shape[-1:]) for part in (change, spin)]
+        return np.concatenate(parts, axis=-1)
+
+    def _sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Random pairs of nearby shapes."""
+        x, change = rng.normal(size=(2, count, self.shape_dimension))
+        return x, x + 0.2 * change
+
+
+class TrivialBundle(Bundle):
+    """Q = Rᵈ × G. A point is the tuple (x, g). Angles among the shapes are not wrapped."""
+
+    def point(self, x: ArrayLike, g: ArrayLike) -> Coordinates:
+        return self._broadcast(self._shapes(x), self.group._matrices(g))
+
+    def coordinates(self, q: Point) -> Coordinates:
+        if not isinstance(q, tuple | list) or len(q) != 2:
+            raise DomainError(f"a point of {self} is a tuple (shape, group element)")
+        return self.point(*q)
+
+    def _trusted_point(self, x: Array, g: Array) -> Coordinates:
+        return x, g
+
+
+class GroupBundle(Bundle):
+    """Q = G. A point is a group element, and its shape an empty vector."""
+
+    def __init__(self, group: Group) -> None:
+        super().__init__(group, 0)
+
+    def __repr__(self) -> str:
+        return f"GroupBundle({self.group})"
+
+    def point(self, x: ArrayLike, g: ArrayLike) -> Array:
+        return self._broadcast(self._shapes(x), self.group._matrices(g))[1]
+
+    def coordinates(self, q: Point) -> Coordinates:
+        g = self.group._matrices(q)
+        return np.empty((*g.shape[:-2], 0)), g
+
+
+def common_batch(*batches: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape that leading axes broadcast to."""
+    try:
+        return np.broadcast_shapes(*batches)
+    except ValueError:
+        sizes = " and ".join(map(str, dict.fromkeys(batches)))
+        raise DomainError(f"batches of shapes {sizes} do not broadcast") from None
+
+
+def require_bundle(bundle: object) -> Bundle:
+    """`bundle`, if it is one."""
+    if not isinstance(bundle, Bundle):
+        raise DomainError(f"expected a bundle such as TrivialBundle(SO(3), 2), not {bundle!r}")
+    return bundle
+
+
+def require_flat_shapes(bundle: Bundle, purpose: str) -> None:
+    """Refuse a bundle whose shapes are not vectors of Rᵈ."""
+    if require_bundle(bundle)._shape_axes != (bundle.shape_dimension,):
+        raise DomainError(f"{purpose} needs shapes in a vector space, which {bundle} lacks")
+
+
+def apply(matrices: Array, vectors: Array) -> Array:
+    """(..., m) each matrix times its vector."""
+    return (matrices @ vectors[..., None])[..., 0]

@@ -1,0 +1,136 @@
+"""Which axioms a connection keeps, and how well it approximates another."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dlc._arrays import Array, frozen
+from dlc.bundles.bundle import Coordinates, common_batch
+from dlc.bundles.callbacks import BrokenAxiom
+from dlc.bundles.connection import DiscreteConnection, require_connection
+from dlc.bundles.continuous import transport_connection
+from dlc.errors import DomainError
+
+_AXIOMS = {
+    "group-valued": "values lie in the group",
+    "projection": "lifts and parts start and end in the right fibres",
+    "decomposition": "ver·hor = (q0, q1)",
+    "identity": "A_d(q, q) = e",
+    "splitting": "A_d(q, g·q) = g",
+    "equivariance": "A_d(g·q0, g·q1) = g·A_d·g⁻¹",
+    "two-sided": "A_d(g·q0, h·q1) = h·A_d·g⁻¹",
+    "horizontality": "A_d(hor(q0, q1)) = e",
+}
+_SAMPLES = 12
+_ROUND_OFF = 1e-12
+
+
+@dataclass(frozen=True)
+class AxiomReport:
+    """The largest error in a matrix entry, for each axiom tried. It is true if none is broken."""
+
+    errors: Mapping[str, float]
+    tolerance: float
+
+    @property
+    def broken(self) -> tuple[str, ...]:
+        """The names of the axioms whose error exceeds the tolerance."""
+        return tuple(name for name, error in self.errors.items() if not error <= self.tolerance)
+
+    def __bool__(self) -> bool:
+        return not self.broken
+
+    def __str__(self) -> str:
+        return "\n".join(
+            f"{'BROKEN' if name in self.broken else 'holds':7}{name:15}{error:<9.1e}{_AXIOMS[name]}"
+            for name, error in self.errors.items()
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class OrderFit:
+    """The k in errors ≈ c·steps^(k + 1). It is infinite if the errors are round-off."""
+
+    order: float
+    steps: Array
+    errors: Array
+
+
+def check_axioms(
+    connection: DiscreteConnection,
+    *,
+    shapes: tuple[ArrayLike, ArrayLike] | None = None,
+    tolerance: float = 1e-9,
+    seed: int = 0,
+) -> AxiomReport:
+    """Try each axiom with random group elements, over `shapes` (x0, x1) or random nearby ones."""
+    bundle, rng = require_connection(connection).bundle, np.random.default_rng(seed)
+    x0, x1 = bundle._sample(_SAMPLES, rng) if shapes is None else map(bundle._shapes, shapes)
+    batch = common_batch(bundle._batch(x0), bundle._batch(x1)) or (_SAMPLES,)
+    # g0 is generic, while the others stay within reach of connections that solve for their values.
+    g0 = bundle.group.random(batch, seed=rng)
+    f, g, h = g0 @ bundle.group.random((3, *batch), seed=rng, scale=0.2) @ bundle.group.inverse(g0)
+    try:
+        errors = _axiom_errors(connection, (x0, g0), (x1, f @ g0), g, h)
+    except BrokenAxiom as error:
+        errors = {error.axiom: np.inf}
+    except DomainError as error:
+        raise DomainError(f"{error}; pass shapes=(x0, x1) inside the domain") from error
+    return AxiomReport(MappingProxyType(errors), tolerance)
+
+
+def _axiom_errors(
+    connection: DiscreteConnection, q0: Coordinates, q1: Coordinates, g: Array, h: Array
+) -> dict[str, float]:
+    form, inverse = connection._form, connection.bundle.group.inverse
+    (x0, g0), (x1, g1), e, value = q0, q1, connection.bundle.group.identity, form(q0, q1)
+    gaps = {
+        "identity": form(q0, q0) - e,
+        "splitting": form(q0, (x0, g @ g0)) - g,
+        "equivariance": form((x0, g @ g0), (x1, g @ g1)) - g @ value @ inverse(g),
+        "two-sided": form((x0, g @ g0), (x1, h @ g1)) - h @ value @ inverse(g),
+        "horizontality": form(q0, (x1, inverse(value) @ g1)) - e,
+    }
+    return {name: float(abs(gap).max()) for name, gap in gaps.items()}
+
+
+def measure_order(
+    connection: DiscreteConnection,
+    x: ArrayLike,
+    *,
+    reference: DiscreteConnection | None = None,
+    steps: ArrayLike = (0.16, 0.08, 0.04, 0.02),
+    seed: int = 0,
+) -> OrderFit:
+    """Fit how fast |A_ref·A_d⁻¹| falls on pairs that leave the shape x in random unit directions.
+
+    The default reference is transport in the connection's own continuous limit.
+    """
+    bundle, lengths = require_connection(connection).bundle, np.array(steps, dtype=np.float64)
+    if reference is None:
+        reference = transport_connection(bundle, connection.potential, batched=True)
+    if require_connection(reference).bundle != bundle:
+        raise DomainError(f"the reference is on {reference.bundle}, not on {bundle}")
+    if lengths.ndim != 1 or len(set(lengths)) < 2 or not (lengths > 0).all():
+        raise DomainError("an order needs two or more different positive steps")
+    directions = np.random.default_rng(seed).normal(size=(_SAMPLES, bundle.dimension))
+    directions /= np.linalg.norm(directions, axis=-1, keepdims=True)
+    q0 = bundle.section(x)
+    rank = len(bundle._batch(bundle._shapes(x)))
+    vectors = lengths[:, None, None] * directions
+    q1 = bundle.move(q0, np.expand_dims(vectors, tuple(range(2, 2 + rank))))
+    ratios = reference.one_form(q0, q1) @ bundle.group.inverse(connection.one_form(q0, q1))
+    errors = bundle.group.norm(ratios).reshape(len(lengths), -1).max(axis=1)
+    return OrderFit(_fitted_order(lengths, errors), frozen(lengths), frozen(errors))
+
+
+def _fitted_order(steps: Array, errors: Array) -> float:
+    seen = errors > _ROUND_OFF
+    if not seen.any():
+        return np.inf
+    if seen.sum() == 1:
+        raise DomainError("the error is round-off at all steps but one: pass longer steps")
+    return float(np.polyfit(np.log(steps[seen]), np.log(errors[seen]), 1)[0] - 1)

@@ -1,0 +1,77 @@
+"""The phase of a free rigid body."""
+
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike
+
+from dlc._arrays import Array, frozen
+from dlc.bundles.bundle import GroupBundle
+from dlc.bundles.standard import hopf_connection
+from dlc.errors import DomainError, SolveError
+from dlc.lie.group import whole_number
+from dlc.lie.rotations import SO
+from dlc.mechanics.lagrangian import DiscreteLagrangian, require_lagrangian
+
+
+@dataclass(frozen=True, eq=False)
+class RigidBodyPhase:
+    """One period of the body momentum Π. Montgomery's formula is angle = 2HT/‖Π‖ - Λ, mod 2π.
+
+    Attributes:
+        period: T, in steps and parts of a step.
+        angle: how far the body has then turned about its spatial momentum, in [0, 2π).
+        solid_angle: Λ in (-2π, 2π), positive if Π circles it anticlockwise.
+        momenta: (N, 3) the closed loop of Π.
+    """
+
+    period: float
+    angle: float
+    solid_angle: float
+    momenta: Array
+
+
+def rigid_body_phase(
+    lagrangian: DiscreteLagrangian, momentum: ArrayLike, *, max_steps: int = 20_000
+) -> RigidBodyPhase:
+    """Follow an invariant Lagrangian on Q = SO(3) until its body momentum first returns."""
+    group = SO(3)
+    if require_lagrangian(lagrangian).bundle != GroupBundle(group):
+        raise DomainError(f"a rigid body moves on GroupBundle(SO(3)), not on {lagrangian.bundle}")
+    start = group._vectors(momentum)
+    if start.ndim != 1:
+        raise DomainError(f"expected one momentum of shape (3,), not {start.shape}")
+    attitudes = _one_period(lagrangian, start, whole_number(max_steps, "max_steps", least=1))
+    momenta = start @ attitudes  # Π = gᵀJ, and the spatial momentum J is kept
+    # The return falls between the middle two of the last four points. Cubics place it there.
+    times = np.arange(-1, 3)
+    heights = (momenta[-4:] - start) @ (momenta[1] - start)
+    roots = polynomial.polyroots(polynomial.polyfit(times, heights, 3))
+    part = float(roots[np.argmin(abs(roots - 0.5))].real)
+    spins = polynomial.polyfit(times, group.log(attitudes[-3].T @ attitudes[-4:]), 3)
+    turn = group.log(attitudes[-3] @ group.exp(polynomial.polyval(part, spins)))
+    loop, size = np.vstack([momenta[:-2], start]), np.linalg.norm(start)
+    solid_angle = 2 * np.angle(hopf_connection().holonomy(loop / size)).item()
+    angle = float(turn @ start / size % (2 * np.pi))
+    return RigidBodyPhase(len(attitudes) - 3 + part, angle, solid_angle, frozen(loop))
+
+
+def _one_period(lagrangian: DiscreteLagrangian, start: Array, max_steps: int) -> Array:
+    """Attitudes from e until two steps after Π crosses the plane through its start again."""
+    e = lagrangian.bundle.group.identity
+    attitudes = [e, lagrangian.legendre_inverse(e, start)]
+    pair = [lagrangian.bundle._read(g) for g in attitudes]
+    lagrangian._require_invariance(*pair)
+    heading = start @ attitudes[1] - start
+    if np.linalg.norm(heading) <= 1e-10 * np.linalg.norm(start):
+        raise DomainError("this momentum is a steady rotation, so it makes no loop")
+    for _, attitude in islice(lagrangian._orbit(*pair), max_steps):
+        attitudes.append(attitude)
+        before, after = start @ attitudes[-3] - start, start @ attitudes[-2] - start
+        near = np.linalg.norm(before) <= 2 * np.linalg.norm(after - before)
+        if near and before @ heading < 0 <= after @ heading:
+            return np.array(attitudes)
+    gap = np.linalg.norm(start @ attitudes[-1] - start)
+    raise SolveError(f"the momentum has not returned by step {max_steps}: residual {gap:.3g}")
