@@ -17,8 +17,9 @@ _BETWEEN_POLYGONS = radians(40.5)  # over a nine-sided cylinder's bend, under a 
 _BESIDE_A_PLANE = radians(25)
 _STANDING_OUT = radians(20)
 _BETWEEN_PLANES = radians(1)
-_COPLANAR = 1e-3  # radians; six printed digits tilt a sliver this much
-_CONTRAST = 3  # the ratio by which a bend or a width stands out from its neighbours'
+COPLANAR = 1e-3  # radians; six printed digits tilt a sliver this much
+CONTRAST = 3  # the ratio by which a bend or a width stands out from its neighbours'
+_MACHINED = 0.02  # the share of plane faces in a part, which a coarse torus of quads has not
 _TIP_DEFICIT, _TIP_CONTRAST = 0.2, 20
 
 
@@ -97,7 +98,7 @@ class Features(Immutable):
         perimeters = np.bincount(patches, (lengths * rim).sum(axis=1))
         widths = np.bincount(patches, mesh.volumes) / np.where(perimeters > 0, perimeters, 1)
         gentle = rim & (self._neighbors >= 0) & (self._bends < _BETWEEN_POLYGONS)
-        votes = np.where(widths[patches, None] > _CONTRAST * widths[across], lengths, -lengths)
+        votes = np.where(widths[patches, None] > CONTRAST * widths[across], lengths, -lengths)
         plane = np.bincount(patches, (votes * gentle).sum(axis=1)) >= 0
         inner = np.ones(mesh.vertex_count, np.bool_)
         inner[mesh.edges[self.sides[rim]]] = False
@@ -121,7 +122,7 @@ class Features(Immutable):
     def _patches(self) -> Array:
         """(C,) a label shared by cells that are joined in one plane."""
         solid = ~self.mesh.degenerate
-        flat = (self._bends < _COPLANAR) & (self._neighbors >= 0)
+        flat = (self._bends < COPLANAR) & (self._neighbors >= 0)
         cells, sides = np.nonzero(flat & solid[:, None] & solid[self._neighbors])
         return joined_labels(len(solid), cells, self._neighbors[cells, sides])
 
@@ -133,9 +134,10 @@ class Features(Immutable):
         """(C, 3) the bend that makes each side a crease."""
         if self._limit is not None:
             return self._limit
-        limits = np.clip(_CONTRAST * self._bends_beside(), _STANDING_OUT, _ANYWHERE)
+        limits = np.clip(CONTRAST * self._bends_beside(), _STANDING_OUT, _ANYWHERE)
+        machined = self.mesh.volumes[self.planar].sum() > _MACHINED * self.mesh.measure
         for here, there, limit in [
-            (self._in_polygon, self._in_polygon, _BETWEEN_POLYGONS),
+            (self._in_polygon & machined, self._in_polygon, _BETWEEN_POLYGONS),
             (self.planar, np.ones_like(self.planar), _BESIDE_A_PLANE),
             (self.planar, self.planar, _BETWEEN_PLANES),
         ]:
@@ -260,4 +262,4 @@ def _differ(a: Array, b: Array) -> Array:
         unequal = ~np.isclose(a, b, rtol=0, atol=1e-6 * size, equal_nan=True)
     else:
         unequal = a != b
-    return unequal.any(axis=tuple(range(2, unequal.ndim)))
+    return np.asarray(unequal.any(axis=tuple(range(2, unequal.ndim))))

@@ -1,0 +1,162 @@
+"""How much each cell needs refining."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dlc._arrays import Array
+from dlc._kernels import kernel
+from dlc.adapt.features import norms
+from dlc.adapt.subdivision import Subdivision
+from dlc.adapt.surfaces import Samples
+from dlc.errors import DomainError
+from dlc.geometry.coincidence import extent
+from dlc.geometry.manifold import Manifold
+from dlc.topology.faces import local_faces
+from dlc.topology.adjacency import BOUNDARY
+
+Criterion = Literal["curvature", "distance", "size"] | Callable[[Manifold], ArrayLike] | ArrayLike
+
+_BATCH = 16384  # cells whose samples fit in the processor's cache
+
+
+def row_maxima(values: Array) -> Array:
+    """(N,) the greatest of each short row; much quicker than `max(axis=1)`."""
+    greatest = values[:, 0].copy()
+    for column in values.T[1:]:
+        np.maximum(greatest, column, out=greatest)
+    return greatest
+
+
+def bounding_diagonal(mesh: Manifold) -> float:
+    """The length of the diagonal of the box round the vertices in use."""
+    return extent(mesh._chart[mesh.complex.used])
+
+
+def cell_deficits(state: Subdivision) -> tuple[Array, Array]:
+    """(C,) the greatest |deficit| at each cell's hinges but for corners, and its share of that.
+
+    Of the cells round a hinge the largest has the whole deficit for its share, and the others in
+    proportion to their longest edge squared: halving a small neighbour would mend little.
+    """
+    mesh = state.mesh
+    assert mesh is not None
+    deficits = np.abs(mesh._angle_sums.deficit)
+    if state.surface is not None:
+        deficits[state.surface.corners] = 0
+    hinges, sizes = mesh.complex.cell_faces(mesh.dimension - 2), row_maxima(state.cell_lengths)
+    largest, greatest, shares = np.zeros(len(deficits)), np.zeros(len(sizes)), np.zeros(len(sizes))
+    _share_deficits(hinges, deficits, sizes, largest, greatest, shares)
+    return greatest, shares
+
+
+@kernel
+def _share_deficits(
+    hinges: Array, deficits: Array, sizes: Array, largest: Array, greatest: Array, shares: Array
+) -> None:
+    for cell in range(len(hinges)):
+        for k in range(hinges.shape[1]):
+            largest[hinges[cell, k]] = max(largest[hinges[cell, k]], sizes[cell])
+    for cell in range(len(hinges)):
+        for k in range(hinges.shape[1]):
+            hinge = hinges[cell, k]
+            greatest[cell] = max(greatest[cell], deficits[hinge])
+            if sizes[cell] > 0:
+                share = deficits[hinge] * (sizes[cell] / largest[hinge]) ** 2
+                shares[cell] = max(shares[cell], share)
+
+
+def surface_distances(state: Subdivision, cells: Array) -> Array:
+    """(K,) about the greatest distance of these cells, and their boundary facets, from the surface."""
+    distances, n = np.zeros(len(cells)), state.source.dimension
+    if state.surface is None:
+        return distances
+    if not state.fills_region:
+        distances = _face_distances(state, cells, np.arange(n + 1))
+    if len(state.source.complex.boundary_facets):
+        for side, corners in enumerate(local_faces(n, n - 1)[::-1]):
+            rows = np.flatnonzero(state.complex.neighbors[cells, side] == BOUNDARY)
+            found = _face_distances(state, cells[rows], corners)
+            distances[rows] = np.maximum(distances[rows], found)
+    return distances
+
+
+def with_missed(state: Subdivision, distances: Array) -> Array:
+    """(C,) `distances` of all cells, raised where the surface has detail between their samples."""
+    if state.surface is None or state.points is None:
+        return distances
+    cells, gaps = state.surface.missed(state.points, state.complex)
+    distances = distances.copy()
+    np.maximum.at(distances, cells, gaps)
+    return distances
+
+
+def distances_before_and_after(state: Subdivision) -> tuple[float | None, float | None]:
+    """The greatest distance from the surface of the input and of this subdivision of it."""
+    if state.surface is None:
+        return None, None
+    start = Subdivision.of(state.source, state.surface)
+    before, after = (
+        with_missed(part, surface_distances(part, np.arange(len(part)))).max()
+        for part in (start, state)
+    )
+    return float(before), float(after)
+
+
+def _face_distances(state: Subdivision, cells: Array, corners: Array) -> Array:
+    """(K,) the distance for the face of each cell with these `corners`.
+
+    It is measured at the edges' midpoints and the centroid. Between the two it is read off the
+    parabola through them and the opposite vertex.
+    """
+    surface, points, size = state.surface, state.points, len(corners)
+    assert surface is not None and points is not None
+    places = np.vstack([np.eye(size)[local_faces(size - 1, 1)].mean(axis=1), [1 / size] * size])
+    distances = np.empty(len(cells))
+    for start in range(0, len(cells), _BATCH):
+        batch = cells[start : start + _BATCH]
+        faces = state.cells.simplices[batch[:, None], corners]
+        vertices, weights = points[faces], places @ state.corner_weights(batch)[:, corners]
+        here = places @ vertices
+        homes = np.repeat(state.cells.roots[batch], len(places))
+        samples = Samples(here.reshape(len(homes), -1), homes, weights.reshape(len(homes), -1))
+        offsets = surface.place(samples).reshape(here.shape) - here
+        if surface.fitted:
+            offsets += places @ state.shortfalls[faces]
+        found = norms(offsets if surface.nearest else _across(offsets, vertices))
+        middle, centre = row_maxima(found[:, :-1]), found[:, -1]
+        between = 5 / 12 * middle + 5 / 8 * centre if size > 2 else centre
+        distances[start : start + _BATCH] = np.maximum(np.maximum(middle, centre), between)
+    return distances
+
+
+def _across(offsets: Array, vertices: Array) -> Array:
+    """(K, m, d) `offsets` less their parts along the simplices with `vertices` (K, k + 1, d)."""
+    edges = vertices[:, 1:] - vertices[:, :1]
+    for i in range(edges.shape[1]):
+        lengths = norms(edges[:, i, None])[..., None]
+        unit = edges[:, i, None] / np.where(lengths > 0, lengths, 1)
+        for vectors in (offsets, edges[:, i + 1 :]):
+            vectors -= np.einsum("kmd,kd->km", vectors, unit[:, 0])[..., None] * unit
+    return offsets
+
+
+def checked_indicator(values: ArrayLike, mesh: Manifold) -> Array:
+    """(C,) a caller's values for the cells, or the greatest at each cell's vertices or hinges."""
+    given = np.asarray(values)
+    if given.dtype.kind not in "fiub":
+        raise DomainError(f"an indicator must be real numbers or booleans, not {given.dtype}")
+    given = given.astype(np.float64)
+    if not np.isfinite(given).all():
+        raise DomainError(f"value {np.argmin(np.isfinite(given))} of the indicator is not finite")
+    if given.shape == (len(mesh.simplices),):
+        return given
+    for k in (0, mesh.dimension - 2):
+        if given.shape == (len(mesh.complex.faces(k)),):
+            return row_maxima(given[mesh.complex.cell_faces(k)])
+    raise DomainError(
+        f"an indicator needs a value for each of the {len(mesh.simplices):,} cells (or for each "
+        f"vertex, or each hinge), not the shape {given.shape}"
+    )

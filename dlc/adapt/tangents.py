@@ -1,0 +1,219 @@
+"""Normals at the corners of triangles in R³, and the curves of their edges.
+
+The cells round a vertex fall into *sectors* between its sharp edges. A sector has one normal, and
+a sharp curve one tangent at each vertex that is not a corner. Both are exact on spheres, circles
+and cylinders. Planes and straight edges impose theirs on the fillets and arcs beside them.
+"""
+
+from math import cos, radians
+from typing import NamedTuple
+
+import numpy as np
+
+from dlc._arrays import Array
+from dlc.adapt.features import (
+    CONTRAST,
+    COPLANAR,
+    Features,
+    angles_between,
+    curve_neighbors,
+    joined_labels,
+    norms,
+    shared_corners,
+)
+from dlc.adapt.patches import arc_bulges, cell_bulges, mirror_free_ends
+from dlc.topology.complex import find_rows
+
+_STEEPEST = cos(radians(60))  # of a sector's normal against those of its cells
+_DAMPING, _SWEEPS = 0.3, 8  # of the least squares that improve the normals
+_LEAST_OPENING = 0.4  # of a curved corner against the flat one
+
+
+class _Sectors(NamedTuple):
+    """The sectors of a surface."""
+
+    labels: Array  # (C, 3) the sector of each corner
+    signs: Array  # (C, 3) +1 or -1: whether the cell's normal points to the sector's side
+    vertices: Array  # (S,)
+
+
+def fit_tangents(features: Features) -> tuple[Array, Array]:
+    """(C, 3, 3) the normal at each corner, and (C, 3, 2, 3) the bulges of each cell's edges."""
+    mesh = features.mesh
+    corners = mesh._chart[mesh.simplices]
+    areas = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    areas[mesh.degenerate] = 0
+    sectors = _find_sectors(features)
+    tangents, straight = _curve_tangents(features)
+    normals, rough = _sector_normals(features, sectors, areas, tangents)
+
+    at_corners = normals[sectors.labels] * sectors.signs[..., None]
+    at_corners = np.where(rough[sectors.labels, None], _unit(areas)[:, None], at_corners)
+    bulges = _edge_bulges(features, sectors, normals, rough, tangents)
+    bulges[straight] = bulges[features.sides[mesh.degenerate]] = 0
+    return at_corners, _keep_corners_open(features, corners, areas, bulges)
+
+
+def _find_sectors(features: Features) -> _Sectors:
+    """Join corners across smooth edges. Each has two sides, so a Möbius strip is no exception."""
+    mesh, solid = features.mesh, ~features.mesh.degenerate
+    smooth = ~features.sharp[features.sides] & solid[:, None] & solid[mesh.complex.neighbors]
+    cells, sides, ends, others, theirs = shared_corners(mesh, smooth)
+    here = 2 * (3 * cells + ends)
+    there = 2 * (3 * others.astype(np.int64) + theirs) + mesh.complex._adjacency.flips[cells, sides]
+    count = mesh.simplices.size
+    labels = joined_labels(2 * count, np.append(here, here + 1), np.append(there, there ^ 1))
+    front, back = labels[::2], labels[1::2]
+    _, first, labels = np.unique(np.minimum(front, back), return_index=True, return_inverse=True)
+    signs = np.where(front <= back, 1.0, -1.0)
+    return _Sectors(labels.reshape(-1, 3), signs.reshape(-1, 3), mesh.simplices.ravel()[first])
+
+
+def _curve_tangents(features: Features) -> tuple[Array, Array]:
+    """(V, 3) the unit tangent where a sharp curve passes smoothly, else 0; (E,) straight edges."""
+    mesh, points = features.mesh, features.mesh._chart
+    passing = curve_neighbors(mesh.edges[features.sharp])
+    passing = passing[~features.sharp_corners[passing[:, 0]]]
+    vertices, beside = passing[:, 0], passing[:, 1:]
+    pairs = np.sort(np.stack(np.broadcast_arrays(vertices[:, None], beside), axis=-1), axis=-1)
+    edges = find_rows(mesh.edges, pairs.reshape(-1, 2)).reshape(-1, 2)
+    steps = (points[beside] - points[vertices, None]) * [[-1], [1]]
+    lengths, turns = norms(steps), angles_between(steps[:, 0], steps[:, 1])
+    curvatures = np.zeros(len(points))
+    curvatures[vertices] = turns / np.maximum(lengths.sum(axis=1), np.finfo(float).tiny)
+
+    planes = np.bincount(features.sides[features.planar].ravel(), minlength=len(mesh.edges))
+    straight = planes > features.sharp
+    straight[edges[turns < COPLANAR]] = True
+    ahead = curvatures[beside]
+    stands_out = (lengths > CONTRAST * lengths[:, ::-1]) & (CONTRAST * ahead < ahead[:, ::-1])
+    straight[edges[stands_out]] = True
+
+    # The circle through three points has this tangent at the middle one.
+    shares = np.where(straight[edges].any(axis=1)[:, None], straight[edges], lengths[:, ::-1])
+    tangents = np.zeros(points.shape)
+    tangents[vertices] = _unit((shares[..., None] * _unit(steps)).sum(axis=1))
+    return tangents, straight
+
+
+def _sector_normals(
+    features: Features, sectors: _Sectors, areas: Array, tangents: Array
+) -> tuple[Array, Array]:
+    """(S, 3) unit normals, and (S,) whether a sector is too rough to have one."""
+    mesh, labels = features.mesh, sectors.labels
+    facing = areas[:, None] * sectors.signs[..., None]
+    squares = mesh.edge_lengths[features.sides] ** 2
+    products = np.roll(squares, 1, axis=1) * np.roll(squares, 2, axis=1)
+    weights = 1 / np.where(products > 0, products, 1)  # Max's, which are exact on a sphere
+    on_plane = np.zeros(len(sectors.vertices), np.bool_)
+    on_plane[labels[features.planar]] = True
+    weights = np.where(on_plane[labels], features.planar[:, None], weights)
+    normals = _sums(labels, weights[..., None] * facing)
+
+    along = np.where(on_plane[:, None], 0, tangents[sectors.vertices])
+    normals = _unit(_reject(normals, along))
+    rough = (features.sharp_corners & ~_on_curves(features))[sectors.vertices]
+    rough[labels[_dot(normals[labels], _unit(facing)) < _STEEPEST]] = True
+    better = _balance(features, sectors, normals, along, rough, on_plane)
+    worse = labels[_dot(better[labels], _unit(facing)) < _STEEPEST]
+    better[worse] = normals[worse]
+    return better, rough
+
+
+def _balance(
+    features: Features, sectors: _Sectors, normals: Array, along: Array, rough: Array, fixed: Array
+) -> Array:
+    """Turn normals so that each edge leans equally against those at its ends: (n + n')·e = 0.
+
+    That holds exactly on spheres and cylinders, and to third order on any smooth surface, so it
+    mends the bias of an uneven or one-sided fan. A normal stays at right angles to `along`.
+    """
+    from scipy.sparse import csr_array
+    from scipy.sparse.linalg import lsqr
+
+    mesh = features.mesh
+    once = (mesh.complex.neighbors < np.arange(len(mesh.simplices))[:, None]) | features.sharp[
+        features.sides
+    ]
+    cells, sides = np.nonzero(once)
+    at = cells[:, None], (sides[:, None] + [1, 2]) % 3
+    usable = ~rough[sectors.labels[at]].any(axis=1)
+    ends, signs, vertices = (a[at][usable] for a in (sectors.labels, sectors.signs, mesh.simplices))
+    chords = _unit(mesh._chart[vertices[:, 1]] - mesh._chart[vertices[:, 0]])
+    chords = chords[:, None] * signs[..., None]
+    leaning = _dot(chords, normals[ends]).sum(axis=1)
+    if not leaning.any():
+        return normals.copy()
+    slopes = _reject(_reject(chords, normals[ends]), along[ends]) * ~fixed[ends, None]
+    columns = (3 * ends[..., None] + np.arange(3)).ravel()
+    offsets = np.arange(0, slopes.size + 1, 6)
+    matrix = csr_array((slopes.ravel(), columns, offsets), shape=(len(ends), normals.size))
+    turns = lsqr(matrix, -leaning, damp=_DAMPING, iter_lim=_SWEEPS)[0]
+    return _unit(normals + turns.reshape(-1, 3))
+
+
+def _edge_bulges(
+    features: Features, sectors: _Sectors, normals: Array, rough: Array, tangents: Array
+) -> Array:
+    """(E, 2, 3) bulges: a smooth edge leaves in its sectors' planes, a sharp one along its curve."""
+    mesh, ends = features.mesh, features.mesh.edges
+    cells = np.empty(len(ends), np.int64)
+    cells[features.sides.ravel()] = np.arange(mesh.simplices.size) // 3
+    corners = np.argmax(mesh.simplices[cells, None] == ends[..., None], axis=2)
+    labels = sectors.labels[cells[:, None], corners]
+    chords = mesh._chart[ends[:, 1]] - mesh._chart[ends[:, 0]]
+    spokes = np.stack([chords, -chords], axis=1)
+    directions, free = _reject(spokes, normals[labels]), rough[labels]
+
+    sharp, along = features.sharp, tangents[ends[features.sharp]]
+    directions[sharp] = along * _dot(along, spokes[sharp])[..., None]
+    free[sharp] = ~along.any(axis=2)
+    beside_plane, sides = np.nonzero(sharp[features.sides] & features.planar[:, None])
+    edges = features.sides[beside_plane, sides]
+    directions[edges] = _reject(directions[edges], normals[sectors.labels[beside_plane, :1]])
+    return mirror_free_ends(chords, arc_bulges(spokes, directions), free)
+
+
+def _keep_corners_open(features: Features, corners: Array, areas: Array, bulges: Array) -> Array:
+    """Straighten edges until no two cross at a corner, seen from above the cell.
+
+    They would in a sliver beside a round hole. Returns each cell's bulges.
+    """
+    simplices, edges = features.mesh.simplices, features.sides[:, ::-1]
+    cells = np.arange(len(simplices))
+    for kept in (0.7, 0.7, 0.5, 0.5, 0.0, 0.0, 0.0):
+        local = 3 * cell_bulges(simplices[cells], edges[cells], bulges)
+        chords = corners[cells][:, [1, 2, 2]] - corners[cells][:, [0, 0, 1]]
+        starts, stops = chords + local[:, :, 0], local[:, :, 1] - chords
+        first = np.stack([starts[:, 0], starts[:, 2], stops[:, 1]], axis=1)
+        second = np.stack([starts[:, 1], stops[:, 0], stops[:, 2]], axis=1)
+        openings = _dot(np.cross(first, second), areas[cells, None])
+        closed = openings < _LEAST_OPENING * _dot(areas[cells], areas[cells])[:, None]
+        rows, at = np.nonzero(closed)
+        straightened = np.zeros(len(bulges), np.bool_)
+        straightened[features.sides[cells[rows, None], (at[:, None] + [1, 2]) % 3]] = True
+        bulges[straightened] *= kept
+        cells = np.flatnonzero(straightened[edges].any(axis=1))
+    return cell_bulges(simplices, edges, bulges)
+
+
+def _on_curves(features: Features) -> Array:
+    ends = features.mesh.edges[features.sharp].ravel()
+    return np.bincount(ends, minlength=features.mesh.vertex_count) > 0
+
+
+def _sums(labels: Array, vectors: Array) -> Array:
+    return np.column_stack([np.bincount(labels.ravel(), part) for part in vectors.reshape(-1, 3).T])
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return np.einsum("...i,...i->...", a, b)
+
+
+def _unit(vectors: Array) -> Array:
+    lengths = norms(vectors)[..., None]
+    return vectors / np.where(lengths > 0, lengths, 1)
+
+
+def _reject(vectors: Array, units: Array) -> Array:
+    return vectors - _dot(vectors, units)[..., None] * units

@@ -1,0 +1,117 @@
+"""`dlc refine`."""
+
+from enum import StrEnum
+from math import isfinite
+from pathlib import Path
+from typing import Annotated
+
+from typer import BadParameter, Option
+
+from dlc.commands.options import Outputs, Source
+from dlc.commands.picture import Picture
+from dlc.commands.report import Report, progress
+
+
+class _Criterion(StrEnum):
+    CURVATURE = "curvature"
+    DISTANCE = "distance"
+    SIZE = "size"
+
+
+def _finite(value: float | None) -> float | None:
+    if value is not None and not isfinite(value):
+        raise BadParameter(f"{value} is not a finite number")
+    return value
+
+
+def refine(
+    source: Source,
+    outputs: Outputs,
+    picture: Picture,
+    criterion: Annotated[
+        _Criterion,
+        Option(help="What to lower: the deficit, the distance from the surface, the longest edge."),
+    ] = _Criterion.CURVATURE,
+    tolerance: Annotated[
+        float | None,
+        Option(
+            metavar="VALUE",
+            min=0,
+            callback=_finite,
+            help="Stop at this deficit in radians, distance as a fraction of the bounding "
+            "diagonal, or edge length.",
+        ),
+    ] = None,
+    max_cells: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            min=1,
+            help="Never make more cells. [default: 4 times the input's, or with a tolerance "
+            "4,000,000 more]",
+        ),
+    ] = None,
+    reference: Annotated[
+        Path | None,
+        Option(metavar="MESH", help="Put new vertices on this finer mesh.", readable=False),
+    ] = None,
+    crease_angle: Annotated[
+        float | None,
+        Option(
+            metavar="DEGREES",
+            min=0,
+            max=180,
+            callback=_finite,
+            help="Keep edges sharp that bend more. By default each is judged by its neighbours.",
+        ),
+    ] = None,
+    flat: Annotated[
+        bool, Option("--flat", help="Keep the polyhedron: put new vertices at midpoints.")
+    ] = False,
+) -> Report:
+    """Add vertices where the mesh is too coarse, and keep all those that it has.
+
+    New vertices go on a smooth surface through the input, which keeps its creases, corners and
+    boundary, or on a reference. Data and tags carry over. A .png or .html shows before and after.
+
+    \b
+    Examples:
+      dlc refine coarse.obj -o fine.obj -o compare.png
+      dlc refine coarse.ply --reference scan.ply --criterion distance --tolerance 1e-4 -o fine.ply
+      dlc refine block.vtu --metric g --max-cells 200000 -o fine.vtu
+    """
+    if flat and reference is not None:
+        raise BadParameter("give --flat or --reference, not both")
+    from dataclasses import replace
+
+    from dlc.adapt import refinement
+    from dlc.adapt.indicators import distances_before_and_after
+    from dlc.commands.comparison import HEADER, check_outputs, compare, write_outputs
+
+    check_outputs(outputs, picture, [source.path, reference])
+    mesh = source.load()
+    outputs.check_mesh(mesh)
+    surface = None
+    if reference is not None:
+        surface = replace(source, path=reference, surface=False, metric=None).load()
+    with progress("refining") as say:
+        result = refinement.refine(
+            mesh,
+            surface=surface,
+            criterion=criterion.value,
+            tolerance=tolerance,
+            max_cells=max_cells,
+            crease_angle=crease_angle,
+            flat=flat,
+            progress=say,
+        )
+        say(f"measuring {len(result.parents):,} cells")
+        rows, figures = compare(mesh, result.mesh, distances_before_and_after(result._subdivision))
+    wrote = write_outputs(outputs, picture, mesh, result.mesh, shading="size")
+    outcome = {"stopped_by": result.stopped_by, "reason": result.reason, "rounds": result.rounds}
+    return Report(
+        f"{source.path}: {result.reason}",
+        [*rows, *wrote],
+        {**figures, "criterion": criterion.value, **outcome, "outputs": outputs.paths},
+        HEADER,
+    )
