@@ -38,16 +38,21 @@ def frozen(array: Array) -> Array:
     return array
 
 
+def _freeze_parts(value: T) -> T:
+    if isinstance(value, np.ndarray):
+        frozen(value)
+    elif isinstance(value, tuple):
+        for part in value:
+            _freeze_parts(part)
+    return value
+
+
 def derived(compute: Callable[[Any], T]) -> "cached_property[T]":
     """A property computed on first use. Arrays in its value, or in a tuple, become read-only."""
 
     @wraps(compute)
     def freezing(self: Any) -> T:
-        value = compute(self)
-        for part in value if isinstance(value, tuple) else (value,):
-            if isinstance(part, np.ndarray):
-                frozen(part)
-        return value
+        return _freeze_parts(compute(self))
 
     return cached_property(freezing)
 
@@ -57,6 +62,9 @@ class Immutable:
 
     def _set(self, **attributes: Any) -> None:
         self.__dict__.update(attributes)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**{name: _freeze_parts(value) for name, value in state.items()})
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a {type(self).__name__} is immutable: make a new one")

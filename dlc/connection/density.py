@@ -12,12 +12,14 @@ def fill_from_neighbors(complex: SimplicialComplex, density: Array, areas: Array
     """Replace NaNs by the area-weighted mean over the hinges that share a cell with them.
 
     Values spread in layers, so NaN is left only where no hinge with a value can be reached.
+    `density` is (H,), or (H, k) with whole rows missing.
     """
-    missing = np.flatnonzero(np.isnan(density))
+    rows = density.reshape(len(density), -1)
+    missing = np.flatnonzero(np.isnan(rows[:, 0]))
     if len(missing):
         ids = complex.cell_faces(complex.dimension - 2)
-        queued = np.zeros(len(density), np.bool_)
-        _fill(complex._fans, ids, areas, missing, np.empty(len(missing)), queued, density)
+        means, queued = np.empty((len(missing), rows.shape[1])), np.zeros(len(rows), np.bool_)
+        _fill(complex._fans, ids, areas, missing, means, queued, rows)
 
 
 @kernel
@@ -34,35 +36,37 @@ def _fill(
     count = 0
     for i in range(len(missing)):
         hinge = missing[i]
-        if not np.isnan(_mean_nearby(fans, ids, areas, density, hinge)):
+        if not np.isnan(_mean_nearby(fans, ids, areas, density, hinge, 0)):
             missing[count], queued[hinge] = hinge, True
             count += 1
     done = 0
     while done < count:
         layer = count
         for i in range(done, layer):
-            means[i] = _mean_nearby(fans, ids, areas, density, missing[i])
+            for k in range(density.shape[1]):
+                means[i, k] = _mean_nearby(fans, ids, areas, density, missing[i], k)
         for i in range(done, layer):
             hinge = missing[i]
-            density[hinge] = means[i]
+            for k in range(density.shape[1]):
+                density[hinge, k] = means[i, k]
             for wedge in range(fans.offsets[hinge], fans.offsets[hinge + 1]):
                 for local in range(ids.shape[1]):
                     other = ids[fans.cells[wedge], local]
-                    if np.isnan(density[other]) and not queued[other]:
+                    if np.isnan(density[other, 0]) and not queued[other]:
                         missing[count], queued[other] = other, True
                         count += 1
         done = layer
 
 
 @kernel
-def _mean_nearby(fans: Fans, ids: Array, areas: Array, density: Array, hinge: int) -> float:
+def _mean_nearby(fans: Fans, ids: Array, areas: Array, density: Array, hinge: int, k: int) -> float:
     weighted = weights = plain = count = 0.0
     for wedge in range(fans.offsets[hinge], fans.offsets[hinge + 1]):
         for local in range(ids.shape[1]):
             other = ids[fans.cells[wedge], local]
-            if not np.isnan(density[other]):
-                weighted += areas[other] * density[other]
+            if not np.isnan(density[other, k]):
+                weighted += areas[other] * density[other, k]
                 weights += areas[other]
-                plain += density[other]
+                plain += density[other, k]
                 count += 1
     return weighted / weights if weights > 0 else plain / count

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Literal
 
 from dlc._arrays import Array
 from dlc.connection.curvature import Curvature
+from dlc.fields.gaussian import smoothed_density
+from dlc.fields.principal import bends_in_space, smoothed_bending
+from dlc.fields.smoothing import Smoother
 
 
 @dataclass(frozen=True)
@@ -45,4 +48,27 @@ def curvature_fields(form: Curvature, *, scale: float | str = "auto") -> dict[st
     if mesh.dimension > 2:
         scalar = Field("scalar curvature", "point", -2, "signed", lambda: form.scalar)
         return {**at_hinges, "scalar_curvature": scalar}
-    return at_hinges
+    smoother = Smoother(form, scale)
+    gaussian = Field(
+        "Gaussian curvature", "point", -2, "signed", lambda: smoothed_density(smoother)
+    )
+    bending = _bending_fields(smoother) if bends_in_space(mesh) else {}
+    return {"gaussian_curvature": gaussian, **bending, **at_hinges}
+
+
+def _bending_fields(smoother: Smoother) -> dict[str, Field]:
+    bending = cache(lambda: smoothed_bending(smoother))
+
+    def value(label: str, part: str) -> Field:
+        return Field(label, "point", -1, "signed", lambda: getattr(bending(), part))
+
+    def direction(label: str, part: str) -> Field:
+        return Field(label, "point", 0, "direction", lambda: getattr(bending(), part))
+
+    return {
+        "mean_curvature": value("mean curvature", "mean"),
+        "principal_curvature_max": value("greater principal curvature", "maximum"),
+        "principal_curvature_min": value("lesser principal curvature", "minimum"),
+        "principal_direction_max": direction("direction of greater curvature", "max_direction"),
+        "principal_direction_min": direction("direction of lesser curvature", "min_direction"),
+    }

@@ -116,7 +116,7 @@ def _corners_from_points(
                 prefetch(points, fans.link[upcoming(wedge, fans.link)])
                 end, a, aa, b = fans.ends[wedge], b, bb, first
                 if end != CLOSED_END:
-                    b = difference(points, _vertex_ahead(simplices, fans, wedge), vertex)
+                    b = difference(points, vertex_ahead(simplices, fans, wedge), vertex)
                 normal, bb = cross3(a, b), dot3(b, b)
                 out[0, k], out[1, k], out[2, k], out[3, k] = (
                     dot3(a, b),
@@ -159,12 +159,12 @@ def _multiply_rotations(
                 wedge, k = np.uint32(wedge + 1), np.uint32(k + 1)
             # Measured from the nearest whole number of half turns, a fine mesh's angle is small.
             half_turns += (x < 0) != half_turns & 1
-            _close_fan(sums, vertex, end, half_turns, _arctan(y, x))
+            _close_fan(sums, vertex, end, half_turns, arctan(y, x))
         areas[vertex] = area
 
 
 @inline
-def _arctan(y: float, x: float) -> float:
+def arctan(y: float, x: float) -> float:
     """atan(y / x), in [-π/2, π/2]; by its series where four terms are exact to round-off."""
     if abs(y) < abs(x) / 128:
         t = y / x
@@ -173,7 +173,8 @@ def _arctan(y: float, x: float) -> float:
 
 
 @inline
-def _vertex_ahead(simplices: Array, fans: Fans, wedge: int) -> Any:
+def vertex_ahead(simplices: Array, fans: Fans, wedge: int) -> Any:
+    """The vertex at a wedge's corner `ahead`."""
     if fans.ends[wedge]:
         return np.uint32(simplices[fans.cells[wedge], fans.ahead[wedge]])
     return np.uint32(fans.link[np.uint32(wedge + 1)])

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import dlc
+from dlc import Manifold, shapes
+from tests.curvature.surfaces import ellipsoid, relative_rms, saddle, torus
+from tests.engine.meshes import abstract, rewound
+
+LIBIGL_QUADRIC_FIT = {64: 0.067, 128: 0.028, 256: 0.013, 512: 0.0063}
+
+
+@pytest.mark.parametrize("divisions", LIBIGL_QUADRIC_FIT)
+def test_on_a_jittered_torus_it_beats_libigls_best(divisions):
+    mesh, exact, _ = torus(divisions)
+    assert relative_rms(dlc.gaussian_curvature(mesh), exact) <= LIBIGL_QUADRIC_FIT[divisions]
+    assert relative_rms(dlc.gaussian_curvature(mesh, scale=0), exact) > 0.08
+
+
+@pytest.mark.parametrize(("surface", "order"), [(ellipsoid, 0.7), (saddle, 1.0)])
+def test_it_converges_on_other_surfaces(surface, order):
+    sizes = [32, 64, 128, 256]
+    errors = [relative_rms(dlc.gaussian_curvature(mesh), k) for mesh, k, _ in map(surface, sizes)]
+    assert -np.polyfit(np.log(sizes), np.log(errors), 1)[0] > order
+    assert errors[-1] < 0.02
+
+
+@pytest.mark.parametrize("scale", ["auto", 0, 0.1, 1e9])
+@pytest.mark.parametrize("surface", [ellipsoid, saddle])
+def test_the_total_is_conserved_and_nothing_overshoots(surface, scale):
+    mesh = surface(24)[0]
+    form, values = dlc.curvature(mesh), dlc.gaussian_curvature(mesh, scale=scale)
+    total = (values * mesh.dual_volumes(0))[~form.boundary].sum()
+    assert total == pytest.approx(form.total_curvature, rel=1e-9)
+    assert form.density.min() - 1e-12 <= values.min() <= values.max() <= form.density.max() + 1e-12
+
+
+@pytest.mark.parametrize("scale", ["auto", 0.1])
+def test_it_depends_on_lengths_alone(scale):
+    mesh = torus(24)[0]
+    expected = dlc.gaussian_curvature(mesh, scale=scale)
+    assert_allclose(
+        dlc.gaussian_curvature(abstract(rewound(mesh)), scale=scale), expected, atol=1e-10
+    )
+    small = Manifold.from_points(1e-9 * mesh.points, mesh.simplices)
+    values = dlc.gaussian_curvature(small, scale=scale if scale == "auto" else 1e-9 * scale)
+    assert_allclose(values * 1e-18, expected, atol=1e-10)
+
+
+def test_a_length_is_the_standard_deviation():
+    cube = shapes.cube(divisions=48)
+    mass = dlc.gaussian_curvature(cube, scale=0.15) * cube.dual_volumes(0)
+    squared_distance = ((1 - np.abs(cube.points)) ** 2).sum(axis=1)  # to the nearest corner
+    assert mass @ squared_distance / mass.sum() == pytest.approx(2 * 0.15**2, rel=0.01)
+
+
+def test_a_length_quietens_a_noisy_scan():
+    sphere = shapes.icosphere(level=5)
+    radii = 1 + np.random.default_rng(0).normal(0, 0.001, (sphere.vertex_count, 1))
+    scan = Manifold.from_points(radii * sphere.points, sphere.simplices)
+    assert relative_rms(dlc.gaussian_curvature(scan, scale=0), 1) > 3
+    assert relative_rms(dlc.gaussian_curvature(scan, scale=0.2), 1) < 0.05
+
+
+def test_the_automatic_scale_follows_the_local_cell_size():
+    """Two copies of one surface, one a thousand times smaller, are smoothed alike."""
+    mesh = torus(32)[0]
+    cells = np.vstack([mesh.simplices, mesh.simplices + mesh.vertex_count])
+    both = Manifold.from_points(np.vstack([mesh.points, mesh.points / 1000]), cells)
+    large, small = dlc.gaussian_curvature(both).reshape(2, -1)
+    assert_allclose(small / 1e6, large, atol=1e-9)
+
+
+@pytest.mark.parametrize("scale", [-1, np.nan, np.inf, "fine", None])
+def test_a_bad_scale_is_refused(scale):
+    with pytest.raises(dlc.DomainError, match="scale must be"):
+        dlc.gaussian_curvature(shapes.cube(), scale=scale)
+
+
+def test_only_surfaces_have_it():
+    with pytest.raises(dlc.DomainError, match="scalar"):
+        dlc.gaussian_curvature(shapes.simplex_boundary(3))
+
+
+@pytest.mark.filterwarnings("ignore::dlc.Notice")
+@pytest.mark.parametrize(
+    "name",
+    [
+        "cow.obj",
+        "beetle.obj",
+        "capsule.obj",
+        "featuretype.STL",
+        "moebius.obj",
+        "stanford-bunny.obj",
+    ],
+)
+def test_awkward_public_meshes(public_meshes, name):
+    mesh = dlc.load(public_meshes / name)
+    form = dlc.curvature(mesh)
+    for scale in ("auto", mesh.measure**0.5 / 50):
+        values = dlc.gaussian_curvature(mesh, scale=scale)
+        assert (np.isfinite(values) == np.isfinite(form.density)).all()
+        total = np.nansum((values * mesh.dual_volumes(0))[~form.boundary])
+        assert total == pytest.approx(form.total_curvature, abs=1e-7)
+        mean = dlc.principal_curvatures(mesh, scale=scale).mean
+        assert (np.isfinite(mean) == np.isfinite(values)).all()

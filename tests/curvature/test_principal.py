@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import dlc
+from dlc import Manifold, shapes
+from tests.curvature.surfaces import ellipsoid, relative_rms, saddle, torus
+from tests.engine.meshes import abstract, rewound
+
+
+@pytest.mark.parametrize("surface", [torus, ellipsoid, saddle])
+def test_mean_and_product_converge(surface):
+    sizes, errors = [32, 64, 128, 256], []
+    for mesh, gaussian, mean in map(surface, sizes):
+        found = dlc.principal_curvatures(mesh)
+        errors.append(
+            [relative_rms(found.mean, mean), relative_rms(found.maximum * found.minimum, gaussian)]
+        )
+    assert (-np.polyfit(np.log(sizes), np.log(errors), 1)[0] > 0.7).all()
+    assert max(errors[-1]) < 0.03
+
+
+def test_directions_and_normals_on_a_torus():
+    mesh = torus(128)[0]
+    found = dlc.principal_curvatures(mesh)
+    radial = mesh.points * [1, 1, 0] / np.hypot(*mesh.points.T[:2])[:, None]
+    around, normals = np.cross([0, 0, 1], radial), (mesh.points - radial) / 0.4
+    exact = np.stack([np.cross(around, normals), around, normals], axis=1)
+    axes = np.stack([found.max_direction, found.min_direction, found.normals], axis=1)
+    assert np.abs(axes @ axes.mT - np.eye(3)).max() < 1e-12
+    assert np.abs((axes * exact).sum(axis=2)).min() > np.cos(np.radians(3))
+    assert (found.normals * normals).sum(axis=1).min() > 0
+
+
+@pytest.mark.parametrize("scale", ["auto", 0, 0.2])
+def test_each_closed_piece_faces_outwards_however_it_is_wound(scale):
+    sphere = shapes.icosphere()
+    points = np.vstack([sphere.points, 2 * sphere.points + 1e6, sphere.points])
+    pieces = [sphere.simplices, sphere.simplices[:, ::-1], rewound(sphere).simplices]
+    cells = np.vstack([piece + i * sphere.vertex_count for i, piece in enumerate(pieces)])
+    found = dlc.principal_curvatures(Manifold.from_points(points, cells), scale=scale)
+    assert_allclose(found.mean, np.repeat([1, 0.5, 1], sphere.vertex_count), rtol=0.02)
+
+
+def test_a_scan_with_a_hole_has_an_outside_but_a_bowl_keeps_its_winding():
+    sphere = shapes.icosphere()
+    heights = sphere.points[sphere.simplices, 2].min(axis=1)
+    for lowest, sign in [(-0.9, 1), (0, -1)]:
+        inward = Manifold.from_points(sphere.points, sphere.simplices[heights > lowest, ::-1])
+        assert_allclose(dlc.principal_curvatures(inward).mean[inward.complex.used], sign, rtol=0.02)
+
+
+def test_a_cubes_mean_curvature_is_that_of_its_edges():
+    cube = shapes.cube(divisions=6)
+    total = dlc.principal_curvatures(cube).mean @ cube.dual_volumes(0)
+    assert total == pytest.approx(12 * 2 * (np.pi / 2) / 2, rel=1e-12)
+
+
+def test_a_moebius_strip_has_no_seam():
+    mesh = shapes.moebius(divisions=192)
+    found = dlc.principal_curvatures(mesh)
+    along, across = np.divmod(np.arange(mesh.vertex_count), 26)
+    u, v = 2 * np.pi * along / 192, 0.8 * (across / 25 - 0.5)
+    radii = 1 + v * np.cos(u / 2)
+    squared_speed = radii**2 + v**2 / 4
+    mean = np.sin(u / 2) * (radii**2 + v**2 / 2) / (2 * squared_speed**1.5)
+    middle = np.abs(v) < 0.2  # every line across the strip, clear of the boundary's bias
+    assert_allclose(np.abs(found.mean)[middle], mean[middle], atol=0.01)
+    product = found.maximum * found.minimum
+    assert_allclose(product[middle], -1 / (2 * squared_speed[middle]) ** 2, rtol=0.05)
+
+
+def test_lengths_alone_do_not_bend():
+    with pytest.raises(dlc.DomainError, match="in R³"):
+        dlc.principal_curvatures(abstract(shapes.cube()))
