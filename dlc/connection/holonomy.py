@@ -1,12 +1,25 @@
-"""Ordered products of a dual 1-form's matrices, along a path or round every hinge."""
+"""Ordered products of a 1-form's matrices: along a path, down a tree, or round every 2-cell."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from dlc._arrays import Array
-from dlc._kernels import inline, kernel, parallel
+from dlc._arrays import Array, allocate, frozen
+from dlc._intrinsics import prefetch
+from dlc._kernels import inline, kernel, parallel, upcoming
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.vectors import Vector, dot3
-from dlc.topology.fans import CLOSED_END, HAS_SEVERAL_FANS, Fans
+from dlc.topology.fans import CLOSED_END, HAS_SEVERAL_FANS
+
+
+class Loops(NamedTuple):
+    """The boundaries of 2-cells, primal or dual, as runs of sides that each cross one edge."""
+
+    rows: Array  # (W,) with `columns`, where each side stands in `steps`
+    columns: Array  # (W,)
+    ends: Array  # (W,) non-zero at the last side of a loop
+    steps: Array  # 2 * edge, + 1 if against it
+    signs: Array  # for each row of `steps`, -1 if the loops that start there are stored backwards
 
 
 def ordered_product(matrices: Array) -> Array:
@@ -17,25 +30,56 @@ def ordered_product(matrices: Array) -> Array:
     return matrices[0]
 
 
+def tree_products(matrices: Array, order: Array, parents: Array, steps: Array) -> Array:
+    """(N, n, n) product from its root to each node of a forest; `order` has parents first.
+
+    `steps` lead from each node's parent to it: 2 * edge, + 1 if against it, and -1 at a root.
+    """
+    products = np.zeros((len(order), *matrices.shape[1:]))
+    _tree_products(frozen(np.ascontiguousarray(matrices).view()), order, parents, steps, products)
+    return products
+
+
+@kernel
+def _tree_products(a: Array, order: Array, parents: Array, steps: Array, out: Array) -> None:
+    n = a.shape[1]
+    for node in order:
+        parent, edge, back = parents[node], steps[node] >> 1, steps[node] & 1
+        for i in range(n):
+            if parent < 0:
+                out[node, i, i] = 1.0
+                continue
+            for k in range(n):
+                entry = a[edge, k, i] if back else a[edge, i, k]
+                for j in range(n):
+                    out[node, i, j] += entry * out[parent, k, j]
+
+
+def loop_products(loops: Loops, begins: Array, matrices: Array) -> Array:
+    """(L, n, n) the paper's d: the product round the loop at each of `begins`; at -1, identity."""
+    n = matrices.shape[1]
+    products = allocate((len(begins), n, n))
+    method = {2: _planar_products, 3: _spatial_products}.get(n, _products)
+    parallel(method, len(begins), begins, loops, matrices, products)
+    return products
+
+
 def hinge_holonomies(mesh: Manifold, matrices: Array, gauge: Array | None) -> Array:
     """(H, n, n) product round each hinge's loop, in its first cell's frame; else the identity.
 
     `gauge` (C, n, n) takes the mesh's frames to those of `matrices`, if they differ.
     """
     fans = mesh.complex._fans
-    holonomies = _loop_products(mesh, matrices, fans.loop_begins)
+    holonomies = loop_products(_fan_loops(mesh), fans.loop_begins, matrices)
     if (fans.kinds & HAS_SEVERAL_FANS).any():
         _join_further_loops(mesh, matrices, gauge, holonomies)
     return holonomies
 
 
-def _loop_products(mesh: Manifold, matrices: Array, begins: Array) -> Array:
-    n = mesh.dimension
-    products = np.empty((len(begins), n, n))
-    method = {2: _planar_products, 3: _spatial_products}.get(n, _products)
-    fans, steps, signs = mesh.complex._fans, mesh.dual._edges.steps, mesh.complex.orientation
-    parallel(method, len(begins), begins, fans, steps, signs, matrices, products)
-    return products
+def _fan_loops(mesh: Manifold) -> Loops:
+    fans = mesh.complex._fans
+    steps, signs = mesh.dual._edges.steps, mesh.complex.orientation
+    return Loops(fans.cells, fans.behind, fans.ends, steps, signs)
 
 
 def _join_further_loops(
@@ -53,7 +97,7 @@ def _join_further_loops(
     begins.flags.writeable = False
     home = _hinge_frames(mesh, gauge, hinges, fans.cells[fans.loop_begins[hinges]])
     match = home @ _hinge_frames(mesh, gauge, hinges, fans.cells[begins]).mT
-    products = match @ _loop_products(mesh, matrices, begins) @ match.mT
+    products = match @ loop_products(_fan_loops(mesh), begins, matrices) @ match.mT
     ranks = np.arange(len(hinges)) - np.searchsorted(hinges, hinges)
     for rank in range(ranks.max(initial=-1) + 1):
         chosen = ranks == rank
@@ -76,17 +120,19 @@ def _hinge_frames(mesh: Manifold, gauge: Array | None, hinges: Array, cells: Arr
 
 
 @inline
-def _step(fans: Fans, steps: Array, wedge: int) -> tuple[int, int]:
-    """The dual edge by which a loop leaves a wedge, and 1 if it runs against that edge."""
-    at = np.uint32(wedge)
-    step = steps[np.uint32(fans.cells[at]), fans.behind[at]]
+def _step(loops: Loops, a: Array, side: int) -> tuple[int, int]:
+    """The edge that a side of a loop crosses, and 1 if it runs against that edge."""
+    at, soon = np.uint32(side), upcoming(side, loops.rows, 16)
+    prefetch(loops.steps, loops.rows[upcoming(side, loops.rows, 40)])
+    prefetch(a, loops.steps[np.uint32(loops.rows[soon]), loops.columns[soon]] >> 1)
+    step = loops.steps[np.uint32(loops.rows[at]), loops.columns[at]]
     return np.uint32(step >> 1), step & 1  # type: ignore[return-value]
 
 
 @inline
-def _orient(fans: Fans, signs: Array, begin: int, out: Array, loop: int) -> None:
+def _orient(loops: Loops, begin: int, out: Array, loop: int) -> None:
     """Invert a product whose stored loop turns the negative way in its first cell's frame."""
-    if begin >= 0 and signs[fans.cells[begin]] < 0:
+    if begin >= 0 and loops.signs[loops.rows[begin]] < 0:
         for i in range(out.shape[1]):
             for j in range(i):
                 out[loop, i, j], out[loop, j, i] = out[loop, j, i], out[loop, i, j]
@@ -94,27 +140,20 @@ def _orient(fans: Fans, signs: Array, begin: int, out: Array, loop: int) -> None
 
 @kernel
 def _planar_products(
-    start: int,
-    stop: int,
-    begins: Array,
-    fans: Fans,
-    steps: Array,
-    signs: Array,
-    a: Array,
-    out: Array,
+    start: int, stop: int, begins: Array, loops: Loops, a: Array, out: Array
 ) -> None:
     for loop in range(start, stop):
         h00, h01, h10, h11 = 1.0, 0.0, 0.0, 1.0
-        wedge = begins[loop]
-        while wedge >= 0:
-            edge, back = _step(fans, steps, wedge)
+        side = begins[loop]
+        while side >= 0:
+            edge, back = _step(loops, a, side)
             a00, a11 = a[edge, 0, 0], a[edge, 1, 1]
             a01, a10 = a[edge, back, back ^ 1], a[edge, back ^ 1, back]
             h00, h10 = a00 * h00 + a01 * h10, a10 * h00 + a11 * h10
             h01, h11 = a00 * h01 + a01 * h11, a10 * h01 + a11 * h11
-            wedge = -1 if fans.ends[wedge] else wedge + 1
+            side = -1 if loops.ends[side] else side + 1
         out[loop, 0, 0], out[loop, 0, 1], out[loop, 1, 0], out[loop, 1, 1] = h00, h01, h10, h11
-        _orient(fans, signs, begins[loop], out, loop)
+        _orient(loops, begins[loop], out, loop)
 
 
 @inline
@@ -127,51 +166,35 @@ def _entries(a: Array, edge: int, back: int, i: int) -> Vector:
 
 @kernel
 def _spatial_products(
-    start: int,
-    stop: int,
-    begins: Array,
-    fans: Fans,
-    steps: Array,
-    signs: Array,
-    a: Array,
-    out: Array,
+    start: int, stop: int, begins: Array, loops: Loops, a: Array, out: Array
 ) -> None:
     for loop in range(start, stop):
         x, y, z = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)  # the product's columns
-        wedge = begins[loop]
-        while wedge >= 0:
-            edge, back = _step(fans, steps, wedge)
+        side = begins[loop]
+        while side >= 0:
+            edge, back = _step(loops, a, side)
             p, q = _entries(a, edge, back, 0), _entries(a, edge, back, 1)
             r = _entries(a, edge, back, 2)
             x = dot3(p, x), dot3(q, x), dot3(r, x)
             y = dot3(p, y), dot3(q, y), dot3(r, y)
             z = dot3(p, z), dot3(q, z), dot3(r, z)
-            wedge = -1 if fans.ends[wedge] else wedge + 1
+            side = -1 if loops.ends[side] else side + 1
         for i in range(3):
             out[loop, i, 0], out[loop, i, 1], out[loop, i, 2] = x[i], y[i], z[i]
-        _orient(fans, signs, begins[loop], out, loop)
+        _orient(loops, begins[loop], out, loop)
 
 
 @kernel
-def _products(
-    start: int,
-    stop: int,
-    begins: Array,
-    fans: Fans,
-    steps: Array,
-    signs: Array,
-    a: Array,
-    out: Array,
-) -> None:
+def _products(start: int, stop: int, begins: Array, loops: Loops, a: Array, out: Array) -> None:
     n = a.shape[1]
     column = np.empty(n)
     for loop in range(start, stop):
         for i in range(n):
             for j in range(n):
                 out[loop, i, j] = i == j
-        wedge = begins[loop]
-        while wedge >= 0:
-            edge, back = _step(fans, steps, wedge)
+        side = begins[loop]
+        while side >= 0:
+            edge, back = _step(loops, a, side)
             for j in range(n):
                 for i in range(n):
                     column[i] = 0.0
@@ -179,5 +202,5 @@ def _products(
                         column[i] += (a[edge, k, i] if back else a[edge, i, k]) * out[loop, k, j]
                 for i in range(n):
                     out[loop, i, j] = column[i]
-            wedge = -1 if fans.ends[wedge] else wedge + 1
-        _orient(fans, signs, begins[loop], out, loop)
+            side = -1 if loops.ends[side] else side + 1
+        _orient(loops, begins[loop], out, loop)

@@ -1,14 +1,23 @@
 """The Levi-Civita connection as a dual 1-form with values in SO(n)."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dlc._arrays import Array, Immutable, frozen
-from dlc.connection.holonomy import ordered_product
+from dlc._arrays import Array, Immutable, derived, frozen
+from dlc.connection.holonomy import ordered_product, tree_products
+from dlc.connection.paths import checked_path, checked_vectors, join_cells, weighted_dual_graph
 from dlc.connection.unfolding import unfold
 from dlc.errors import DomainError, MeshError
 from dlc.geometry.manifold import Manifold
-from dlc.topology.checks import integers
+from dlc.topology.checks import indices
+from dlc.topology.generators import generator_loops, spanning_forest, tree_steps
+
+if TYPE_CHECKING:
+    import networkx
+
+    from dlc.connection.forms import GroupForm
 
 
 class Connection(Immutable):
@@ -59,10 +68,7 @@ class Connection(Immutable):
 
     def along(self, path: ArrayLike) -> Array:
         """(n, n) transport along cells [s0, s1, ..., sk], from s0's frame to sk's."""
-        cells = integers(path, "a path's cells")
-        if cells.ndim != 1 or len(cells) == 0:
-            raise DomainError(f"a path is a list of one or more cells, not of shape {cells.shape}")
-        return ordered_product(self.between(np.append(cells[0], cells[:-1]), cells))
+        return ordered_product(self._steps_along(path))
 
     def holonomy(self, loop: ArrayLike) -> Array:
         """(n, n) transport round cells [s0, s1, ..., s0], in s0's frame."""
@@ -83,6 +89,82 @@ class Connection(Immutable):
         return self._trusted(
             self.mesh, matrices, gauge if self._gauge is None else gauge @ self._gauge
         )
+
+    @derived
+    def form(self) -> "GroupForm":
+        """The matrices as a dual 1-form, whose `d()` is the curvature."""
+        from dlc.connection.forms import GroupForm
+
+        return GroupForm._trusted(self.mesh, 1, self.matrices, dual=True, gauge=self._gauge)
+
+    def shortest_path(self, *cells: int) -> Array:
+        """The shortest path of cells that visits the given ones in order.
+
+        It is measured from barycentre to barycentre, by way of each facet's.
+        """
+        return join_cells(self.mesh, lambda: self._graph, cells)
+
+    def transport(self, vectors: ArrayLike, path: ArrayLike, *, ambient: bool = False) -> Array:
+        """Carry vectors (..., n) from the first cell of a path to the last.
+
+        If `ambient` they are (..., d), in the coordinates of the points, and lose any part that is
+        not tangent to the first cell.
+        """
+        product = self.along(path)
+        if ambient:
+            first, last = self._ambient_frames(checked_path(path)[[0, -1]])
+            product = last @ product @ np.linalg.pinv(first)
+        return checked_vectors(vectors, product.shape[1], ambient) @ product.T
+
+    def frames_along(self, path: ArrayLike, *, ambient: bool = False) -> Array:
+        """(k + 1, n, n) the first cell's frame, as columns, carried to each cell of a path.
+
+        If `ambient` the result is (k + 1, d, n), in the coordinates of the points.
+        """
+        steps = self._steps_along(path)
+        order = np.arange(len(steps), dtype=np.int32)
+        products = tree_products(steps, order, order - 1, 2 * order)
+        return self._ambient_frames(checked_path(path)) @ products if ambient else products
+
+    def parallel_frames(self, root: int = 0, *, ambient: bool = False) -> Array:
+        """(C, n, n) the root's frame, as columns, carried to every cell along a spanning tree.
+
+        The tree is breadth-first, and a piece that it cannot reach starts from its least cell.
+        `regauge(frames.mT)` makes the connection the identity on the tree. If `ambient` the result
+        is (C, d, n), in the coordinates of the points.
+        """
+        forest = spanning_forest(self.mesh.complex.neighbors, self._cell(root))
+        steps = tree_steps(self.mesh.dual, forest)
+        products = tree_products(self.matrices, forest.order, forest.parents, steps)
+        return self._ambient_frames(slice(None)) @ products if ambient else products
+
+    def generators(self, *, base: int | None = None) -> list[Array]:
+        """Loops of cells that cannot be shrunk, and from which all such loops can be composed.
+
+        A surface has 2 - χ if it is closed and 1 - χ if not, for each piece. With `base`, the loops
+        in that cell's piece start there, so that their holonomies share its frame.
+        """
+        return generator_loops(self.mesh.dual, None if base is None else self._cell(base))
+
+    def _steps_along(self, path: ArrayLike) -> Array:
+        """(k + 1, n, n) the identity, then the matrix of each step."""
+        cells = checked_path(path)
+        return self.between(np.append(cells[0], cells[:-1]), cells)
+
+    def _ambient_frames(self, cells: Array | slice) -> Array:
+        _ = self.mesh._chart  # an abstract mesh has no ambient space, and says so
+        frames = self.mesh.frames[cells]
+        return frames if self._gauge is None else frames @ self._gauge[cells].mT
+
+    def _cell(self, cell: int) -> int:
+        index = indices(cell, len(self.mesh.simplices), "cell")
+        if index.ndim:
+            raise DomainError(f"expected one cell, not an array of shape {index.shape}")
+        return int(index)
+
+    @derived
+    def _graph(self) -> "networkx.Graph":
+        return weighted_dual_graph(self.mesh)
 
 
 def levi_civita(mesh: Manifold) -> Connection:

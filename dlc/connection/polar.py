@@ -1,0 +1,68 @@
+"""A surface's primal connection, from polar coordinates round each vertex.
+
+The angles round an inner vertex are scaled to sum to 2π, which moves its curvature into the
+triangles. At the boundary they are left alone, so that a flat domain stays flat. An edge then has a
+direction at each end, and its matrix takes the one to the other.
+"""
+
+from math import pi
+
+import numpy as np
+
+from dlc._arrays import Array
+from dlc.connection.vertex_frames import nearest_orthogonal
+from dlc.geometry.delaunay import Nodes, Triangulation, leaving_halfedges
+from dlc.geometry.manifold import Manifold
+
+
+def planar_matrices(angles: Array, signs: Array | int = 1) -> Array:
+    """(K, 2, 2) rotations by `angles`, after a reflection in the first axis where `signs` is -1."""
+    cos, sin = np.cos(angles), np.sin(angles)
+    return np.stack([cos, -sin * signs, sin, cos * signs], axis=-1).reshape(-1, 2, 2)
+
+
+def edge_rotations(surface: Triangulation, nodes: Nodes) -> tuple[Array, Array]:
+    """(E,) the angle and the sign of the matrix along each edge's first halfedge."""
+    scales, following = nodes.scales, surface.nexts[::2]
+    tails, heads = surface.ends().T
+    senses = surface.senses[following]
+    back = scales[heads] * (surface.bearings[following] + senses * surface.angles[following])
+    signs = senses * surface.senses[::2]
+    return back + pi - signs * scales[tails] * surface.bearings[::2], signs
+
+
+def triangle_curvatures(mesh: Manifold, surface: Triangulation, nodes: Nodes) -> Array:
+    """(C,) by how much the scaled angles of each of the mesh's own triangles exceed π."""
+    corners = leaving_halfedges(mesh)
+    return ((nodes.scales - 1)[surface.tails[corners]] * surface.angles[corners]).sum(axis=1)
+
+
+def side_headings(mesh: Manifold) -> Array:
+    """(C, 3) the angle, in its cell's frame, of the halfedge that leaves each corner."""
+    first, second, _ = mesh.angles.T
+    forward = np.column_stack([np.zeros_like(first), pi - second, pi + first])
+    backward = np.column_stack([-first, np.full_like(first, pi), second])
+    return np.where(mesh.complex.orientation[:, None] > 0, forward, backward)
+
+
+def polar_frames(mesh: Manifold, surface: Triangulation, nodes: Nodes) -> Array:
+    """(V, d, 2) the axes of the polar coordinates: their mean by angle over a vertex's cells."""
+    from scipy.sparse import csr_array
+
+    _ = mesh._chart  # an abstract mesh has no ambient space, and says so
+    corners = leaving_halfedges(mesh)
+    tails, senses, angles = surface.tails[corners], surface.senses[corners], surface.angles[corners]
+    bisectors = nodes.scales[tails] * (surface.bearings[corners] + senses * angles / 2)
+    weights = angles * np.where(mesh.degenerate, 1e-9, 1.0)[:, None]
+    weights /= np.bincount(tails.ravel(), weights.ravel())[tails]
+    turns = weights * np.exp(-1j * (side_headings(mesh) + angles / 2 - senses * bisectors))
+    axes = mesh.frames[..., 0] + 1j * mesh.frames[..., 1]
+    pattern = (tails.ravel(), np.arange(0, tails.size + 1, 3))
+    shape = (len(tails), len(nodes.vertices))
+    first, second = (
+        csr_array((t.ravel(), *pattern), shape).T @ axes for t in (turns, senses * turns)
+    )
+    frames = np.stack([first.real, second.imag], axis=-1)
+    frames = (nearest_orthogonal(frames) if mesh.embedded else frames)[nodes.of_vertex]
+    frames[nodes.of_vertex < 0] = np.eye(*frames.shape[1:])
+    return frames

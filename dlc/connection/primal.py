@@ -1,0 +1,163 @@
+"""The paper's primal version: frames at vertices, a 1-form on edges, curvature on triangles."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dlc._arrays import Array, Immutable, derived
+from dlc._notices import notify
+from dlc.connection import polar
+from dlc.connection.forms import GroupForm, edge_steps, oriented_triangles
+from dlc.connection.holonomy import ordered_product
+from dlc.connection.levi_civita import require_manifold
+from dlc.connection.paths import checked_path
+from dlc.connection.vertex_frames import VertexFrames, vertex_frames
+from dlc.errors import DomainError
+from dlc.geometry.delaunay import Nodes, Triangulation, triangulate
+from dlc.geometry.manifold import Manifold
+from dlc.topology.checks import indices
+
+
+class PrimalConnection(Immutable):
+    """An orthogonal matrix on each edge, taking one vertex's frame to its neighbour's.
+
+    `primal_levi_civita` makes one. Everything is computed on first use.
+    """
+
+    mesh: Manifold
+
+    def __init__(self, mesh: Manifold) -> None:
+        self._set(mesh=require_manifold(mesh))
+
+    def __repr__(self) -> str:
+        return f"<PrimalConnection: {len(self.edges):,} edges, dimension {self.mesh.dimension}>"
+
+    @property
+    def edges(self) -> Array:
+        """(E, 2) the lesser and the greater vertex of each edge."""
+        return self.mesh.edges
+
+    @derived
+    def matrices(self) -> Array:
+        """(E, n, n) from the frame of each edge's first vertex to that of its second."""
+        if self.mesh.dimension > 2:
+            return self._solid.matrices
+        surface, nodes = self._surface
+        copies = polar.planar_matrices(*polar.edge_rotations(surface, nodes))
+        steps = edge_steps(self.mesh.complex, *nodes.vertices[surface.ends()].T)
+        matrices = np.empty((len(self.edges), 2, 2))
+        matrices[steps >> 1] = np.where((steps & 1)[:, None, None], copies.mT, copies)
+        if len(copies) > len(matrices):
+            notify(
+                "a non-manifold edge has the primal matrix of just one of its triangles, so the "
+                "holonomy of the others says nothing"
+            )
+        return matrices
+
+    @derived
+    def frames(self) -> Array:
+        """(V, d, n) the axes of each vertex's frame, as columns in the points' coordinates."""
+        _ = self.mesh._chart  # an abstract mesh has no ambient space, and says so
+        if self.mesh.dimension > 2:
+            return self._solid.frames
+        return polar.polar_frames(self.mesh, *self._surface)
+
+    @derived
+    def form(self) -> GroupForm:
+        """The matrices as a primal 1-form."""
+        return GroupForm._trusted(self.mesh, 1, self.matrices, dual=False)
+
+    @derived
+    def curvature(self) -> "PrimalCurvature":
+        """The curvature 2-form on triangles."""
+        return PrimalCurvature(self)
+
+    def between(self, first: ArrayLike, second: ArrayLike) -> Array:
+        """(..., n, n) along edges from vertex to vertex; the identity from one to itself."""
+        tails, heads = (indices(ends, self.mesh.vertex_count, "vertex") for ends in (first, second))
+        try:
+            tails, heads = np.broadcast_arrays(tails, heads)
+        except ValueError:
+            raise DomainError(
+                f"vertices of shapes {tails.shape} and {heads.shape} do not pair"
+            ) from None
+        steps = np.asarray(edge_steps(self.mesh.complex, tails, heads))
+        if (apart := (steps < 0) & (tails != heads)).any():
+            raise DomainError(f"no edge joins vertices {tails[apart][0]} and {heads[apart][0]}")
+        matrices, steps = self.matrices[steps >> 1], steps[..., None, None]
+        return np.where(
+            steps < 0, np.eye(self.mesh.dimension), np.where(steps & 1, matrices.mT, matrices)
+        )
+
+    def along(self, path: ArrayLike) -> Array:
+        """(n, n) transport along vertices [v0, v1, ..., vk], from v0's frame to vk's."""
+        stops = checked_path(path, "vertices")
+        return ordered_product(self.between(np.append(stops[0], stops[:-1]), stops))
+
+    def holonomy(self, loop: ArrayLike) -> Array:
+        """(n, n) transport round vertices [v0, v1, ..., v0], in v0's frame."""
+        product, stops = self.along(loop), np.asarray(loop)
+        if stops[0] != stops[-1]:
+            raise DomainError(f"a loop must end at its first vertex {stops[0]}, not at {stops[-1]}")
+        return product
+
+    @derived
+    def _surface(self) -> tuple[Triangulation, Nodes]:
+        return triangulate(self.mesh)
+
+    @derived
+    def _solid(self) -> VertexFrames:
+        return vertex_frames(self.mesh)
+
+
+class PrimalCurvature(Immutable):
+    """A row for each triangle. On a surface triangle i is cell i."""
+
+    connection: PrimalConnection
+
+    def __init__(self, connection: PrimalConnection) -> None:
+        self._set(connection=connection)
+
+    def __repr__(self) -> str:
+        return f"<PrimalCurvature on {len(self.triangles):,} triangles>"
+
+    @property
+    def triangles(self) -> Array:
+        """(T, 3) vertices, in the order that the loop visits them."""
+        return oriented_triangles(self.connection.mesh.complex)
+
+    @derived
+    def holonomy(self) -> Array:
+        """(T, n, n) the ordered product round each triangle, in the frame of its first vertex."""
+        return self.connection.form.d().values
+
+    @derived
+    def angle(self) -> Array:
+        """(T,) the signed angle by which the holonomy turns the triangle's own plane.
+
+        On a surface it comes from the angles alone, and is not wrapped.
+        """
+        mesh = self.connection.mesh
+        if mesh.dimension == 2:
+            return polar.triangle_curvatures(mesh, *self.connection._surface)
+        steps = edge_steps(mesh.complex, self.triangles[:, [0, 0]], self.triangles[:, 1:])
+        plane = np.linalg.qr(self.connection._solid.vectors[steps >> 1].mT)
+        turn = plane.Q.mT @ self.holonomy @ plane.Q
+        sense = np.sign(plane.R[:, 0, 0]) * np.sign(plane.R[:, 1, 1])
+        return sense * np.arctan2(turn[:, 1, 0] - turn[:, 0, 1], turn[:, 0, 0] + turn[:, 1, 1])
+
+    @derived
+    def sectional(self) -> Array:
+        """(T,) `angle` over area: the sectional curvature of its plane; 0 if it has no area."""
+        mesh = self.connection.mesh
+        areas = mesh.face_volumes(2)
+        solid = ~mesh.degenerate if mesh.dimension == 2 else areas > 1e-12 * areas.mean()
+        return np.divide(self.angle, areas, out=np.zeros(len(areas)), where=solid)
+
+
+def primal_levi_civita(mesh: Manifold) -> PrimalConnection:
+    """The Levi-Civita connection between frames at the vertices.
+
+    A surface's comes from its angles. In more dimensions it comes from the embedding or from
+    metric tensors at the vertices; failing those, from unfolding the cells round each vertex.
+    """
+    return PrimalConnection(mesh)

@@ -1,0 +1,238 @@
+"""Direction fields on surfaces: the smoothest, and those with prescribed singularities."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from math import isfinite, lcm, pi
+from numbers import Integral, Real
+
+import numpy as np
+
+from dlc._arrays import Array, Immutable, derived, frozen
+from dlc.connection.levi_civita import Connection, levi_civita, require_manifold
+from dlc.connection.polar import planar_matrices, side_headings
+from dlc.errors import DomainError
+from dlc.fields.laplacian import require_size
+from dlc.fields.rotations import least_rotations, smoothest_rotations, vertex_cycles
+from dlc.geometry.delaunay import Nodes, Triangulation, leaving_halfedges, triangulate
+from dlc.geometry.manifold import Manifold
+from dlc.topology.checks import indices
+from dlc.topology.generators import spanning_forest
+
+Singularities = Mapping[int, float | Fraction]
+
+_MOST_DIRECTIONS = 360
+_LARGEST_INDEX = 1000
+
+
+class DirectionField(Immutable):
+    """N evenly spaced directions in each triangle of a surface. `direction_field` makes one.
+
+    Attributes:
+        mesh: the surface.
+        symmetry: N; 1 for vectors, 2 for lines, 4 for crosses.
+        rotations: (E,) the angle by which the field turns across each dual edge, beyond parallel
+            transport, in the orientation of the edge's first cell.
+    """
+
+    mesh: Manifold
+    symmetry: int
+    rotations: Array
+    _surface: Triangulation
+    _nodes: Nodes
+
+    def __init__(self, *_: object, **__: object) -> None:
+        raise TypeError("use dlc.fields.direction_field")
+
+    def __repr__(self) -> str:
+        count = len(self.singularities)
+        return f"<DirectionField of symmetry {self.symmetry}, singular at {count:,} vertices>"
+
+    @derived
+    def connection(self) -> Connection:
+        """The connection for which the field is parallel."""
+        matrices = levi_civita(self.mesh).matrices @ planar_matrices(self.rotations)
+        return Connection._trusted(self.mesh, matrices)
+
+    @derived
+    def angles(self) -> Array:
+        """(C,) the angle of one of the directions, in each cell's frame."""
+        frames = self.connection.parallel_frames()
+        pieces = spanning_forest(self.mesh.complex.neighbors).pieces
+        signs = np.sign(np.linalg.det(frames))
+        angles = np.arctan2(frames[:, 1, 0], frames[:, 0, 0])
+        # Turning a whole piece costs nothing, so it goes where it best follows the sharp edges.
+        power = lcm(self.symmetry, 2)
+        offsets = signs[:, None] * (side_headings(self.mesh) - angles[:, None])
+        votes = np.zeros(pieces.max() + 1, complex)
+        np.add.at(
+            votes,
+            pieces,
+            (_sharpness(self.mesh, self._surface) * np.exp(1j * power * offsets)).sum(axis=1),
+        )
+        phases = np.angle(votes) / power
+        # On a piece that is not orientable, though, the field must be its own mirror image.
+        seam = np.flatnonzero(self._surface.signs < 0)
+        first, second = self.mesh.dual.edges[seam].T
+        mirrors = frames[second].mT @ self.connection.matrices[seam] @ frames[first]
+        found = np.linalg.det(mirrors) < 0
+        phases[pieces[first[found]]] = np.arctan2(mirrors[found, 1, 0], mirrors[found, 0, 0]) / 2
+        return angles + signs * phases[pieces]
+
+    @derived
+    def directions(self) -> Array:
+        """(C, N, d) all the unit vectors, in the coordinates of the points."""
+        return self._ambient(self.symmetry)
+
+    @derived
+    def vectors(self) -> Array:
+        """(C, d) the first of `directions`."""
+        return self._ambient(1)[:, 0]
+
+    @derived
+    def indices(self) -> Array:
+        """(V,) the field's turns round each vertex, in steps of 1/N; 0 at the boundary."""
+        turns = np.where(self._nodes.closed, np.round(self._turns * self.symmetry), 0)
+        return np.bincount(self._nodes.vertices, turns, self.mesh.vertex_count) / self.symmetry
+
+    @derived
+    def singularities(self) -> Array:
+        """(K,) the vertices whose index is not 0."""
+        return np.flatnonzero(self.indices)
+
+    @property
+    def boundary_index(self) -> float:
+        """The turns that the boundary makes against the field. With `indices` it sums to χ."""
+        return round(self._turns[~self._nodes.closed].sum() * self.symmetry) / self.symmetry
+
+    @derived
+    def _turns(self) -> Array:
+        cycles = vertex_cycles(self._surface, len(self._nodes.vertices))
+        return (_defects(self._nodes) + cycles @ self.rotations) / (2 * pi)
+
+    def _ambient(self, count: int) -> Array:
+        _ = self.mesh._chart  # an abstract mesh has no ambient space, and says so
+        angles = self.angles[:, None] + 2 * pi * np.arange(count) / self.symmetry
+        return np.stack([np.cos(angles), np.sin(angles)], axis=-1) @ self.mesh.frames.mT
+
+
+def direction_field(
+    mesh: Manifold, *, symmetry: int | None = None, singularities: Singularities | None = None
+) -> DirectionField:
+    """The smoothest direction field on a surface. It is free at the boundary.
+
+    Args:
+        symmetry: the number of directions; by default the least that the singularities allow.
+        singularities: the index at each vertex that is to be singular; no other will be. On a
+            closed surface they must sum to χ. By default the field chooses its own.
+    """
+    if require_manifold(mesh).dimension != 2:
+        raise DomainError(
+            f"direction fields need a surface, not dimension {mesh.dimension}; "
+            "surface=True (--surface) takes a volume's skin"
+        )
+    vertices, wanted = _checked_singularities(mesh, {} if singularities is None else singularities)
+    symmetry = _checked_symmetry(symmetry, wanted)
+    surface, nodes = triangulate(require_size(mesh))
+    if singularities is None:
+        rotations = smoothest_rotations(surface, symmetry)
+    else:
+        bound, sums = _vertex_sums(mesh, surface, nodes, vertices, wanted)
+        rotations = least_rotations(surface, levi_civita(mesh), bound, sums)
+    field = DirectionField.__new__(DirectionField)
+    field._set(
+        mesh=mesh, symmetry=symmetry, rotations=frozen(rotations), _surface=surface, _nodes=nodes
+    )
+    return field
+
+
+def trivial_connection(mesh: Manifold, singularities: Singularities) -> Connection:
+    """The connection nearest to Levi-Civita's whose only holonomy is 2π·index at given vertices."""
+    return direction_field(mesh, singularities=singularities).connection
+
+
+def _checked_singularities(mesh: Manifold, given: Singularities) -> tuple[Array, list[Fraction]]:
+    if not isinstance(given, Mapping):
+        raise DomainError(
+            f"singularities are a dict from vertex to index, not a {type(given).__name__}"
+        )
+    fractions = []
+    for vertex, index in given.items():
+        usable = isinstance(index, Real) and isfinite(index) and abs(float(index)) <= _LARGEST_INDEX
+        fraction = Fraction(float(index) if usable else 0).limit_denominator(_MOST_DIRECTIONS)
+        if not usable or abs(fraction - index) > 1e-7:
+            raise DomainError(
+                f"the index at vertex {vertex} must be a fraction such as 1, -1/2 or 1/4, of size "
+                f"at most {_LARGEST_INDEX}, not {index}"
+            )
+        fractions.append(fraction)
+    return indices(list(given), mesh.vertex_count, "vertex").reshape(len(given)), fractions
+
+
+def _checked_symmetry(symmetry: int | None, wanted: list[Fraction]) -> int:
+    least = lcm(*(index.denominator for index in wanted))
+    symmetry = least if symmetry is None else symmetry
+    if not (isinstance(symmetry, Integral) and 1 <= symmetry <= _MOST_DIRECTIONS):
+        raise DomainError(
+            f"the symmetry must be a whole number from 1 to {_MOST_DIRECTIONS}, not {symmetry!r}"
+        )
+    if symmetry % least:
+        raise DomainError(
+            f"these indices need a symmetry that is a multiple of {least}, not {symmetry}: "
+            "a field of N directions has indices in steps of 1/N"
+        )
+    return int(symmetry)
+
+
+def _vertex_sums(
+    mesh: Manifold, surface: Triangulation, nodes: Nodes, vertices: Array, wanted: list[Fraction]
+) -> tuple[Array, Array]:
+    """Independent nodes, and what the rotations must sum to round each."""
+    if not mesh.complex.orientable:
+        raise DomainError(
+            "a surface that is not orientable has no trivial connection, because some loop always "
+            "reflects; leave out the singularities to get the smoothest field"
+        )
+    places = nodes.of_vertex[vertices]
+    if (unfit := (places < 0) | ~nodes.closed[places]).any():
+        where = "belongs to no cell" if places[unfit][0] < 0 else "is on the boundary or a cut"
+        raise DomainError(f"vertex {vertices[unfit][0]} {where}, so it cannot be a singularity")
+    turns, pieces = np.zeros(len(nodes.closed)), np.zeros(len(nodes.closed), np.int64)
+    turns[places] = wanted
+    pieces[surface.tails[leaving_halfedges(mesh)]] = spanning_forest(mesh.complex.neighbors).pieces[
+        :, None
+    ]
+    closed, firsts = (
+        np.bincount(pieces, ~nodes.closed) == 0,
+        np.unique(pieces, return_index=True)[1],
+    )
+    given, needed = (
+        np.bincount(pieces, turns),
+        np.round(np.bincount(pieces, _defects(nodes)) / (2 * pi)),
+    )
+    if (wrong := np.flatnonzero(closed & (np.abs(given - needed) > 1e-6))).size:
+        piece = wrong[0]
+        where = f" on the piece that has vertex {nodes.vertices[firsts[piece]]}" * (len(closed) > 1)
+        total = Fraction(given[piece]).limit_denominator(_MOST_DIRECTIONS)
+        raise DomainError(
+            f"the indices{where} sum to {total}, "
+            f"but must sum to the Euler characteristic χ = {int(needed[piece])}"
+        )
+    bound = nodes.closed.copy()
+    bound[firsts[closed]] = False  # on a closed piece, the other nodes decide this one
+    return np.flatnonzero(bound), (2 * pi * turns - _defects(nodes))[bound]
+
+
+def _defects(nodes: Nodes) -> Array:
+    """(N,) the deficit of each closed fan, and the turning of each open one."""
+    return np.where(nodes.closed, 2 * pi, pi) - nodes.totals
+
+
+def _sharpness(mesh: Manifold, surface: Triangulation) -> Array:
+    """(C, 3) length times sin² of the bend, or 1 at a rim, for the side leaving each corner."""
+    bends = np.ones(len(surface.signs))
+    bends[: surface.inner] = 0
+    if mesh.embedded:
+        first, second = mesh.dual.edges.T
+        bends[: surface.inner] = 1 - np.linalg.det(mesh.frames[first].mT @ mesh.frames[second]) ** 2
+        bends[: surface.inner] *= ~(mesh.degenerate[first] | mesh.degenerate[second])
+    return (surface.lengths * bends)[leaving_halfedges(mesh) >> 1]

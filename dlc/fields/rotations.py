@@ -1,0 +1,97 @@
+"""The angles by which a direction field turns from triangle to triangle, beyond parallel transport.
+
+Both kinds of field are found on the intrinsic Delaunay triangulation, and pulled back to the mesh's
+own. An angle belongs to a dual edge, and is measured in the orientation of its first cell.
+"""
+
+from math import pi
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array, diags_array, vstack
+
+from dlc._arrays import Array
+from dlc.connection.levi_civita import Connection
+from dlc.fields.operators import Graph, factor, lowest_modes, planar_transports, positive
+from dlc.geometry.delaunay import Flips, Triangulation, make_delaunay, pull_back, push_forward
+
+# The triangles of four points on a circle share their circumcentre; this keeps them a little apart.
+_LEAST_WEIGHT = 1e-4
+
+
+def vertex_cycles(surface: Triangulation, count: int) -> csr_array:
+    """(N, E) the sum of the angles anticlockwise round each of `count` nodes."""
+    inner = surface.inner
+    places = (surface.ends()[:inner].ravel(), np.arange(inner).repeat(2))
+    return coo_array((np.tile([-1.0, 1.0], inner), places), (count, inner)).tocsr()
+
+
+def smoothest_rotations(given: Triangulation, symmetry: int) -> Array:
+    """(E,) for the field u = e^(iNθ) of least ∫|∇u|² / ∫|u|², as Knöppel et al. define it."""
+    surface, flips = make_delaunay(given)
+    triangles, inner = surface.triangles(), surface.inner
+    owners, headings = np.zeros(len(surface.nexts), np.int64), np.zeros(len(surface.nexts))
+    owners[triangles] = np.arange(len(triangles))[:, None]
+    headings[triangles[:, 1:]] = np.cumsum(pi - surface.angles[triangles[:, 1:]], axis=1)
+    ends, signs = owners[: 2 * inner].reshape(-1, 2), surface.signs[:inner]
+    near, far = headings[: 2 * inner].reshape(-1, 2).T
+    angles = symmetry * (far + pi * (signs > 0) - signs * near)
+    masses, transports = positive(surface.areas(triangles)), planar_transports(angles, signs)
+    x, y = lowest_modes(Graph(masses, ends, 1 / _weights(surface), transports)).T
+    first, second = np.arctan2(y, x)[ends.T]
+    return _pulled_back(flips, surface, _wrapped(signs * (second - angles) - first) / symmetry)
+
+
+def least_rotations(
+    given: Triangulation, connection: Connection, nodes: Array, sums: Array
+) -> Array:
+    """(E,) the least angles with these `sums` round `nodes`, that cancel each generator's holonomy.
+
+    This is the trivial connection of Crane, Desbrun and Schröder. Of the whole turns that a field
+    may make round a generator, it makes the number nearest to what it would make if left free.
+    """
+    surface, flips = make_delaunay(given)
+    weights = _weights(surface)
+    cycles = vertex_cycles(surface, int(surface.tails.max()) + 1)[nodes]
+    rotations = _least_solution(cycles, weights, sums)
+    if loops := connection.generators():
+        periods = vstack([_crossings(connection, loop, flips, surface) for loop in loops], "csr")
+        holonomies = np.array([connection.holonomy(loop) for loop in loops])
+        free = periods @ rotations
+        wanted = free - _wrapped(free + np.arctan2(holonomies[:, 1, 0], holonomies[:, 0, 0]))
+        rotations = _least_solution(vstack([cycles, periods], "csr"), weights, np.r_[sums, wanted])
+    return _pulled_back(flips, surface, rotations)
+
+
+def _least_solution(constraints: csr_array, weights: Array, targets: Array) -> Array:
+    """The x of least Σ x² / w for which constraints·x = targets."""
+    x = np.zeros(len(weights))
+    if len(targets):
+        spread = diags_array(weights) @ constraints.T
+        solve = factor(constraints @ spread)
+        for _ in range(3):  # refining x itself makes it exact, however much the weights differ
+            x += spread @ solve(targets - constraints @ x)
+    return x
+
+
+def _crossings(
+    connection: Connection, loop: Array, flips: Flips, surface: Triangulation
+) -> csr_array:
+    """(1, E) the sum of the Delaunay triangulation's angles along a loop of the mesh's cells."""
+    steps = connection.mesh.dual._steps_between(loop[:-1], loop[1:])
+    crossings = np.bincount(steps >> 1, 1.0 - 2 * (steps & 1), len(surface.signs))
+    push_forward(flips, surface.signs, crossings)
+    return csr_array(crossings[None, : surface.inner])
+
+
+def _pulled_back(flips: Flips, surface: Triangulation, rotations: Array) -> Array:
+    padded = np.pad(rotations, (0, len(surface.signs) - len(rotations)))
+    pull_back(flips, surface.signs, padded)
+    return padded[: len(rotations)]
+
+
+def _weights(surface: Triangulation) -> Array:
+    return np.maximum(surface.weights()[: surface.inner], _LEAST_WEIGHT)
+
+
+def _wrapped(angles: Array) -> Array:
+    return angles - 2 * pi * np.round(angles / (2 * pi))
