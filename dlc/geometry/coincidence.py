@@ -6,6 +6,7 @@ from dlc._arrays import Array
 from dlc.geometry.manifold import Manifold
 from dlc.topology.adjacency import BOUNDARY
 
+_MIXER = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio
 _GRID = 2.5e-7  # of the mesh's size: about the rounding of float32
 
 
@@ -27,7 +28,7 @@ def first_equal_rows(rows: Array) -> Array:
     for column in words.T:
         keys ^= column
         keys ^= keys >> 29
-        keys *= 0x9E3779B97F4A7C15
+        keys *= _MIXER
     bits = len(rows).bit_length()
     keys[:] = keys >> bits << bits | np.arange(len(rows), dtype=np.uint64)
     keys.sort()

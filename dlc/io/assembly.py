@@ -208,8 +208,9 @@ def drop_stray_facets(draft: Draft) -> None:
 
 
 def settle_corners(draft: Draft) -> None:
-    """Move to the vertices each corner array that has no seam."""
-    for name, values in list(draft.corner.items()):
+    """Move to the vertices the colours, normals and UVs that have no seam."""
+    for name in [name for name in draft.corner if name in ("color", "normal", "uv")]:
+        values = draft.corner[name]
         at_vertices = np.zeros((len(draft.points), *values.shape[2:]), values.dtype)
         at_vertices[draft.cells] = values
         if name not in draft.point and np.array_equal(at_vertices[draft.cells], values):

@@ -22,7 +22,7 @@ _ALIASES = {
     "color": ("color", "RGB", "RGBA", "Colors"),
     "normal": ("normal", "Normals"),
     "uv": ("uv", "TCoords", "Texture Coordinates"),
-    "group": ("group", "gmsh:physical", "medit:ref"),
+    "group": ("group", "gmsh:physical", "medit:ref", "CellEntityIds"),
     "entity": ("entity", "gmsh:geometrical"),
 }
 _SHAPES = {"color": [(3,), (4,)], "normal": [(3,)], "uv": [(2,)]}

@@ -49,7 +49,7 @@ def parse_xml(
 
 def as_utf8(document: bytes) -> bytes:
     """A whole document in UTF-8, without a declaration that an editor may have made untrue."""
-    document = re.sub(rb"\A\s*<\?xml[^>]*>", b"", document, count=1)
+    document = re.sub(rb"\A\s*<\?xml[^>]*>", b"", document.rstrip(b"\0\x1a"), count=1)
     return document if document.isascii() else decoded(document).encode()
 
 

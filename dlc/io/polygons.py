@@ -61,7 +61,7 @@ def _ears(flat: Array, starts: Array, sizes: Array) -> Array:
     links = np.empty((2, len(flat)), np.int64)
     x, y = np.ascontiguousarray(flat.T)
     if tangled := _clip_ears(x, y, sizes.astype(np.int64), links[0], links[1], triangles):
-        notify(f"polygons that cross themselves or have no area were cut into fans: {tangled:,}")
+        notify(f"polygons that cross themselves or have no area were cut as they lie: {tangled:,}")
     return spans(starts, sizes)[triangles]
 
 
@@ -97,7 +97,7 @@ def _is_ear(x: Array, y: Array, after: Array, a: int, b: int, c: int) -> bool:
 
 @kernel
 def _clip_ears(x: Array, y: Array, sizes: Array, before: Array, after: Array, out: Array) -> int:
-    """Fill `out` with triangles of rows of x and y; return how many polygons ran out of ears."""
+    """Fill `out` with triangles of rows of x and y; return how many polygons are tangled."""
     first = row = tangled = 0
     for size in sizes:
         for i in range(size):
@@ -115,6 +115,6 @@ def _clip_ears(x: Array, y: Array, sizes: Array, before: Array, after: Array, ou
                 corner, misses = (c, misses) if stuck else (after[c], 0)
             else:
                 corner, misses = c, misses + 1
-        tangled += misses > size
+        tangled += misses > size or _turn(x, y, out[row - 1, 0], out[row - 1, 1], c) < 0
         first += size
     return tangled

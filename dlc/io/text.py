@@ -47,7 +47,7 @@ def plain(data: bytes) -> bytes:
     if b"\r" in text:
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not text.isascii():
-        text = text.replace(codecs.BOM_UTF8, b"").replace("−".encode(), b"-")
+        text = text.replace(codecs.BOM_UTF8, b"")
         text = _WIDE_SPACES.sub(b" ", text)
         if not _is_utf8(text):
             text = text.replace(b"\xa0", b" ")
@@ -123,6 +123,7 @@ def _respelled(text: bytes, within: bytes) -> Array:
             "write numbers with one kind of decimal mark, and spaces between them"
         )
     named = _WINDOWS_INFINITY.sub(b"inf", _WINDOWS_NAN.sub(b"nan", text))
+    named = named.replace("−".encode(), b"-")
     mended = named.translate(_RESPELLING)
     values = _parsed(mended, np.float64)
     if values is None:

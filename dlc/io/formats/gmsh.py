@@ -36,7 +36,7 @@ _REFUSED = {
 }
 _SIMPLEX_TYPES = {2: 1, 3: 2, 4: 4}  # by number of vertices
 _FORMAT = re.compile(rb"\$MeshFormat\s+([\d.,]+)\s+([01])\s+(\d+)[ \t]*(?:\r?\n|\r)", re.I)
-_HARMLESS = (b"comments", b"entities", b"interpolationscheme", b"parametrizations")
+_HARMLESS = (b"comments", b"interpolationscheme", b"parametrizations")
 
 
 class _Numbering:
@@ -87,6 +87,8 @@ class _Reader:
                 self._element_blocks() if self.modern else self._element_list()
             case b"nodedata" | b"elementdata" as kind:
                 self._field(on_nodes=kind == b"nodedata")
+            case b"parametricnodes":
+                raise FileError("$ParametricNodes cannot be read; save as 4.1, or without them")
             case b"dlcnotes":
                 self.notes = self.cursor.line()
             case other:

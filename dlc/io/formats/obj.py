@@ -194,6 +194,8 @@ def write(file: BinaryIO, export: Export) -> None:
     if library := export.header.pop("mtllib", ""):
         file.write(f"mtllib {one_line(library)}\n".encode())
     color = export.take("point", "color")
+    if color is not None and (color[:, 3:] == 255).all():
+        color = color[:, :3]  # few programs read a fourth channel
     vertices = export.points if color is None else np.column_stack([export.points, color / 255])
     write_rows(file, "v" + " %r" * 3 + " %.6g" * (vertices.shape[1] - 3), vertices)
     uv, normal = _write_table(file, export, "uv", "vt"), _write_table(file, export, "normal", "vn")

@@ -25,6 +25,7 @@ _TYPES = {
 _TYPE_NAMES = {code: name for name, code in reversed(_TYPES.items())}
 _ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 _INDEX_NAMES = ("vertex_indices", "vertex_index")
+_EDGES = "edge_data"  # trimesh fails on an element called "edge" that has values
 _RGBA = ("red", "green", "blue", "alpha")
 # The properties that make up one array. We write the first spelling that has the right length.
 _GROUPS: dict[str, list[tuple[str, ...]]] = {
@@ -186,7 +187,7 @@ def _collect(contents: Contents, name: str, scalars: Arrays, lists: Lists) -> No
         contents.elements.append(
             _strips(as_integers(vertices), sizes, _arrays(scalars, lists, keys))
         )
-    elif name == "edge" and {"vertex1", "vertex2"} <= set(scalars):
+    elif name in ("edge", _EDGES) and {"vertex1", "vertex2"} <= set(scalars):
         ends = as_integers(np.column_stack([scalars.pop("vertex1"), scalars.pop("vertex2")]))
         contents.elements.append(Elements.alike(Kind.POLYLINE, ends, _arrays(scalars, lists, keys)))
     else:
@@ -235,9 +236,10 @@ def write(file: BinaryIO, export: Export) -> None:
     if len(export.facets) or export.arrays["hinge"]:
         on_facets = len(export.facets) > 0
         ends = export.take_facets() if on_facets else export.mesh.dual.hinges
-        elements["edge"] = dict(zip(("vertex1", "vertex2"), ends.T.astype("i4"), strict=True))
-        elements["edge"] |= _properties(export, packer, "facet" if on_facets else "hinge")
-        packer.note_padding({"cell": face, "facet": elements["edge"]})
+        elements[_EDGES] = dict(zip(("vertex1", "vertex2"), ends.T.astype("i4"), strict=True))
+        taken = {*face, *elements[_EDGES]}
+        elements[_EDGES] |= packer.columns("facet" if on_facets else "hinge", reserved=taken)
+        packer.note_padding({"cell": face, "facet": elements[_EDGES]})
     lines = ["ply", "format binary_little_endian 1.0"]
     if texture := export.header.pop("texture", ""):
         lines.append(f"comment TextureFile {' '.join(texture.split())}")
@@ -256,7 +258,7 @@ def write(file: BinaryIO, export: Export) -> None:
 
 def _properties(export: Export, packer: Packer, place: str, *more: str) -> Arrays:
     properties: Arrays = {}
-    reserved = {"x", "y", "z", "vertex1", "vertex2", "texcoord", *_INDEX_NAMES}
+    reserved = {"x", "y", "z", "texcoord", *_INDEX_NAMES}
     for meaning, spellings in _GROUPS.items():
         if (values := export.take(place, meaning)) is not None:
             spelling = next(names for names in spellings if len(names) == values.shape[1])

@@ -17,7 +17,7 @@ from dlc.io.welding import resolution_of
 _HEADER = 84
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _SOLID = re.compile(rb"\s*solid([^\n]*?)(?:\n|(?=\sfacet\s+normal))")
-_END = re.compile(rb"end ?solid[^\n]*?(?=\n|\ssolid\s|\Z)")
+_END = re.compile(rb"end ?solid[^\n]*?(?=\n|\Z|\ssolid[^\n]{0,200}\sfacet\s+normal)")
 _LOOP = re.compile(rb"outer\s*loop\s+(vertex[^l]*)\send\s*loop")
 
 

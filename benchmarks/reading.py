@@ -1,0 +1,34 @@
+"""Loading a large surface, beside trimesh with its defaults, and writing it, beside PyVista."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import trimesh
+
+import dlc
+from benchmarks.harness import Row, best_times
+
+
+def rows() -> Iterator[Row]:
+    """The files are written by trimesh, so that they are as it likes them."""
+    mesh = dlc.shapes.icosphere(level=8)
+    size = f"{len(mesh.simplices) / 1e6:.1f} M triangles"
+    with TemporaryDirectory() as folder:
+        for suffix, repeats in {"ply": 3, "stl": 2, "obj": 1}.items():
+            path = Path(folder, f"sphere.{suffix}")
+            trimesh.Trimesh(mesh.points, mesh.simplices, process=False).export(path)
+            jobs = partial(dlc.load, path), partial(trimesh.load_mesh, path)
+            ours, theirs = best_times(*jobs, repeats=repeats)
+            yield Row(f"load {suffix.upper()}, {size}", ours, "s", "trimesh.load_mesh", theirs, 1)
+        path = Path(folder, "sphere.vtp")
+        arrays = {f"array {i}": np.full(mesh.vertex_count, i / 7) for i in range(10)}
+        polydata = dlc.io.to_pyvista(mesh, point_data=arrays)
+        ours, theirs = best_times(
+            partial(dlc.save, path, mesh, point_data=arrays),
+            partial(polydata.save, path, compression=None),
+            repeats=2,
+        )
+        yield Row(f"save VTP, {size}, ten arrays", ours, "s", "PyVista, uncompressed", theirs)

@@ -1,0 +1,75 @@
+"""Files cut or altered at random either load as a valid mesh or raise our error."""
+
+import io
+import re
+import zipfile
+
+import numpy as np
+import pytest
+
+import dlc
+from dlc.io.formats import READABLE
+from tests.io import samples
+from tests.io.samples import loaded, put, saved
+
+TRIALS = 120
+WORDS = [b"-1", b"0", b"1e999", b"nan", b"4000000000", b"9" * 30, b"", b"x", b"0.5", b"null", b"[]"]
+
+
+def altered(content, random):
+    at, size = random.integers(len(content)), random.integers(1, 12)
+    match random.integers(6):
+        case 0:
+            return content[:at]
+        case 1:
+            return content[:at] + random.bytes(size) + content[at + size :]
+        case 2:
+            return content[:at] + content[at + size :]
+        case 3:
+            return content[:at] + content[at - size :]
+        case 4:
+            return content[:at] + bytes([content[at] ^ 1 << random.integers(8)]) + content[at + 1 :]
+    numbers = list(re.finditer(rb"\d[\d.]*|\Z", content))
+    number = numbers[random.integers(len(numbers))]
+    return content[: number.start()] + WORDS[random.integers(len(WORDS))] + content[number.end() :]
+
+
+def altered_inside(content, random):
+    """An archive whose checksums are right, though a member is not."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(packed, "w") as new:
+        victim = random.choice(old.namelist())
+        for name in old.namelist():
+            new.writestr(
+                name, altered(old.read(name), random) if name == victim else old.read(name)
+            )
+    return packed.getvalue()
+
+
+def survive(path, trials=TRIALS, seed=0):
+    content, random, refused = path.read_bytes(), np.random.default_rng(seed), 0
+    for trial in range(trials):
+        change = altered_inside if content.startswith(b"PK") and trial % 2 else altered
+        try:
+            mesh, _ = loaded(put(path.parent, path.name, change(content, random)))
+        except (dlc.FileError, dlc.MetricError) as error:
+            assert path.name in str(error)
+            refused += 1
+        else:
+            assert np.isfinite(mesh.measure) and mesh.simplices.max() < mesh.vertex_count
+    assert refused > trials / 10
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("name", samples.TEXTS)
+def test_text_files(tmp_path, name):
+    survive(put(tmp_path, name, samples.TEXTS[name]()))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("suffix", sorted(READABLE))
+def test_our_own_files(tmp_path, suffix):
+    block = samples.tagged_block()
+    data = {"color": np.full((27, 3), 9, np.uint8), "tensor": np.ones((27, 2, 2))}
+    saved(tmp_path / f"a{suffix}", block, point_data=data)
+    survive(tmp_path / f"a{suffix}")
