@@ -35,7 +35,7 @@ _EXPORTS = {
     ".adapt.remeshing": ["Remeshing", "remesh"],
     ".io.loading": ["load"],
     ".io.saving": ["save"],
-    ".render.plotting": ["plot"],
+    ".render.plotting": ["plot", "save_picture"],
 }
 __getattr__, __dir__ = lazy_exports(__name__, _EXPORTS)
 __all__ = __dir__()

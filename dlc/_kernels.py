@@ -9,6 +9,7 @@ from the inputs alone, so results do not depend on the number of threads.
 import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import Any
 
 import numba
@@ -69,19 +70,30 @@ def upcoming(row: int, array: Array, distance: int = 24) -> Any:
     return np.uint32(min(np.int64(row) + distance, len(array) - 1))
 
 
-class _Announcer(event.Listener):
-    """Explains, once in a process, the pause while our kernels compile."""
-
-    announced = False
+class _Watcher(event.Listener):
+    def __init__(self, tell: Callable[[bool], object]) -> None:
+        self._tell, self._depth = tell, 0
 
     def on_start(self, compilation: Any) -> None:
-        module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if not self.announced and module.startswith("dlc."):
-            self.announced = True
-            logging.getLogger("dlc").warning("dlc: compiling kernels; later runs reuse them")
+        self._step(compilation, 1)
 
     def on_end(self, compilation: Any) -> None:
-        """The end of a compilation needs no word."""
+        self._step(compilation, -1)
+
+    def _step(self, compilation: Any, change: int) -> None:
+        if (compilation.data["dispatcher"].py_func.__module__ or "").startswith("dlc."):
+            self._depth += change  # compiling a kernel compiles its helpers
+            self._tell(self._depth > 0)
 
 
-event.register("numba:compile", _Announcer())
+def on_compilation(tell: Callable[[bool], object]) -> None:
+    """Have `tell` called with True when our kernels start to compile, and False when they stop."""
+    event.register("numba:compile", _Watcher(tell))
+
+
+@cache
+def _announce_once() -> None:
+    logging.getLogger("dlc").warning("dlc: compiling kernels; later runs reuse them")
+
+
+on_compilation(lambda _: _announce_once())

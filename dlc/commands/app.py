@@ -2,14 +2,13 @@
 
 import io
 import sys
-from importlib import import_module
 from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from dlc import __version__
-from dlc.commands.runner import as_command
+from dlc.commands.runner import as_command, job_named
 
 # Rich's help would take longer to import than all the rest of `--help`.
 app = typer.Typer(
@@ -43,9 +42,11 @@ def _program(
     """
 
 
-for _name in ("info", "curvature", "view", "refine", "remesh", "transport", "field", "batch"):
+for _name in ("info", "curvature", "view", "refine", "remesh", "transport", "field"):
     if find_spec(f"dlc.commands.{_name}"):
-        app.command()(as_command(getattr(import_module(f"dlc.commands.{_name}"), _name)))
+        app.command()(as_command(job_named(_name)))
+# Options that a batch does not know are its job's.
+app.command(context_settings={"ignore_unknown_options": True})(as_command(job_named("batch")))
 
 
 def main() -> None:

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -121,9 +122,17 @@ def show(report: Report, notices: Sequence[str], as_json: bool) -> None:
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[str], None]]:
-    """Yield a function that says how far the work is: live on a terminal, else line by line."""
+    """Yield a function that says how far the work is: live on a terminal, else a line a second."""
     if not sys.stderr.isatty():
-        yield lambda state: tell(label, state)
+        last = -math.inf
+
+        def log(state: str) -> None:
+            nonlocal last
+            if monotonic() - last > 1:  # a log has no use for a line for each of a million files
+                last = monotonic()
+                tell(label, state)
+
+        yield log
         return
     from rich.console import Console
     from rich.text import Text

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import is_dataclass
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
@@ -40,15 +41,29 @@ def as_command(job: Job) -> Callable[..., None]:
         if report.failed:
             raise typer.Exit(1)
 
-    flat = [
+    command.__doc__, command.__name__ = job.__doc__, job.__name__
+    return with_parameters(command, [*flat_parameters(job), _JSON])
+
+
+def job_named(name: str) -> Job:
+    """The function behind `dlc NAME`."""
+    return getattr(import_module(f"dlc.commands.{name}"), name)
+
+
+def flat_parameters(job: Job) -> list[inspect.Parameter]:
+    """A job's parameters, with each group replaced by its fields."""
+    return [
         part.replace(kind=part.KEYWORD_ONLY)
         for parameter in _parameters(job)
         for part in (_group(parameter) or [parameter])
     ]
-    command.__signature__ = inspect.Signature([*flat, _JSON])  # type: ignore[attr-defined]
-    command.__annotations__ = {part.name: part.annotation for part in [*flat, _JSON]}
-    command.__doc__, command.__name__ = job.__doc__, job.__name__
-    return command
+
+
+def with_parameters(function: Any, parameters: list[inspect.Parameter]) -> Callable[..., Any]:
+    """`function`, which takes any keywords, declared to typer as having these parameters."""
+    function.__signature__ = inspect.Signature(parameters)
+    function.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return function
 
 
 def run(job: Job, options: Mapping[str, Any]) -> Report:

@@ -47,7 +47,7 @@ class PrincipalCurvatures:
 
 
 def principal_curvatures(mesh: Manifold, *, scale: Scale = "auto") -> PrincipalCurvatures:
-    """How a surface bends in R³. `scale`, and where values are NaN, are as in `gaussian_curvature`."""
+    """How a surface bends in R³. `scale` and NaNs are as in `gaussian_curvature`."""
     return smoothed_bending(Smoother(Curvature(mesh), scale))
 
 

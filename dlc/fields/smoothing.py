@@ -157,7 +157,7 @@ def _edge_weights(
     weights: Array,
     rates: Array,
 ) -> None:
-    """cot α + cot β, kept in range, on the edge by which each wedge is entered; their sum / area."""
+    """cot α + cot β, kept in range, on each wedge's first edge; and their sum over the area."""
     for vertex in range(start, stop):
         total, first, earlier = 0.0, fans.offsets[vertex], 0.0
         for wedge in range(first, fans.offsets[vertex + 1]):

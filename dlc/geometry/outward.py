@@ -49,7 +49,7 @@ def orientation_cover(complex: SimplicialComplex) -> tuple[Array, Array]:
 def _moments(
     points: Array, simplices: Array, signs: Array, labels: Array, origins: Array, out: Array
 ) -> None:
-    """For each component, up to common factors: ∫1, ∫n, ∫x and ∫x·n, with x from one of its points."""
+    """Twice ∫1, ∫n, ∫x and ∫x·n over each component, with x measured from one of its points."""
     for cell in range(len(simplices)):
         for k in range(3):
             prefetch(points, simplices[upcoming(cell, simplices, 8), k])

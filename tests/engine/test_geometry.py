@@ -88,7 +88,7 @@ def test_vertex_tensors_and_functions_find_the_hyperbolic_plane():
         return np.eye(2) / points[:, 1, None, None] ** 2
 
     chart = shapes.grid(2, divisions=32)
-    points = chart.points + [0, 1]
+    points = chart.points + np.array([0, 1])
     for metric in (half_plane, half_plane(points)):
         mesh = Manifold.from_metric(points, chart.simplices, metric)
         assert mesh.measure == pytest.approx(0.5, rel=1e-3)

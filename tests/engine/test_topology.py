@@ -1,5 +1,5 @@
 from collections import defaultdict
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import networkx as nx
 import numpy as np
@@ -67,7 +67,7 @@ def test_random_complexes_match_a_plain_version(n):
 def test_boundary_operators_give_a_spheres_homology(n):
     complex = rewound(shapes.simplex_boundary(n)).complex
     operators = [complex.boundary_operator(k).toarray() for k in range(1, n + 1)]
-    assert not any((a @ b).any() for a, b in zip(operators, operators[1:], strict=False))
+    assert not any((a @ b).any() for a, b in pairwise(operators))
     ranks = [0, *map(np.linalg.matrix_rank, operators), 0]
     betti = [len(complex.faces(k)) - ranks[k] - ranks[k + 1] for k in range(n + 1)]
     assert betti == [1] + [0] * (n - 1) + [1]
