@@ -8,6 +8,7 @@ from dlc._notices import notify
 from dlc.commands.options import Outputs, Source
 from dlc.commands.picture import Contents, Picture, is_picture
 from dlc.commands.report import Report
+from dlc.errors import DlcError
 from dlc.render.style import PICTURE_SUFFIXES
 
 if TYPE_CHECKING:
@@ -44,17 +45,23 @@ def curvature(source: Source, outputs: Outputs, contents: Contents, picture: Pic
     notify_caveats(mesh)
     form = Curvature(mesh)
     fields = curvature_fields(form, scale=contents.smoothing)
-    for path in outputs.paths:  # data goes first, so that it survives a picture that fails
-        if not is_picture(path):
-            _write_fields(path, mesh, fields)
+    written = [path for path in outputs.paths if not is_picture(path)]
+    for path in written:  # data goes first, so that it survives a picture that fails
+        _write_fields(path, mesh, fields)
     if subject:
         from dlc.render.atlas import Atlas
         from dlc.render.output import write_scene
         from dlc.render.subjects import mesh_scene
 
-        scene = mesh_scene(Atlas(form, fields), subject, picture.style)
-        for path in sorted(pictures, key=lambda path: path.suffix.lower()):  # pages need no OpenGL
-            write_scene(path, scene)
+        try:
+            scene = mesh_scene(Atlas(form, fields), subject, picture.style)
+            for path in sorted(pictures, key=lambda path: path.suffix.lower() == ".png"):
+                write_scene(path, scene)  # and pages, which need no OpenGL, go before the rest
+                written.append(path)
+        except DlcError:
+            if written:
+                notify(f"wrote {', '.join(map(str, written))}")
+            raise
     figures = curvature_figures(form)
     rows = curvature_rows(mesh, figures) + [("wrote", str(path)) for path in outputs.paths]
     return Report(str(source.path), rows, {**figures, "outputs": outputs.paths})

@@ -1,5 +1,6 @@
 """`dlc view`."""
 
+import signal
 from typing import TYPE_CHECKING
 
 from dlc.commands.options import Source
@@ -39,6 +40,7 @@ def view(source: Source, contents: Contents, picture: Picture) -> Report:
     form = Curvature(mesh)
     atlas = Atlas(form, curvature_fields(form, scale=contents.smoothing))
     window = Window(atlas, contents.subject(source.path.name), picture.style, record)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # VTK's loop would sit on Python's Ctrl-C
     window.run()
     figures = {**mesh_figures(mesh), "field": window.field, "readings": readings}
     return Report(str(source.path), mesh_rows(mesh), figures)

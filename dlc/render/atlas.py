@@ -18,8 +18,8 @@ from dlc.render.flatness import is_flat, is_plane
 Place = Literal["point", "cell", "hinge"]
 
 _UNITS = {0: "rad", -1: "1/length", -2: "1/length²", 2: "length²"}
-_INTRINSIC = {"gaussian_curvature", "deficit", "holonomy_angle", "density", "scalar_curvature"}
-_EXTRINSIC = {"mean_curvature", "principal_curvature_max", "principal_curvature_min"}
+INTRINSIC = {"gaussian_curvature", "deficit", "holonomy_angle", "density", "scalar_curvature"}
+EXTRINSIC = {"mean_curvature", "principal_curvature_max", "principal_curvature_min"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +70,19 @@ class Atlas(Immutable):
     @derived
     def cornered(self) -> bool:
         """Whether a surface is curved at points that are far apart, or nearly all on creases."""
-        mesh, display = self.mesh, self.display
-        if not mesh.embedded or self._flat or not display.machined:
+        if not self.mesh.embedded or self._flat or not self.display.machined:
             return False
-        reach = np.average(mesh._cell_lengths.max(axis=1), weights=mesh.volumes)
         sizes = np.abs(self.form.deficit)
-        on_creases = sizes[np.unique(display.creases)].sum()
+        return self.sparse or bool(sizes[np.unique(self.display.creases)].sum() > 0.9 * sizes.sum())
+
+    @derived
+    def sparse(self) -> bool:
+        """Whether a surface is a part with long triangles, across which values must not blend."""
+        mesh = self.mesh
+        if mesh.dimension > 2 or not mesh.embedded or not self.display.machined:
+            return False
         size = np.linalg.norm(np.ptp(mesh._chart[mesh.complex.used], axis=0))
-        return bool(reach > 0.06 * size or on_creases > 0.9 * sizes.sum())
+        return bool(mesh._cell_lengths.max(axis=1) @ mesh.volumes > 0.06 * size * mesh.measure)
 
     def quantity(self, field: str | ArrayLike | None) -> Quantity:
         """The default field, the one of this name, or these values."""
@@ -105,7 +110,7 @@ class Atlas(Immutable):
 
     def _from_catalog(self, name: str, field: Field) -> Quantity:
         values = np.asarray(field.values, np.float64)
-        flat = (name in _INTRINSIC and self._flat) or (name in _EXTRINSIC and self._plane)
+        flat = (name in INTRINSIC and self._flat) or (name in EXTRINSIC and self._plane)
         measured = field.kind in ("signed", "positive")
         label = field.label[:1].upper() + field.label[1:]
         return Quantity(

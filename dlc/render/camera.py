@@ -99,7 +99,8 @@ def _best_corner(corners: Array, areas: Array, up: Array, right: Array, elevatio
     scores = np.array([_interest(dust, centers, normals, view.axes) for view in views])
     if elevation == _EYE_LEVEL:  # a figure's head is towards its front
         head = dust[dust @ up >= np.quantile(dust @ up, 0.8)]
-        scores *= 1 + 0.4 * sides @ (head.mean(axis=0) - dust.mean(axis=0))
+        spine = max(front, right, key=lambda axis: np.ptp(dust @ axis))
+        scores *= 1 + 0.4 * (sides @ spine) * ((head.mean(axis=0) - dust.mean(axis=0)) @ spine)
     return views[int(np.argmax(scores * list(_TURNS.values())))]
 
 

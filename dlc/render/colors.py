@@ -15,6 +15,7 @@ RED, BLUE, ORANGE, GREEN = "#c8322f", "#2563ad", "#e8890c", "#1b9160"
 # Both ends stay light enough for shading to show the shape where the colours are clipped.
 _DIVERGING = ("#1c4f9e", "#3f8ac9", "#9ccbe6", NEUTRAL, "#f8b88b", "#e5654a", "#b5182b")
 _SEQUENTIAL = (NEUTRAL, "#f8dc8e", "#f4a259", "#dd5a4c", "#a32a6b", "#55208a")
+COVER = 0.92  # curvature has long tails; with a larger share most of a shape is left pale
 _UNDEFINED = ("#35c24a", "#f02fd0", "#808080")
 
 
@@ -61,7 +62,7 @@ def color_scale(
     signed: bool = True,
     weights: Array | None = None,
     of: str = "values",
-    cover: float = 0.95,
+    cover: float = COVER,
 ) -> ColorScale:
     """The scale for `values`: diverging and centred on zero if `signed`, else sequential.
 
@@ -112,6 +113,8 @@ def _limits(values: Array, weights: Array, signed: bool, cover: float) -> tuple[
     largest = sizes.max(initial=0)
     if largest == 0:
         return (-1.0 if signed else 0.0), 1.0
+    if not signed and largest / 2 < values.min() < (1 - 1e-6) * largest:
+        return values.min(), largest  # from zero, these would all be one colour
     # Flat parts have no say, or a plate with one bump would get limits of round-off.
     curved = (sizes > 1e-6 * np.quantile(sizes, 0.999, method="higher")) & (weights > 0)
     usual = largest

@@ -102,7 +102,7 @@ class Display(Immutable):
     def view(self, style: Style) -> View:
         """The camera for this mesh."""
         lowest = 28 if self.mesh.dimension == 3 else 0  # or a level slice is seen edge on
-        return choose_view(self.points, self.triangles, style, lowest=lowest)
+        return choose_view(self.points, self.triangles[~self.walls], style, lowest=lowest)
 
     def surface(
         self,
@@ -147,6 +147,23 @@ class Display(Immutable):
         if shell.volumes[self._features.planar].sum() > 0.2 * shell.measure:
             return True
         return bool(paired > 0.7 * shell.measure and self._features.creases.any())
+
+    @property
+    def planar(self) -> Array:
+        """(T,) whether each of `triangles` is part of a plane face."""
+        return self._features.planar
+
+    @derived
+    def walls(self) -> Array:
+        """(T,) whether a triangle is part of a closed box round the rest, as in a wind tunnel."""
+        low, high = self.points.min(axis=0), self.points.max(axis=0)
+        touches = np.abs(np.hstack([self.points - low, self.points - high])) < 1e-6 * self.size
+        walls = touches[self.triangles].all(axis=1).any(axis=1)
+        if walls.all() or not walls.any():
+            return np.zeros(len(walls), np.bool_)
+        sides = np.diff(self.points[self.triangles[walls]], axis=1)
+        area = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1).sum() / 2
+        return walls & (area > 0.9999 * 2 * (high - low) @ np.roll(high - low, 1))
 
     @derived
     def bends(self) -> Array:

@@ -5,15 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.geometry.manifold import Manifold
-from dlc.render.atlas import Atlas, Quantity
-from dlc.render.colors import INK, MUTED, ColorScale, color_scale
+from dlc.render.atlas import EXTRINSIC, INTRINSIC, Atlas, Quantity
+from dlc.render.colors import COVER, INK, MUTED, ColorScale, color_scale
 from dlc.render.display import Display
 from dlc.render.glyphs import balls, spread, tubes
 from dlc.render.scene import Layer, Panel
 from dlc.render.style import Style
 
-_MOST_BALLS, _MOST_RODS = 20_000, 1200
+_MOST_BALLS, _MOST_RODS, _MOST_OUTLINED = 20_000, 1200, 30_000
 _FAINT = 0.2  # of the largest value: weaker rods only hide the others
 
 
@@ -22,7 +21,7 @@ def quantity_scale(
     quantity: Quantity,
     style: Style,
     *,
-    cover: float = 0.95,
+    cover: float = COVER,
     balls: Array | None = None,
 ) -> ColorScale:
     """The colour scale of a quantity, judged on the used places, or on those that get `balls`."""
@@ -39,7 +38,9 @@ def quantity_scale(
         of=of,
         cover=1 if quantity.kind == "flag" else cover,
     )
-    return replace(scale, note="Flat: zero everywhere, to round-off") if quantity.flat else scale
+    if quantity.flat and np.isfinite(quantity.values).any():
+        return replace(scale, note="Flat: zero everywhere, to round-off")
+    return scale
 
 
 def map_panel(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
@@ -50,15 +51,9 @@ def map_panel(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
         return Panel([*layers, display.outline()], subtitle=quantity.label)
     if atlas.mesh.dimension == 3 and not quantity.flat:
         return (_rods if quantity.on == "hinge" else _slices)(atlas, quantity, style)
-    if quantity.integrated and not quantity.flat and (atlas.cornered or quantity.name == "turning"):
+    if _sits_in_corners(atlas, quantity):
         return _corners(atlas, quantity, style)
-    # With no colour to show the shape, edges do.
-    few = len(display.triangles) <= 30_000
-    edges = quantity.flat and few if style.edges is None else style.edges
-    values = np.zeros(atlas.mesh.vertex_count) if quantity.on == "hinge" else quantity.values
-    surface = display.surface(values, per_cell=quantity.on == "cell", edges=edges)
-    words = "a solid in R³ has no curvature; only its skin has" if _solid(atlas.mesh) else ""
-    return Panel([surface, display.outline()], "", words, quantity_scale(atlas, quantity, style))
+    return _painted(atlas, quantity, style)
 
 
 def ghost(display: Display) -> list[Layer]:
@@ -68,19 +63,49 @@ def ghost(display: Display) -> list[Layer]:
     return [display.surface(color="#8b97a8", opacity=0.05)]
 
 
-def _solid(mesh: Manifold) -> bool:
-    return mesh.embedded and mesh.dimension == mesh._chart.shape[1] == 3
+def _sits_in_corners(atlas: Atlas, quantity: Quantity) -> bool:
+    if quantity.flat:
+        return False
+    if quantity.integrated:
+        return atlas.cornered or quantity.name == "turning"
+    return quantity.name in INTRINSIC and atlas.sparse
+
+
+def _painted(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
+    """The surface, or the skin of a flat 3-manifold, in the colours of its values."""
+    mesh, display, words = atlas.mesh, atlas.display, []
+    few = len(display.triangles) <= _MOST_OUTLINED
+    edges = quantity.flat and few if style.edges is None else style.edges  # they show the shape
+    values = np.zeros(mesh.vertex_count) if quantity.on == "hinge" else quantity.values
+    surface = display.surface(values, per_cell=quantity.on == "cell", edges=edges)
+    layers = [_part(surface, ~display.walls), display.outline()]
+    if quantity.name in EXTRINSIC and atlas.sparse and not display.planar.all():
+        blank = _part(replace(surface, values=None), display.planar & ~display.walls)
+        layers[:1] = [_part(surface, ~display.planar & ~display.walls), blank]
+        words.append("plane faces are left blank")
+    if mesh.embedded and mesh.dimension == mesh._chart.shape[1] == 3:
+        words.append("a solid in R³ has no curvature, but its skin has")
+    if display.walls.any():
+        words.append("the outer box is left open")
+    scale = quantity_scale(atlas, quantity, style)
+    return Panel(layers, subtitle="; ".join(words), scale=scale)
+
+
+def _part(layer: Layer, kept: Array) -> Layer:
+    values = layer.values[kept] if layer.per_cell and layer.values is not None else layer.values
+    return replace(layer, cells=layer.cells[kept], values=values)
 
 
 def _corners(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
     """A ball at each vertex that holds some angle. Blended, it would stain whole plane faces."""
     display, values = atlas.display, quantity.values
-    strengths = _strengths(values)
+    strengths = _strengths(values if quantity.integrated else atlas.form.deficit)
     shown = _strongest(strengths, 0.005, _MOST_BALLS)
     scale = quantity_scale(atlas, quantity, style, cover=0.8, balls=shown)  # size shows the rest
     radii = display.size * min(0.018, 0.13 / max(len(shown), 1) ** (1 / 3))
     marks = balls(display.points[shown], radii * np.cbrt(strengths[shown]), values=values[shown])
-    layers = [display.surface(edges=bool(style.edges)), display.outline(), marks]
+    surface = _part(display.surface(edges=bool(style.edges)), ~display.walls)
+    layers = [surface, display.outline(), marks]
     return Panel(
         layers,
         subtitle="a ball at each corner, with a volume in proportion to its angle",
@@ -130,7 +155,8 @@ def _slices(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
             layers.append(
                 Layer(np.array(rim.points), rim.lines.reshape(-1, 3)[:, 1:], MUTED, width=1)
             )
-    return Panel(layers, subtitle="three slices", scale=quantity_scale(atlas, quantity, style))
+    scale = quantity_scale(atlas, quantity, style, cover=0.99)  # a peak has little of the volume
+    return Panel(layers, subtitle="three slices", scale=scale)
 
 
 def _crossing(display: Display, quantity: Quantity) -> Array:

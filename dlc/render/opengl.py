@@ -27,8 +27,8 @@ if window.SupportsOpenGL():
 os._exit(0)
 """
 _ADVICE = (
-    "install Mesa's software renderer (`apt install libosmesa6`, `dnf install mesa-libOSMesa` or "
-    "`conda install mesalib`)"
+    "install Mesa's software renderer (`apt install libosmesa6`, or your system's package of "
+    "OSMesa)"
     if sys.platform == "linux"
     else "install a graphics driver with OpenGL 3.2, or Mesa's OSMesa"
 )

@@ -23,7 +23,7 @@ def scene_plotter(
     """
     theme = pyvista.themes.DocumentTheme()
     theme.anti_aliasing = "msaa" if oversample == 1 else None
-    theme.notebook = False if off_screen is not None else pyvista.global_theme.notebook
+    theme.notebook = pyvista.global_theme.notebook
     theme.jupyter_backend = pyvista.global_theme.jupyter_backend
     with working_opengl(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*This system .* xserver")
@@ -76,7 +76,8 @@ def draw_layer(
     colors: dict[str, Any] = {"color": layer.color}
     if values is not None and scale is not None:
         data.point_data["values"] = values
-        colors = {"scalars": "values", "cmap": _lookup_table(scale), "show_scalar_bar": False}
+        table, limits = _lookup_table(scale), (scale.low, scale.high)
+        colors = {"scalars": "values", "cmap": table, "clim": limits, "show_scalar_bar": False}
     actor = plotter.add_mesh(
         data, reset_camera=False, render=False, pickable=layer.opacity == 1, **colors
     )

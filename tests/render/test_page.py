@@ -1,0 +1,110 @@
+"""The page, opened in headless Chromium with no network."""
+
+import io
+import shutil
+
+import numpy as np
+import pytest
+
+import dlc
+from dlc import MeshData, shapes
+from tests.render.pixels import blue, drawn, green, read, red, rings
+
+MARKUP = "<img src=x onerror=\"document.title='ran'\"><b>$script&amp;"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with playwright.sync_playwright() as driver:
+        flags = [*quiet, "--enable-unsafe-swiftshader"]
+        yield driver.chromium.launch(executable_path=chromium, args=flags)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a file, which must draw with no error and ask for nothing else."""
+    page = browser.new_page(offline=True, viewport={"width": 640, "height": 520})
+    faults = []
+    page.on("pageerror", faults.append)
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("request", lambda r: r.url.endswith(".html") or faults.append(r.url))
+
+    def open_file(path):
+        page.goto(path.as_uri())
+        if page.locator("canvas").count():
+            page.get_by_text("Drag to turn").wait_for(timeout=20_000)
+        return page
+
+    yield open_file
+    page.close()
+    assert not faults
+
+
+def shot(page, selector="canvas"):
+    return read(io.BytesIO(page.locator(selector).last.screenshot()))
+
+
+def drag(page, start, end):
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=2)
+    page.mouse.up()
+
+
+def test_the_torus_is_drawn_and_can_be_turned_zoomed_and_reset(visit, tmp_path, torus):
+    dlc.save_picture(tmp_path / "map.html", torus, camera="z")
+    page = visit(tmp_path / "map.html")
+    first = shot(page)
+    inner, outer = rings(first)
+    assert blue(inner).mean() > 0.95 and red(outer).mean() > 0.95
+    drag(page, (320, 100), (320, 325))  # a quarter turn, to edge on
+    side = drawn(shot(page))
+    assert side.any(axis=1).sum() / side.any(axis=0).sum() == pytest.approx(0.4 / 1.4, abs=0.02)
+    page.mouse.wheel(0, 400)
+    assert drawn(shot(page)).sum() < 0.5 * side.sum()
+    page.mouse.dblclick(320, 200)
+    assert np.array_equal(shot(page), first)
+    left, right = np.hsplit(shot(page, ".bar")[:, :500], 2)
+    assert blue(left).mean() > 0.5 and red(right).mean() > 0.5
+    assert page.locator(".bar span").all_inner_texts()[0].startswith("−")
+
+
+def test_markup_in_names_stays_text(visit, run, tmp_path, torus):
+    field, path = f"</script></h2><!--{MARKUP}", tmp_path / f"{MARKUP}.npz"
+    dlc.save(path, torus.with_data(MeshData(point={field: torus.points[:, 0]})))
+    assert run("curvature", path, "--field", field, "-o", tmp_path / "map.html").exit_code == 0
+    page = visit(tmp_path / "map.html")
+    assert page.title() == page.locator("h1").text_content() == path.name
+    assert page.locator("h2").text_content() == field
+    assert page.locator("img, b").count() == 0
+
+
+def test_lines_edges_and_undefined_values_are_drawn(visit, tmp_path):
+    ball = shapes.icosphere(level=1)
+    dlc.save_picture(tmp_path / "dual.html", ball, dual=True)
+    pixels = shot(visit(tmp_path / "dual.html"))
+    assert 0.03 < green(pixels).sum() / drawn(pixels).sum() < 0.3
+    dlc.save_picture(
+        tmp_path / "nan.html", ball, field=np.where(ball.points[:, 1] > 0.9, np.nan, 0)
+    )
+    pixels = shot(visit(tmp_path / "nan.html"))
+    assert np.nonzero(green(pixels))[0].max() < len(pixels) / 2
+
+
+def test_panels_turn_together(visit, tmp_path):
+    dlc.save_picture(tmp_path / "pair.html", shapes.simplex_boundary(3))
+    page = visit(tmp_path / "pair.html")
+    right = shot(page)
+    drag(page, (100, 200), (200, 240))
+    assert red(right).any() and np.abs(shot(page) - right).mean() > 2
+
+
+def test_a_histogram_is_an_image_in_the_page(visit, tmp_path, torus):
+    dlc.save_picture(tmp_path / "bars.html", torus, histogram=True, title=MARKUP)
+    page = visit(tmp_path / "bars.html")
+    assert page.locator("img").get_attribute("alt").startswith(MARKUP)
+    assert red(shot(page, "img")).any()
