@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import dlc
-from benchmarks.harness import DLC, PUBLIC_MESHES, Row, best_times, run_process
+from benchmarks.harness import DLC, PUBLIC_MESHES, Row, best_times, peak_memory, run_process
 from benchmarks.inputs import raw
 
 _PYVISTA = """import sys, pyvista
@@ -39,10 +39,13 @@ def _large(folder: Path) -> Iterator[Row]:
         dlc.save(source, dlc.Manifold.from_points(*raw(sphere, shuffled=numbering == "shuffled")))
         times = best_times(ours, theirs, repeats=3)
         yield Row(f"1.3 M-triangle PLY to .vtp, {numbering}", times[0], "s", "PyVista", times[1], 1)
-    library = partial(run_process, sys.executable, "-c", _LIBRARY, source)
-    for work, job in (("load, density and holonomy", library), ("that command", ours)):
+    library = (sys.executable, "-c", _LIBRARY, source)
+    for work, job in (("load, density and holonomy", library), ("that command", ours.args)):
         yield Row(
-            f"peak memory a triangle: {work}", job() / len(sphere.simplices), "B", at_most=400
+            f"peak memory a triangle: {work}",
+            peak_memory(*job) / len(sphere.simplices),
+            "B",
+            at_most=400,
         )
 
 

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import dlc
-from benchmarks.harness import DLC, Row, run_process
+from benchmarks.harness import DLC, Row, peak_memory, run_process
 
 
 def rows() -> Iterator[Row]:
@@ -38,7 +38,7 @@ def _batch(folder: Path) -> Iterator[Row]:
 def _largest(folder: Path) -> Iterator[Row]:
     dlc.save(folder / "large.ply", dlc.shapes.torus(divisions=4474))
     start, cells = perf_counter(), 4474**2
-    peak = run_process(*DLC, "curvature", folder / "large.ply", "-o", folder / "large.vtp")
+    peak = peak_memory(*DLC, "curvature", folder / "large.ply", "-o", folder / "large.vtp")
     yield Row("20 M triangles: time", perf_counter() - start)
     yield Row("20 M triangles: peak memory", peak / 1e9, "GB")
     yield Row("20 M triangles: peak memory a triangle", peak / cells, "B", at_most=400)

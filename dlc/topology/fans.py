@@ -75,9 +75,9 @@ def find_fans(simplices: Array, vertex_count: int) -> Fans:
     hinge_corners = None if n == 2 else local_faces(n, n - 2)
     pairs = off_hinge_corners(n)
     cells = (simplices, hinge_corners, pairs)
-    most = int(np.diff(np.append(offsets[::_BLOCK], offsets[-1])).max())
 
     def order(start: int, stop: int) -> None:
+        most = int(np.diff(offsets[start:stop:_BLOCK], append=offsets[stop]).max())
         links = _Links.empty(most + LANES, pairs, words)
         _order_single_loops(start, stop, *cells, links, fans)
         others = start + np.flatnonzero(fans.kinds[start:stop] == _UNSORTED)

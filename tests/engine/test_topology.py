@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import dlc
-from dlc import SimplicialComplex, shapes
+from dlc import SimplicialComplex, _kernels, shapes
+from dlc.topology import fans
 from tests.engine.meshes import lumpy_sphere, rewound
 
 
@@ -55,12 +56,12 @@ def test_random_complexes_match_a_plain_version(n):
             at_hinge = [c for facet, c in faces[n - 1].items() if set(hinge) <= set(facet)]
             star = nx.MultiGraph([pair for pair in at_hinge if len(pair) == 2])
             star.add_nodes_from(faces[n - 2].get(hinge, []))
-            fans = list(nx.connected_components(star))
-            closed = [fan for fan in fans if all(star.degree[cell] == 2 for cell in fan)]
+            parts = list(nx.connected_components(star))
+            closed = [fan for fan in parts if all(star.degree[cell] == 2 for cell in fan)]
             assert sorted(map(sorted, closed)) == [sorted(loop[1:]) for loop in dual.loops(row)]
-            assert dual.boundary[row] == (len(closed) < len(fans))
+            assert dual.boundary[row] == (len(closed) < len(parts))
             assert dual.cut[row] == any(len(sharing) > 2 for sharing in at_hinge)
-            assert dual.pinched[row] == (len(fans) > 1 and not dual.cut[row])
+            assert dual.pinched[row] == (len(parts) > 1 and not dual.cut[row])
 
 
 @pytest.mark.parametrize("n", [2, 3, 4])
@@ -114,3 +115,22 @@ def test_loops_start_at_the_least_cell_and_follow_the_graph(n):
 def test_a_boundary_hinge_has_no_loop():
     with pytest.raises(dlc.DomainError, match="hinge 0 has no loop"):
         shapes.grid(2).dual.loop(0)
+
+
+def test_crowded_hinges_fit_the_scratch_space_of_any_thread(monkeypatch):
+    """Two hubs that one thread reads in one block, and another thread in two."""
+    rim, hubs = np.arange(20_000), np.array([20_223, 20_224])
+    cells = np.vstack([np.column_stack([0 * rim + hub, rim, np.roll(rim, -1)]) for hub in hubs])
+    read, sizes = fans._order_single_loops, []
+
+    def watched(start, stop, simplices, corners, pairs, links, found):
+        blocks = [*range(start, stop, fans._BLOCK), stop]
+        sizes.append(np.diff(found.offsets[blocks]).max() <= len(links.cells))
+        if sizes[-1]:
+            read(start, stop, simplices, corners, pairs, links, found)
+
+    monkeypatch.setattr(fans, "_order_single_loops", watched)
+    monkeypatch.setattr(_kernels.numba, "get_num_threads", lambda: 2)
+    complex = SimplicialComplex(cells, vertex_count=20_300)
+    assert complex.euler_characteristic == 2
+    assert sizes == [True, True]
