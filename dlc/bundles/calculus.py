@@ -17,6 +17,7 @@ _WEIGHTS = np.array(
         np.array([1, -8, 28, -56, 70, -56, 28, -8, 1]) / 1024,  # sees what is even in the offset
     ]
 )
+_BEND = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
 _SPACINGS = 2.0 ** -np.arange(6, 36, 3)  # powers of two add to a coordinate without rounding
 
 # Newton corrections relative to the unknown: where to stop, and the most that may be noise.
@@ -79,13 +80,24 @@ def _fits(function: Callable[[Array], Array], noise: float) -> Iterator[_Fit]:
         yield _Fit(spacing, step / spacing, rise, spread, roughness, smooth)
 
 
+def hessian(function: Callable[[Array], Array], count: int) -> Array:
+    """(..., count, count) at 0, of a smooth function from vectors (9, k, count) to (..., 9, k)."""
+    i, j = np.triu_indices(count)
+    axes, spacing = np.eye(count), _SPACINGS[0]
+    values = function(np.multiply.outer(spacing * _OFFSETS, axes[i] + axes[j]))
+    bends = np.empty((*values.shape[:-2], count, count))  # H_ii + 2·H_ij + H_jj
+    bends[..., i, j] = bends[..., j, i] = _BEND @ (values - values[..., 4:5, :]) / spacing**2
+    diagonal = np.diagonal(bends, axis1=-2, axis2=-1)[..., None] / 4
+    return (bends - diagonal - diagonal.mT) / 2
+
+
 def solve(residual: Callable[[Array], Array], guess: Array, what: str) -> Array:
     """The root (..., m) near `guess`, by damped Newton steps that reuse a Jacobian while it serves.
 
     `residual` takes and gives arrays with one more leading axis than `guess`.
     """
     root, fresh, shrinkage = guess, True, 1.0
-    value, inverse = linearize(residual, root, what)
+    value, inverse = _linearize(residual, root, what)
     for _ in range(_MOST_ITERATIONS):
         step, scale = apply(inverse, value), abs(root).max(axis=-1, keepdims=True) + 1e-4
         size = (abs(step) / scale).max(initial=0)
@@ -93,7 +105,7 @@ def solve(residual: Callable[[Array], Array], guess: Array, what: str) -> Array:
             return root - step
         shrinkage = np.inf
         for damping in 0.5 ** np.arange(12 if fresh and size > _NOISY else 1):
-            trial = attempt(residual, (root - damping * step)[None])
+            trial = _attempt(residual, (root - damping * step)[None])
             if trial is None:
                 continue
             left = (abs(apply(inverse, trial[0])) / scale).max() / size
@@ -106,7 +118,7 @@ def solve(residual: Callable[[Array], Array], guess: Array, what: str) -> Array:
             break
         fresh = shrinkage > 0.03
         if fresh:
-            value, inverse = linearize(residual, root, what)
+            value, inverse = _linearize(residual, root, what)
     raise SolveError(f"{what}: Newton's method stopped at residual {abs(value).max():.3g}")
 
 
@@ -119,7 +131,7 @@ def jacobian(residual: Callable[[Array], Array], at: Array) -> tuple[Array, Arra
     return values[0], np.moveaxis(values[1:] - values[0], 0, -1) / spacing[..., None, :]
 
 
-def linearize(residual: Callable[[Array], Array], at: Array, what: str) -> tuple[Array, Array]:
+def _linearize(residual: Callable[[Array], Array], at: Array, what: str) -> tuple[Array, Array]:
     """A residual's value and the inverse of its Jacobian."""
     value, matrix = jacobian(residual, at)
     try:
@@ -129,7 +141,7 @@ def linearize(residual: Callable[[Array], Array], at: Array, what: str) -> tuple
         raise SolveError(f"{what}: {problem}") from None
 
 
-def attempt(residual: Callable[[Array], Array], at: Array) -> Array | None:
+def _attempt(residual: Callable[[Array], Array], at: Array) -> Array | None:
     """The residual, or None if a trial step has left its domain."""
     try:
         return residual(at)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, frozen
-from dlc.bundles.bundle import Coordinates, common_batch
+from dlc.bundles.bundle import Coordinates, common_batch, require_flat_shapes
 from dlc.bundles.callbacks import BrokenAxiom
 from dlc.bundles.connection import DiscreteConnection, require_connection
 from dlc.bundles.continuous import transport_connection
@@ -111,6 +111,7 @@ def measure_order(
     """
     bundle, lengths = require_connection(connection).bundle, np.array(steps, dtype=np.float64)
     if reference is None:
+        require_flat_shapes(bundle, "the default reference, transport,")
         reference = transport_connection(bundle, connection.potential, batched=True)
     if require_connection(reference).bundle != bundle:
         raise DomainError(f"the reference is on {reference.bundle}, not on {bundle}")

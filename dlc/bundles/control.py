@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 
 from dlc._arrays import Array
 from dlc.bundles.bundle import Point
-from dlc.bundles.calculus import attempt, jacobian
+from dlc.bundles.calculus import jacobian
 from dlc.bundles.connection import DiscreteConnection, require_connection
 from dlc.errors import DomainError, SolveError
 from dlc.lie.group import whole_number
 
 _HARMONICS = np.arange(1, 4)
-_TRIES, _ITERATIONS = 6, 40
+_TRIES, _ITERATIONS = 6, 60
+_LONGEST_STEP = 0.5
 _TOLERANCE = 1e-11
 
 
@@ -89,34 +90,34 @@ def _search(miss: Callable[[Array], Array], count: int, rng: np.random.Generator
         weights, distance = _descend(miss, rng.normal(0, size, count))
         if distance <= _TOLERANCE:
             return weights
-        least, size = min(least, distance), size / 3 if np.isinf(distance) else size
+        least, size = min(least, distance), size * (0.3 if np.isinf(distance) else 0.8)
     raise SolveError(
         f"no loop found in {_TRIES} tries; the least residual was {least:.3g}. The connection's "
-        "curvature may not reach this phase; if it should, try more laps or another radius"
+        "curvature may not reach this phase; or try more laps or segments, or another radius"
     )
 
 
 def _descend(miss: Callable[[Array], Array], weights: Array) -> tuple[Array, float]:
-    """Gauss-Newton steps of least norm, and the distance that they leave."""
-    distance = _distance(miss, weights)
+    """The best weights that Gauss-Newton steps of least norm reach, and the distance they leave.
+
+    Steps are bounded but may go uphill: turns that only higher brackets of the curvature give lie
+    along curved valleys, which a search that must descend follows slowly.
+    """
+    best, least, step = weights, np.inf, np.zeros_like(weights)
     for _ in range(_ITERATIONS):
-        if distance <= _TOLERANCE / 100:
-            break
         try:
-            value, matrix = jacobian(miss, weights)
+            value, matrix = jacobian(miss, weights - step)
         except (DomainError, SolveError):
-            break
+            if np.linalg.norm(step) < 1e-3:
+                break
+            step /= 2
+            continue
+        weights, distance = weights - step, float(np.linalg.norm(value))
+        if distance < least:
+            best, least = weights, distance
         step = np.linalg.lstsq(matrix, value, rcond=1e-7)[0]
-        step /= max(1.0, float(np.linalg.norm(step)))
-        trials = (weights - 0.5**halvings * step for halvings in range(8))
-        tried = ((trial, _distance(miss, trial)) for trial in trials)
-        closer = next((pair for pair in tried if pair[1] < 0.999 * distance), None)
-        if closer is None:
+        length = float(np.linalg.norm(step))
+        if distance <= _TOLERANCE or length == 0:
             break
-        weights, distance = closer
-    return weights, distance
-
-
-def _distance(miss: Callable[[Array], Array], weights: Array) -> float:
-    value = attempt(miss, weights[None])
-    return np.inf if value is None else float(np.linalg.norm(value))
+        step *= min(1, _LONGEST_STEP / length)
+    return best, least

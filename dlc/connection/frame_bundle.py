@@ -23,7 +23,7 @@ class _FrameBundle(TrivialBundle):
         self._set(_mesh=mesh, _shape_axes=())
 
     def __repr__(self) -> str:
-        return f"the frame bundle of {len(self._mesh.simplices):,} cells"
+        return f"the {self.group} frame bundle of {len(self._mesh.simplices):,} cells"
 
     def _shapes(self, x: ArrayLike) -> Array:
         cells, count = integers(x, "cells"), len(self._mesh.simplices)

@@ -1,7 +1,7 @@
 """A discrete Lagrangian, and what follows from its derivatives."""
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import count, islice
 
 import numpy as np
@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, Immutable, frozen
 from dlc.bundles.bundle import Bundle, Coordinates, Point, apply, common_batch
-from dlc.bundles.calculus import derivative, solve
+from dlc.bundles.calculus import derivative, hessian, solve
 from dlc.bundles.callbacks import Callback, Function
 from dlc.bundles.connection import DiscreteConnection
 from dlc.errors import DomainError, SolveError
-from dlc.lie.group import whole_number
+from dlc.lie.group import first_place, whole_number
 
 
 class DiscreteLagrangian(Immutable):
@@ -28,6 +28,8 @@ class DiscreteLagrangian(Immutable):
 
     def __init__(self, bundle: Bundle, function: Function, *, batched: bool = False) -> None:
         self._set(bundle=bundle, _given=Callback(bundle, function, "the Lagrangian", "qq", batched))
+        if not bundle._shape_axes:
+            raise DomainError(f"mechanics needs shapes that move continuously, unlike {bundle}")
 
     def __repr__(self) -> str:
         return f"<DiscreteLagrangian on {self.bundle}>"
@@ -72,24 +74,42 @@ class DiscreteLagrangian(Immutable):
 
         If `explicit`, it is A = exp(h·𝕀⁻¹·J_d) instead, which needs no iteration but has order 1.
         """
+        return DiscreteConnection._of_local(self.bundle, partial(self._local, explicit=explicit))
+
+    def _local(self, x0: Array, x1: Array, explicit: bool) -> Array:
+        """A = f⁻¹ for the f with J_d((x0, e), (x1, f)) = 0."""
         bundle, group = self.bundle, self.bundle.group
+        start, (_, twist) = (x0, group.identity), bundle._chord(x0, x1)
+        self._require_invariance(start, (x1, twist))
 
-        def local(x0: Array, x1: Array) -> Array:
-            start, (_, twist) = (x0, group.identity), bundle._chord(x0, x1)
-            self._require_invariance(start, (x1, twist))
-            batch = common_batch(bundle._batch(x0), bundle._batch(x1))
+        def momentum(spin: Array) -> Array:
+            return self._body_momentum(start, (x1, group.exp(spin) @ twist))
 
-            def momentum(spin: Array) -> Array:
-                return self._body_momentum(start, (x1, group.exp(spin) @ twist))
+        rest = np.zeros((*common_batch(bundle._batch(x0), bundle._batch(x1)), group.dimension))
+        inertia = self._fibre_hessian(x0, start)  # 𝕀/h
+        if explicit:
+            if (np.linalg.matrix_rank(inertia) < group.dimension).any():
+                raise SolveError("the Lagrangian's locked inertia is degenerate")
+            return group.inverse(twist) @ group.exp(apply(np.linalg.inv(inertia), momentum(rest)))
+        f = group.exp(solve(momentum, rest, "the pair with no momentum")) @ twist
+        # Far from the diagonal Newton may find a root of another branch, such as a half turn away.
+        astray = _index(self._fibre_hessian(x0, (x1, f))) != _index(inertia)
+        if astray.any():
+            place = first_place(astray)
+            raise DomainError(f"the shapes{place} are too far apart for the mechanical connection")
+        return group.inverse(f)
 
-            rest = np.zeros((*batch, group.dimension))
-            if explicit:
-                spin = -apply(self._inverse_inertia(x0), momentum(rest))
-            else:
-                spin = solve(momentum, rest, "the pair with no momentum")
-            return group.inverse(group.exp(spin) @ twist)
+    def _fibre_hessian(self, x0: Array, q1: Coordinates) -> Array:
+        """The second derivatives in Ω of L_d((x0, e), (x1, g1·exp Ω))."""
+        group, (x1, g1) = self.bundle.group, q1
+        start = x0[..., None, None, :], group.identity
 
-        return DiscreteConnection._of_local(bundle, local)
+        def varied(spins: Array) -> Array:
+            return self._value(
+                start, (x1[..., None, None, :], g1[..., None, None, :, :] @ group.exp(spins))
+            )
+
+        return hessian(varied, group.dimension)
 
     def _value(self, q0: Coordinates, q1: Coordinates) -> Array:
         return self._given.array((), q0, q1)
@@ -108,19 +128,6 @@ class DiscreteLagrangian(Immutable):
 
     def _body_momentum(self, q0: Coordinates, q1: Coordinates) -> Array:
         return -self._partial(q0, q1, 0, skip=self.bundle.shape_dimension)
-
-    def _inverse_inertia(self, x: Array) -> Array:
-        """h·𝕀⁻¹ at x. The momentum of the vertical pair (q, exp(ξ)·q) is 𝕀ξ/h to first order."""
-        group, x = self.bundle.group, x[..., None, :]
-
-        def momentum(times: Array) -> Array:
-            spins = times.reshape(-1, *[1] * x.ndim) * np.eye(group.dimension)
-            return self._body_momentum((x, group.identity), (x, group.exp(spins)))
-
-        try:
-            return np.linalg.inv(derivative(momentum).mT)
-        except np.linalg.LinAlgError:
-            raise SolveError("the Lagrangian's locked inertia is degenerate") from None
 
     def _advance(self, q: Coordinates, momentum: Array, guess: Array, what: str) -> Array:
         """The tangent vector from q to the point q′ with -D1 L_d(q, q′) = momentum."""
@@ -152,6 +159,11 @@ class DiscreteLagrangian(Immutable):
             raise DomainError(
                 f"the Lagrangian is not invariant: L_d(g·q0, g·q1) - L_d(q0, q1) = {gap.max():.3g}"
             )
+
+
+def _index(symmetric: Array) -> Array:
+    """The number of negative eigenvalues."""
+    return (np.linalg.eigvalsh(symmetric) < 0).sum(axis=-1)
 
 
 @lru_cache(maxsize=64)

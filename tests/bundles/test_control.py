@@ -6,7 +6,7 @@ from dlc import DomainError, SolveError, bundles
 from dlc.bundles import TrivialBundle, find_loop, split_motion
 from dlc.lie import SE, SO, U1
 from dlc.mechanics import DiscreteLagrangian
-from tests.bundles.systems import BUNDLE, arbitrary, gap, lagrangian_of, metric_on
+from tests.bundles.systems import BUNDLE, arbitrary, gap, lagrangian_of, metric_on, potential_on
 from tests.bundles.test_references import PLANAR, ROTORS, cat_metric, mechanical, rotor_metric
 
 G = SO(3)
@@ -72,6 +72,15 @@ def test_a_found_loop_gives_the_wanted_reorientation(connection, x, turn, option
     loop = find_loop(connection, start, wanted, **options)
     shapes, g = bundle.coordinates(connection.lift_path(loop, start=start))
     assert gap(bundle.point(shapes[-1], g[-1]), bundle.act(wanted, start)) < 1e-9
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_two_joints_within_limits_reach_any_turn_in_space(seed):
+    free = bundles.approximate_connection(BUNDLE, potential_on(G), batched=True)
+    limited = free.restrict(lambda x0, x1: abs(x1).max(axis=-1) < 1.2, batched=True)
+    wanted = G.random(seed=seed, scale=0.4)
+    loop = find_loop(limited, BUNDLE.section([0, 0]), wanted, laps=16)
+    assert abs(loop).max() < 1.2 and gap(free.phase(loop), wanted) < 1e-9
 
 
 def test_a_flat_connection_reaches_no_phase_and_says_so():

@@ -188,6 +188,17 @@ def test_the_rigid_body_phase_converges_at_order_two(momentum, expected):
     assert gap((4 * found[2] - found[1]) / 3, expected) < 1e-4
 
 
+def test_a_root_of_the_wrong_branch_is_outside_the_mechanical_connections_domain():
+    def function(q0, q1):  # a unit mass at the angle x + θ, so A turns by Δx
+        (x0, g0), (x1, g1) = q0, q1
+        return ((g1 @ SO(2).exp(x1) - g0 @ SO(2).exp(x0)) ** 2).sum()
+
+    connection = DiscreteLagrangian(TrivialBundle(SO(2), 1), function).connection()
+    assert gap(SO(2).log(connection.local([0], [1])), 1) < 1e-12
+    with pytest.raises(DomainError, match="at index 1 are too far apart"):
+        connection.local([0], [[0.5], [3]])
+
+
 def test_a_heavy_top_flows_but_does_not_reduce():
     free = rigid_body(0.1)
     top = DiscreteLagrangian(free.bundle, lambda a, b: free(a, b) - 0.1 * a[:, 2, 2], batched=True)
