@@ -90,9 +90,9 @@ def _geometry_rows(mesh: "Manifold", figures: dict[str, Any]) -> Iterator[tuple[
     yield (
         "angles" if mesh.dimension == 2 else "dihedral angles",
         f"{least['min']:.3g}° to {most['max']:.4g}°; a cell's smallest has median "
-        f"{least['median']:.3g}°, and 5% are under {least['p5']:.3g}°",
+        f"{least['median']:.3g}° and 5th percentile {least['p5']:.3g}°",
     )
-    words = "worst {min:.2g}, 5% under {p5:.2g}, median {median:.2g} (1 is regular, 0 flat)"
+    words = "worst {min:.2g}, 5th percentile {p5:.2g}, median {median:.2g} (1 is regular, 0 flat)"
     yield "quality", words.format(**figures["quality"])
 
 

@@ -13,7 +13,7 @@ from dlc.geometry.coincidence import extent, first_equal_rows
 from dlc.geometry.manifold import Manifold
 from dlc.io.contents import Arrays, picked
 from dlc.io.geometry import geometry_arrays
-from dlc.io.skin import facet_values, outer_facets
+from dlc.io.skin import facet_values, outer_facets, skin_names
 
 Given = Mapping[str, ArrayLike] | None
 
@@ -98,10 +98,8 @@ class Export:
         name = self.find(place, meaning)
         if name is None:
             return None, {}
-        tags = self.arrays[place].pop(name)
-        if place == "cell":
-            return tags, self.names.pop(name, {})
-        return tags, self.names.pop(f"{place}:{name}", dict(self.mesh.data.names.get(name, {})))
+        key = f"facet:{name}" if place == "facet" else name
+        return self.arrays[place].pop(name), self.names.pop(key, {})
 
     def take_sole_name(self, meaning: str) -> str:
         """Take out the cells' tags if they are all one, and give its name."""
@@ -141,9 +139,7 @@ class Export:
         notify(f"{self.target} cannot hold tetrahedra, so it has only {left}; .vtu holds them")
         own = facet_values(self.mesh, self.cells)
         self.arrays["cell"] = picked(self.arrays["cell"], owners) | own
-        for name in own:
-            if f"facet:{name}" in self.names:
-                self.names[name] = self.names.pop(f"facet:{name}")
+        self.names = skin_names(self.mesh)
         self.arrays["facet"], self.facets = {}, self.cells[:0, :2]
 
     def single_precision(self, points: Array) -> Array:

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from dlc._arrays import Array
-from dlc._notices import notify
 from dlc.errors import MetricError
 from dlc.geometry.manifold import Manifold
-from dlc.geometry.metrics import Place
+from dlc.geometry.metrics import Place, checked_points
+from dlc.io.assembly import Draft
 from dlc.io.contents import Arrays
 from dlc.topology.complex import SimplicialComplex
 
@@ -33,16 +33,23 @@ def geometry_arrays(mesh: Manifold) -> tuple[Arrays, Arrays]:
     return point, cell
 
 
-def with_stored_geometry(mesh: Manifold) -> Manifold:
-    """The manifold that `geometry_arrays` described, if the mesh carries such arrays."""
+def restore_coordinates(draft: Draft) -> None:
+    """Give the points the further coordinates that `geometry_arrays` stored."""
+    if COORDINATES in draft.point:
+        draft.points = checked_points(np.column_stack([draft.points, draft.point.pop(COORDINATES)]))
+
+
+def with_stored_metric(mesh: Manifold) -> Manifold:
+    """The mesh with the metric that `geometry_arrays` stored, if it carries such arrays."""
     point, cell = dict(mesh.data.point), dict(mesh.data.cell)
-    if mesh.points is None or not {COORDINATES, TENSORS, LENGTHS} & {*point, *cell}:
+    if TENSORS in mesh.data.corner:
+        raise MetricError("the stored metric differs between the vertices that were to be welded")
+    if not {TENSORS, LENGTHS} & {*point, *cell}:
         return mesh
-    points = np.column_stack([mesh.points, point.pop(COORDINATES, mesh.points[:, :0])])
     at_vertices, in_cells = point.pop(TENSORS, None), cell.pop(TENSORS, None)
     lengths = cell.pop(LENGTHS, None)
     data = replace(mesh.data, point=point, cell=cell)
-    mesh = Manifold.from_points(points, mesh.simplices, data=data)
+    mesh = mesh.with_data(data)
     if at_vertices is not None:
         mesh = _measured(mesh, TENSORS, at_vertices, "vertices", reconcile=True)
     elif in_cells is not None:
@@ -50,8 +57,6 @@ def with_stored_geometry(mesh: Manifold) -> Manifold:
     elif lengths is not None:
         matched = _edge_lengths(mesh.complex, lengths)
         mesh = Manifold._assemble(mesh.complex, points=mesh.points, lengths=matched, data=data)
-    if not mesh.embedded:
-        notify("lengths come from the metric stored with the mesh, not from its points")
     return mesh
 
 

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from dlc._notices import notify
+from dlc._notices import collect_notices, notify
 from dlc.errors import DlcError, FileError, MeshError, MetricError
 from dlc.geometry.coincidence import coincident_boundary_vertices
 from dlc.geometry.manifold import Manifold
 from dlc.io import assembly, welding
 from dlc.io.contents import Contents
 from dlc.io.formats import READABLE, module_for
-from dlc.io.geometry import with_metric_field, with_stored_geometry
+from dlc.io.geometry import restore_coordinates, with_metric_field, with_stored_metric
 from dlc.io.limits import Limits
 from dlc.io.objects import contents_of
 from dlc.io.packing import unpack
@@ -57,9 +57,12 @@ def load(
     """
     if weld is not None and not 0 <= weld < np.inf:
         raise DlcError(f"weld must be True, False or a distance, not {weld}")
+    if not isinstance(metric, str | None):
+        raise DlcError("metric must be the name of a field; for tensors use Manifold.from_metric")
+    weld = bool(weld) if isinstance(weld, np.bool_) else weld
     limits = limits or Limits()
     path = Path(source) if isinstance(source, str | os.PathLike) else None
-    with _blaming(path):
+    with collect_notices() as notices, _blaming(path):
         with np.errstate(all="ignore"):  # a damaged number is refused once it has been read
             found = contents_of(source) if path is None else _read(path, limits)
             mesh = _build(found, weld, limits) if isinstance(found, Contents) else found
@@ -67,8 +70,12 @@ def load(
             notify("an .npz file holds a finished manifold, so it was not welded")
         if metric is not None:
             mesh = with_metric_field(mesh, metric, reconcile)
+        elif mesh is not found and not mesh.embedded:
+            notify("lengths come from the metric stored with the mesh, not from its points")
         while surface and mesh.dimension > 2:
             mesh = skin(mesh)
+    for notice in notices:  # from here, so that the warning points to the caller's line
+        notify(notice)
     return mesh
 
 
@@ -87,13 +94,14 @@ def _build(contents: Contents, weld: bool | float | None, limits: Limits) -> Man
     draft = assembly.assemble(contents, limits)
     unpack(draft, contents.notes)
     draft.data()._check(len(draft.points), len(draft.cells), draft.cells.shape[1] - 1)
+    restore_coordinates(draft)
     welded = contents.resolution is not None if weld is None else weld is not False
     if welded:
         welding.weld(draft, contents.resolution, None if isinstance(weld, bool | None) else weld)
     assembly.drop_collapsed_cells(draft)
     assembly.drop_stray_facets(draft)
     assembly.settle_corners(draft)
-    mesh = with_stored_geometry(Manifold.from_points(draft.points, draft.cells, data=draft.data()))
+    mesh = with_stored_metric(Manifold.from_points(draft.points, draft.cells, data=draft.data()))
     if not welded and len(twins := coincident_boundary_vertices(mesh)):
         notify(
             f"{len(twins):,} boundary vertices coincide with others, the first being vertex "
@@ -108,7 +116,9 @@ def _build(contents: Contents, weld: bool | float | None, limits: Limits) -> Man
 
 
 def _last_cell_is_astray(mesh: Manifold) -> bool:
-    return len(mesh.simplices) > 1 and int((mesh.complex.neighbors[-1] < 0).sum()) > 1
+    """Whether the last index could have had another digit, and its cell hangs loose."""
+    shortened = 10 * max(int(mesh.simplices[-1, -1]), 1) < mesh.vertex_count
+    return shortened and int((mesh.complex.neighbors[-1] < 0).sum()) > 1
 
 
 @contextmanager

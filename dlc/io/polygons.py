@@ -58,9 +58,9 @@ def _ears(flat: Array, starts: Array, sizes: Array) -> Array:
     if float(sizes.max()) ** 2 > _MOST_STEPS:
         raise MeshError(f"a concave polygon has {sizes.max():,} corners; triangulate it on export")
     triangles = np.empty((len(flat) - 2 * len(sizes), 3), np.int64)
-    links = np.empty((2, len(flat)), np.int64)
+    links = np.zeros((3, len(flat)), np.int64)
     x, y = np.ascontiguousarray(flat.T)
-    if tangled := _clip_ears(x, y, sizes.astype(np.int64), links[0], links[1], triangles):
+    if tangled := _clip_ears(x, y, sizes.astype(np.int64), *links, triangles):
         notify(f"polygons that cross themselves or have no area were cut as they lie: {tangled:,}")
     return spans(starts, sizes)[triangles]
 
@@ -96,8 +96,13 @@ def _is_ear(x: Array, y: Array, after: Array, a: int, b: int, c: int) -> bool:
 
 
 @kernel
-def _clip_ears(x: Array, y: Array, sizes: Array, before: Array, after: Array, out: Array) -> int:
-    """Fill `out` with triangles of rows of x and y; return how many polygons are tangled."""
+def _clip_ears(
+    x: Array, y: Array, sizes: Array, before: Array, after: Array, failed: Array, out: Array
+) -> int:
+    """Fill `out` with triangles of rows of x and y; return how many polygons are tangled.
+
+    A corner that has `failed` is no ear until a neighbour goes, which keeps the work quadratic.
+    """
     first = row = tangled = 0
     for size in sizes:
         for i in range(size):
@@ -107,13 +112,14 @@ def _clip_ears(x: Array, y: Array, sizes: Array, before: Array, after: Array, ou
         while left > 2:
             a, c = before[corner], after[corner]
             stuck = misses > size
-            if stuck or left == 3 or _is_ear(x, y, after, a, corner, c):
+            if stuck or left == 3 or (not failed[corner] and _is_ear(x, y, after, a, corner, c)):
                 out[row, 0], out[row, 1], out[row, 2] = a, corner, c
-                after[a], before[c] = c, a
+                after[a], before[c], failed[a], failed[c] = c, a, 0, 0
                 row, left = row + 1, left - 1
                 # Skipping a corner goes round the polygon, which avoids a fan of slivers.
                 corner, misses = (c, misses) if stuck else (after[c], 0)
             else:
+                failed[corner] = 1
                 corner, misses = c, misses + 1
         tangled += misses > size or _turn(x, y, out[row - 1, 0], out[row - 1, 1], c) < 0
         first += size

@@ -19,16 +19,12 @@ def skin(mesh: Manifold) -> Manifold:
     owners, facets = outer_facets(mesh)
     given = mesh.data
     own = facet_values(mesh, facets)
-    names = {name: tags for name, tags in given.names.items() if name not in own}
-    for name in own:
-        if tags := names.pop(f"facet:{name}", given.names.get(name)):
-            names[name] = tags
     corners = (facets[:, :, None] == mesh.simplices[owners][:, None, :]).argmax(axis=2)
     data = MeshData(
         point=given.point,
         cell=picked(given.cell, owners) | own,
         corner=picked(given.corner, (owners[:, None], corners)),
-        names=names,
+        names=skin_names(mesh),
         header=given.header,
     )
     complex = SimplicialComplex(facets, vertex_count=mesh.vertex_count)
@@ -57,6 +53,15 @@ def outer_facets(mesh: Manifold) -> tuple[Array, Array]:
         inward = np.bincount(parts, np.sign(np.linalg.det(offsets)))[parts] < 0
         facets[inward, :2] = facets[inward, 1::-1]
     return owners, facets
+
+
+def skin_names(mesh: Manifold) -> dict[str, dict[int, str]]:
+    """The names of the tags, once the facets' arrays have taken the place of the cells'."""
+    return {
+        key.removeprefix("facet:"): dict(tags)
+        for key, tags in mesh.data.names.items()
+        if key not in mesh.data.facet
+    }
 
 
 def facet_values(mesh: Manifold, facets: Array) -> Arrays:

@@ -211,3 +211,9 @@ def test_cells_that_repeat_a_vertex_go_and_flat_cells_stay(tmp_path, name, write
     mesh, notices = loaded(put(tmp_path, name, writer(points, faces)))
     assert mesh.degenerate.tolist() == [False] * 8 + [True]
     assert "repeat a vertex were left out: 1, the first being cell 8" in notices
+
+
+def test_a_notice_points_to_the_callers_line(tmp_path):
+    with pytest.warns(dlc.Notice, match="decimal points") as caught:
+        dlc.load(put(tmp_path, "a.obj", samples.obj().replace(".", ",")))
+    assert caught[0].filename == __file__

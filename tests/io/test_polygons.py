@@ -100,3 +100,13 @@ def test_strips_keep_their_winding(tmp_path):
         mesh = dlc.load(put(tmp_path, name, content))
         areas = signed_areas(mesh.points, mesh.simplices)
         assert (areas.min() > 0, areas.sum()) == (True, 2), name
+
+
+def test_a_long_spiral():
+    turns = np.linspace(0, 40, 1500)
+    radii, turns = np.r_[turns + 4, turns[::-1] + 1], np.r_[turns, turns[::-1]]
+    x, y = radii * np.cos(turns), radii * np.sin(turns)
+    points = np.column_stack([x, y, 0 * x])
+    areas = signed_areas(points, cut(points, np.arange(len(points))))
+    assert areas.min() > 0
+    assert areas.sum() == pytest.approx((x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2)

@@ -81,6 +81,7 @@ def test_values_on_the_edges_of_tetrahedra_are_line_cells(tmp_path, suffix, shap
     assert np.array_equal(grid.cells_dict[pv.CellType.LINE], mesh.dual.hinges)
     assert np.array_equal(grid["deficit"][grid.celltypes == pv.CellType.LINE], values)
     assert np.isnan(grid["deficit"][grid.celltypes != pv.CellType.LINE]).all()
+    assert grid.threshold(scalars="deficit").n_cells == len(values)
     if suffix != ".vtp":
         back, notices = loaded(path)
         assert np.array_equal(back.edge_lengths, mesh.edge_lengths)
@@ -97,6 +98,17 @@ def test_ply_has_the_skin_and_the_edges_of_tetrahedra(tmp_path):
     edges = theirs.metadata["_ply_raw"]["edge_data"]["data"]
     assert np.array_equal(edges["length"], block.edge_lengths)
     assert np.array_equal(edges["vertex2"], block.edges[:, 1])
+
+
+def test_uv_seams_do_not_shift_the_values_in_a_ply(tmp_path, gem):
+    path = tmp_path / "a.ply"
+    seamed = gem.with_data(dlc.MeshData(corner={"uv": np.arange(48).reshape(8, 3, 2) / 64}))
+    dlc.save(path, seamed)
+    theirs = trimesh.load_mesh(path, process=False)
+    assert np.array_equal(theirs.visual.uv[theirs.faces], seamed.data.corner["uv"])
+    assert "corner data 'uv'" in saved(path, seamed, hinge_data={"k": POINTS[:, 0]})
+    assert pv.read(path).n_points == 6
+    assert np.array_equal(meshio.read(path).point_data["k"], POINTS[:, 0])
 
 
 def table(path):

@@ -100,3 +100,9 @@ def test_tetrahedra_weld_too(tmp_path):
     corners += np.random.default_rng(0).normal(0, 1e-9, corners.shape)
     dlc.save(tmp_path / "a.vtu", dlc.Manifold.from_points(corners, np.arange(192).reshape(-1, 4)))
     assert loaded(tmp_path / "a.vtu", weld=True)[0].vertex_count == 27
+
+
+def test_points_that_differ_only_in_a_fourth_coordinate_stay_apart(tmp_path):
+    points = np.column_stack([np.vstack([SQUARE, SQUARE]), np.repeat([0, 1], 4)])
+    dlc.save(tmp_path / "a.ply", dlc.Manifold.from_points(points, np.vstack([HALVES, HALVES + 4])))
+    assert np.array_equal(dlc.load(tmp_path / "a.ply", weld=True).points, points)

@@ -14,7 +14,7 @@ from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.geometry.coincidence import first_equal_rows
-from dlc.io.contents import Arrays, Contents, as_color
+from dlc.io.contents import Arrays, Contents, as_color, picked
 from dlc.io.export import Export
 from dlc.io.scenes import Node, Shape, flatten
 from dlc.io.source import Source, check_count, ends_early
@@ -31,11 +31,12 @@ Json = dict[str, Any]
 
 
 class _Asset:
-    """A document, with the buffers and meshes that have been read so far."""
+    """A document, with what has been read so far."""
 
     def __init__(self, source: Source, document: Json, chunk: bytes) -> None:
         self.source, self.document, self.chunk = source, document, chunk
         self.buffers: dict[int, bytes] = {}
+        self.accessors: dict[int, Array] = {}
         self.meshes: dict[int, list[Shape]] = {}
 
     def item(self, kind: str, index: Any) -> Json:
@@ -71,7 +72,11 @@ class _Asset:
         return np.ndarray((count, width), dtype, data, 0, (stride, dtype.itemsize)).copy()
 
     def accessor(self, index: int) -> Array:
-        accessor = self.item("accessors", index)
+        if index not in self.accessors:
+            self.accessors[index] = self._decoded(self.item("accessors", index))
+        return self.accessors[index]
+
+    def _decoded(self, accessor: Json) -> Array:
         width, component = _WIDTHS[accessor["type"]], accessor["componentType"]
         values = self.values(accessor, accessor["count"], width, component)
         if sparse := accessor.get("sparse"):
@@ -90,7 +95,9 @@ class _Asset:
             ]
             if len(faces) < len(primitives):
                 notify("primitives of points or lines were left out")
-            self.meshes[index] = [self._shape(primitive) for primitive in faces]
+            shapes = map(self._shape, faces)
+            # Primitives often share one list of vertices, of which each needs only its part.
+            self.meshes[index] = list(map(_compacted, shapes) if len(faces) > 1 else shapes)
         return self.meshes[index]
 
     def _shape(self, primitive: Json) -> Shape:
@@ -128,6 +135,16 @@ class _Asset:
                 raise FileError("EXT_mesh_gpu_instancing cannot be read; export without instancing")
             children.append((index, _matrix(entry)))
         return children
+
+
+def _compacted(shape: Shape) -> Shape:
+    used, triangles = np.unique(shape.triangles, return_inverse=True)
+    if len(used) and used[-1] >= len(shape.points):
+        return shape  # to be refused with the others
+    point = picked(shape.point, used)
+    return replace(
+        shape, points=shape.points[used], triangles=triangles.reshape(-1, 3), point=point
+    )
 
 
 def _triangles(vertices: Array, mode: int) -> Array:

@@ -316,26 +316,34 @@ def _place_field(
 
 def write(file: BinaryIO, export: Export) -> None:
     """Write cells and tagged facets, with their groups and names, and every array as a field."""
-    places = ["cell", "facet", "hinge"]
-    groups, names = zip(*(export.take_tags(place, "group") for place in places), strict=True)
-    entities = [export.take(place, "entity") for place in places]
-    has = [True, len(export.facets) > 0, bool(export.arrays["hinge"])]
+    file.write(b"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n")
+    tags, names = [], []
+    for i, place in enumerate(["cell", "facet"] if len(export.facets) else ["cell"]):
+        groups, named = export.take_tags(place, "group")
+        tags.append((groups, export.take(place, "entity")))
+        dimension = export.mesh.dimension - i
+        names += [f'{dimension} {tag} "{_spelled(name)}"\n' for tag, name in named.items()]
+    if names:
+        file.write(f"$PhysicalNames\n{len(names)}\n{''.join(names)}$EndPhysicalNames\n".encode())
     packer = Packer(export, storable=lambda _: np.float64, widths=(1, 3, 9), spelling=_spelled)
     point = packer.columns("point")
     blocks, cell = packer.joined_elements()
-    file.write(b"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n")
-    n = export.mesh.dimension
-    lines = [f'{n - i} {tag} "{_spelled(name)}"' for i in (1, 0) for tag, name in names[i].items()]
-    if lines:
-        file.write(
-            "\n".join(["$PhysicalNames", str(len(lines)), *lines, "$EndPhysicalNames\n"]).encode()
-        )
     file.write(b"$Nodes\n%d\n" % len(export.points))
     write_rows(file, "%d %r %r %r", _labels(1, len(export.points)), export.points)
-    file.write(b"$EndNodes\n$Elements\n%d\n" % sum(map(len, blocks)))
-    tags = [(g, e) for g, e, present in zip(groups, entities, has, strict=True) if present]
+    file.write(b"$EndNodes\n")
+    _write_elements(file, blocks, [*tags, (None, None)])
+    _write_fields(file, "NodeData", point)
+    _write_fields(file, "ElementData", cell)
+    if notes := packer.notes():
+        file.write(b"$DlcNotes\n%b\n$EndDlcNotes\n" % notes)
+
+
+def _write_elements(
+    file: BinaryIO, blocks: list[Array], tags: list[tuple[Array | None, Array | None]]
+) -> None:
+    file.write(b"$Elements\n%d\n" % sum(map(len, blocks)))
     first = 1
-    for block, (group, entity) in zip(blocks, tags, strict=True):
+    for block, (group, entity) in zip(blocks, tags, strict=False):
         group = np.zeros(len(block), np.int32) if group is None else group
         # Gmsh gives groups to whole entities, so each group needs an entity of its own.
         entity = np.maximum(group, 1) if entity is None else entity
@@ -343,14 +351,14 @@ def write(file: BinaryIO, export: Export) -> None:
         write_rows(file, template, _labels(first, len(block)), group, entity, block + 1)
         first += len(block)
     file.write(b"$EndElements\n")
-    for section, arrays in {"NodeData": point, "ElementData": cell}.items():
-        for name, values in arrays.items():
-            width = values.size // len(values)
-            file.write(f'${section}\n1\n"{name}"\n1\n0\n3\n0\n{width}\n{len(values)}\n'.encode())
-            write_rows(file, "%d" + " %r" * width, _labels(1, len(values)), values)
-            file.write(f"$End{section}\n".encode())
-    if notes := packer.notes():
-        file.write(b"$DlcNotes\n%b\n$EndDlcNotes\n" % notes)
+
+
+def _write_fields(file: BinaryIO, section: str, arrays: Arrays) -> None:
+    for name, values in arrays.items():
+        width = values.size // len(values)
+        file.write(f'${section}\n1\n"{name}"\n1\n0\n3\n0\n{width}\n{len(values)}\n'.encode())
+        write_rows(file, "%d" + " %r" * width, _labels(1, len(values)), values)
+        file.write(f"$End{section}\n".encode())
 
 
 def _labels(first: int, count: int) -> Array:

@@ -15,7 +15,7 @@ from dlc.io.export import Export
 from dlc.io.packing import NOTES, Packer
 from dlc.io.ragged import find_lists, spans
 from dlc.io.source import Source, check_count, ends_early
-from dlc.io.text import as_integers, decoded, narrowed, numbers, plain, shown
+from dlc.io.text import as_integers, decoded, narrowed, numbers, one_line, plain, shown
 
 _TYPES = {
     "char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4",
@@ -64,6 +64,8 @@ def read(source: Source) -> Contents:
         text = plain(data[end.end() :])
         body, contents.unterminated = numbers(text, within=data), text[-1:].isdigit()
     for element in elements:
+        if element.name == "face" and element.count <= len(body):
+            source.limits._check_cells(element.count)
         scalars, lists, size = _read_element(body, element, order)
         body = body[size:]
         if element.count:
@@ -227,10 +229,7 @@ def write(file: BinaryIO, export: Export) -> None:
     export.reduce_to_surface(edges=True)
     packer = Packer(export, storable=_storable, widths=(1,), spelling=_spelled)
     vertex = dict(zip("xyz", export.points.T, strict=True)) | _properties(export, packer, "point")
-    face = {_INDEX_NAMES[0]: export.cells}
-    if (uv := export.take("corner", "uv")) is not None:
-        single = uv.astype(np.float32)  # the only type in which MeshLab and VTK read it
-        face["texcoord"] = (single if np.allclose(single, uv, 0, 0, True) else uv).reshape(-1, 6)
+    face = {_INDEX_NAMES[0]: export.cells} | _texcoord(export)
     face |= _properties(export, packer, "cell", "corner")
     elements = {"vertex": vertex, "face": face}
     if len(export.facets) or export.arrays["hinge"]:
@@ -240,20 +239,42 @@ def write(file: BinaryIO, export: Export) -> None:
         taken = {*face, *elements[_EDGES]}
         elements[_EDGES] |= packer.columns("facet" if on_facets else "hinge", reserved=taken)
         packer.note_padding({"cell": face, "facet": elements[_EDGES]})
+    _write_header(file, elements, export.header.pop("texture", ""), packer.notes())
+    for properties in elements.values():
+        _write_records(file, list(properties.values()))
+
+
+def _write_header(file: BinaryIO, elements: dict[str, Arrays], texture: str, notes: bytes) -> None:
     lines = ["ply", "format binary_little_endian 1.0"]
-    if texture := export.header.pop("texture", ""):
-        lines.append(f"comment TextureFile {' '.join(texture.split())}")
-    notes = packer.notes().decode().replace(" ", "\\u0020").replace("end_", "end\\u005f")
-    for start in range(0, len(notes), _NOTE_WIDTH):
-        lines.append(f"comment {NOTES} {notes[start : start + _NOTE_WIDTH]}")
+    if texture:
+        lines.append(f"comment TextureFile {one_line(texture)}")
+    # Some readers stop at "end_header" wherever it stands.
+    word = notes.decode().replace(" ", "\\u0020").replace("end_", "end\\u005f")
+    for start in range(0, len(word), _NOTE_WIDTH):
+        lines.append(f"comment {NOTES} {word[start : start + _NOTE_WIDTH]}")
     for name, properties in elements.items():
         lines.append(f"element {name} {len(next(iter(properties.values())))}")
         for key, values in properties.items():
             kind = "list uchar " * (values.ndim - 1) + _TYPE_NAMES[values.dtype.str[1:]]
             lines.append(f"property {kind} {key}")
     file.write("\n".join([*lines, "end_header\n"]).encode())
-    for properties in elements.values():
-        _write_records(file, list(properties.values()))
+
+
+def _texcoord(export: Export) -> Arrays:
+    """UVs that have seams, as the list of floats that other programs expect on each face."""
+    uv = export.take("corner", "uv")
+    if uv is None:
+        return {}
+    if any(place == "point" for place, _ in export.results) and "texture" not in export.header:
+        notify(
+            ".ply cannot hold the corner data 'uv' beside values on vertices, since other programs "
+            "would split the vertices at its seams; .vtp and .vtu hold both"
+        )
+        return {}
+    single = uv.astype(np.float32)
+    if not np.array_equal(single, uv, equal_nan=True):
+        notify(".ply holds the corner data 'uv' only in single precision (float32)")
+    return {"texcoord": single.reshape(-1, 6)}
 
 
 def _properties(export: Export, packer: Packer, place: str, *more: str) -> Arrays:
@@ -275,7 +296,7 @@ def _storable(values: Array) -> np.dtype:
 
 
 def _spelled(name: str) -> str:
-    return re.sub(r"[^!-~]|(?<=end)_(?=header)", "-" if "end_header" in name else "_", name) or "_"
+    return re.sub(r"[^!-~]", "_", name).replace("end_header", "end-header") or "_"
 
 
 def _write_records(file: BinaryIO, properties: list[Array]) -> None:

@@ -10,6 +10,7 @@ from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.io.contents import Contents, Elements, Kind, numbered
 from dlc.io.export import Export
+from dlc.io.limits import Limits
 from dlc.io.source import Source, check_count, ends_early
 from dlc.io.text import decoded, narrowed, numbers, plain, shown
 from dlc.io.welding import resolution_of
@@ -29,17 +30,18 @@ def read(source: Source) -> Contents:
     opening = narrowed(data[:1024]).rstrip(b"\0\x1a")
     binary = re.search(rb"[\0-\x08]", opening) or b"solid" not in opening.lower()
     if len(data) == _HEADER + count * _RECORD.itemsize or binary:
-        return _read_binary(data, count)
+        return _read_binary(data, count, source.limits)
     return _read_text(plain(data))
 
 
-def _read_binary(data: bytes, count: int) -> Contents:
+def _read_binary(data: bytes, count: int, limits: Limits) -> Contents:
     if not re.search(rb"[\0-\x08]", data[:1024]) and data[:1024].isascii():
         raise FileError("not an STL file: it is text, and does not begin with 'solid'")
     if len(data) < _HEADER:
         raise ends_early("it is shorter than an STL header")
     room, odd = divmod(len(data) - _HEADER, _RECORD.itemsize)
     check_count(count, room, "triangles")
+    limits._check_cells(count)
     if extra := data[_HEADER + count * _RECORD.itemsize :].strip(b"\0\x1a \t\r\n"):
         if not odd and not extra.isascii():
             notify(

@@ -29,7 +29,7 @@ _TYPE_NAMES |= {np.dtype("i8"): "vtktypeint64", np.dtype("u8"): "vtktypeuint64"}
 _SECTIONS = {"vertices": 2, "lines": 4, "polygons": 7, "triangle_strips": 6, "cells": 0}
 _WIDTHS = {"vectors": 3, "normals": 3, "tensors": 9, "tensors6": 6}
 _WIDTHS |= {"global_ids": 1, "pedigree_ids": 1, "edge_flags": 1}
-_HEADER = re.compile(rb"\s*#\s*vtk[^\r\n]*[\r\n](?:.*?[\r\n])?\s*(ascii|binary)\s", re.I | re.S)
+_HEADER = re.compile(rb"\W*#\W*vtk[^\r\n]*[\r\n](?:.*?[\r\n])?\s*(ascii|binary)\s", re.I | re.S)
 
 
 class _Reader:
@@ -169,7 +169,7 @@ def _count(word: str) -> int:
 def read(source: Source) -> Contents:
     """The points, cells and arrays of a POLYDATA or an UNSTRUCTURED_GRID."""
     data = narrowed(source.data)
-    if not re.match(rb"\s*#\s*vtk", data, re.I):
+    if not re.match(rb"\W*#\W*vtk", data, re.I):
         raise FileError("not a legacy VTK file: it does not begin with '# vtk DataFile'")
     if not (header := _HEADER.match(data[:4096])):
         raise ends_early("its header does not say ASCII or BINARY")
@@ -181,7 +181,9 @@ def read(source: Source) -> Contents:
         reader.cursor.at = len(text[: ends.end()].split())
     while line := reader.cursor.line():
         reader.section(line)
-    return _contents(reader)
+    contents = _contents(reader)
+    contents.unterminated = isinstance(reader.cursor, Text) and data[-1:].isdigit()
+    return contents
 
 
 def _contents(reader: _Reader) -> Contents:
