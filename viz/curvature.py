@@ -24,5 +24,5 @@ mesh = dlc.Manifold.from_points(points, contour.regular_faces)
 
 folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
 path = folder / "curvature.png"
-dlc.save_picture(path, mesh, limits=(-2, 2), camera=(0.42, 0.3, 1), size=(680, 640))
+dlc.save_picture(path, mesh, scale=0.08, limits=(-2.5, 2.5), camera=(0.42, 0.3, 1), size=(680, 640))
 Image.open(path).point(lambda tone: tone // 3 * 3).save(path, optimize=True)  # a smaller file

@@ -13,7 +13,8 @@ from dlc.render.scene import Layer
 from dlc.render.style import Style
 
 _EYE = 1.6  # the centre of projection in R⁴, in radii from the middle of the mesh
-_SHARP = np.radians(40)
+_SHARP, _COPLANAR = np.radians(40), 1e-3
+_SAMPLE = 4000
 
 
 def drawable(mesh: Manifold) -> bool:
@@ -139,9 +140,11 @@ class Display(Immutable):
     def machined(self) -> bool:
         """Whether plane faces and sharp edges are meant, as on a part or a polyhedron."""
         shell, inner = self._shell, self._shell.complex.neighbors >= 0
+        if len(inner) > 10 * _SAMPLE and _curved_all_over(shell):
+            return False
         if inner.any() and (self.bends[inner] > _SHARP).all():
             return True
-        paired = shell.volumes[((self.bends < 1e-3) & inner).any(axis=1)].sum()
+        paired = shell.volumes[((self.bends < _COPLANAR) & inner).any(axis=1)].sum()
         if paired <= 0.2 * shell.measure:
             return False
         if shell.volumes[self._features.planar].sum() > 0.2 * shell.measure:
@@ -198,6 +201,23 @@ class Display(Immutable):
 
 
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def _curved_all_over(surface: Manifold) -> bool:
+    """Whether a sample of a large surface meets few planes and few long triangles, as on a scan."""
+    areas = np.cumsum(surface.volumes)
+    cells = np.searchsorted(areas, np.linspace(0, areas[-1], _SAMPLE, endpoint=False))
+    around = surface.complex.neighbors[cells]
+    around = np.column_stack([cells, np.where(around < 0, cells[:, None], around)])
+    sides = np.diff(surface._chart[surface.simplices[around]], axis=2)
+    if sides.shape[-1] == 2:
+        return False
+    normals = np.cross(sides[:, :, 0], sides[:, :, 1])
+    sizes = np.linalg.norm(normals, axis=2)
+    sines = np.linalg.norm(np.cross(normals, normals[:, :1]), axis=2)
+    plane = (sines <= _COPLANAR * sizes * sizes[:, :1]).all(axis=1)
+    long = (sides[:, 0] ** 2).sum(axis=(1, 2)) > 1e-3 * areas[-1]
+    return bool((plane | long).mean() < 0.1)
 
 
 def _placement(points: Array) -> tuple[Array, float, Array | None]:

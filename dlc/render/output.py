@@ -1,6 +1,7 @@
 """Writing a scene to a file."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from dlc.errors import DependencyError, FileError
 from dlc.io.atomic import atomic_path, check_writable
+from dlc.render.opengl import has_screen
 from dlc.render.scene import Scene
 from dlc.render.style import PICTURE_SUFFIXES
 
@@ -45,7 +47,10 @@ def _photograph(scene: Scene) -> "Image":
 
     if (chart := scene.panels[0].image) is not None:
         return Image.fromarray(chart)
-    from dlc.render.plotter import scene_plotter
+    with ThreadPoolExecutor(1) as pool:
+        trial = pool.submit(has_screen)  # the trial of OpenGL takes as long as this import
+        from dlc.render.plotter import scene_plotter
+    trial.result()
 
     oversample = 2 if max(scene.pixels) <= 4096 else 1
     plotter = scene_plotter(scene, off_screen=True, oversample=oversample)

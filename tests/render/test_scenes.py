@@ -100,11 +100,16 @@ def test_no_shape_is_seen_edge_on_or_end_on(scene, turn, sides):
 
 
 def test_corners_get_balls_and_smooth_shapes_a_map(scene, torus):
-    for mesh in (shapes.cube(), shapes.cube(divisions=40), shapes.icosphere(level=0)):
+    for mesh in (shapes.cube(), shapes.cube(divisions=60), shapes.icosphere(level=0)):
         panel, deficits = scene(mesh).panels[0], dlc.curvature(mesh).deficit
         assert panel.scale.label == "Angle deficit (rad)" and panel.layers[0].values is None
         assert panel.layers[-1].values == pytest.approx(deficits.max())
-    for mesh in (torus, shapes.torus(divisions=16), shapes.icosphere(level=1)):
+    for mesh in (
+        torus,
+        shapes.torus(divisions=16),
+        shapes.torus(divisions=210),
+        shapes.icosphere(level=1),
+    ):
         assert scene(mesh).panels[0].scale.label == "Gaussian curvature (1/length²)"
 
 
