@@ -40,7 +40,8 @@ def save(
     suffix = Path(path).suffix.lower()
     export = Export.of(mesh, suffix, point_data, cell_data, hinge_data)
     check_output(path, mesh)
-    with collect_notices() as notices, atomic_path(path) as temporary, temporary.open("wb") as file:
+    # The new file is not opened with "wb": ext4 flushes a truncated file when it is closed.
+    with collect_notices() as notices, atomic_path(path) as new, new.open("r+b") as file:
         try:
             module_for(suffix).write(file, export)
         except FileError as error:

@@ -46,9 +46,9 @@ def altered_inside(content, random):
     return packed.getvalue()
 
 
-def survive(path, trials=TRIALS, seed=0):
-    content, random, refused = path.read_bytes(), np.random.default_rng(seed), 0
-    for trial in range(trials):
+def survive(path):
+    content, random, refused = path.read_bytes(), np.random.default_rng(0), 0
+    for trial in range(TRIALS):
         change = altered_inside if content.startswith(b"PK") and trial % 2 else altered
         try:
             mesh, _ = loaded(put(path.parent, path.name, change(content, random)))
@@ -57,7 +57,7 @@ def survive(path, trials=TRIALS, seed=0):
             refused += 1
         else:
             assert np.isfinite(mesh.measure) and mesh.simplices.max() < mesh.vertex_count
-    assert refused > trials / 10
+    assert refused > TRIALS / 10
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -67,6 +67,7 @@ def test_text_files(tmp_path, name):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.filterwarnings("ignore:.*created on Python 2")
 @pytest.mark.parametrize("suffix", sorted(READABLE))
 def test_our_own_files(tmp_path, suffix):
     block = samples.tagged_block()

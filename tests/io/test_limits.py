@@ -56,3 +56,9 @@ def test_an_array_header_is_checked_against_its_member(tmp_path):
         archive.writestr("points.npy", header.getvalue())
     with pytest.raises(dlc.FileError, match="count exceeds the file's size"):
         dlc.load(tmp_path / "a.npz")
+
+
+def test_a_partial_field_counts_what_it_grows_to(tmp_path):
+    field = '$NodeData\n1\n"wide"\n0\n3\n0\n100\n1\n1' + " 0" * 100 + "\n$EndNodeData\n"
+    with pytest.raises(dlc.FileError, match="unpacked size of 4,000"):
+        dlc.load(put(tmp_path, "a.msh", samples.gmsh() + field), limits=Limits(unpacked_bytes=3000))

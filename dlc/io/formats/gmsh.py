@@ -238,7 +238,9 @@ def read(source: Source) -> Contents:
     contents.elements.append(elements)
     numberings = {True: (nodes, contents.point), False: (_Numbering(labels), elements.data)}
     for on_nodes, name, labels, values in reader.fields:
-        _place_field(*numberings[on_nodes], name, labels, values)
+        numbering, arrays = numberings[on_nodes]
+        source.unpack(8 * values.shape[1] * (len(numbering.labels) - len(values)))  # the NaNs
+        _place_field(numbering, arrays, name, labels, values)
     n = 3 if np.isin(elements.kinds, [Kind.TETRAHEDRON, Kind.CURVED_TETRAHEDRON]).any() else 2
     named = {"group": reader.names.get(n), "facet:group": reader.names.get(n - 1)}
     contents.names = {key: names for key, names in named.items() if names}
