@@ -112,7 +112,7 @@ class Connection(Immutable):
         """
         product = self.along(path)
         if ambient:
-            first, last = self._ambient_frames(checked_path(path)[[0, -1]])
+            first, last = self._ambient_frames[checked_path(path)[[0, -1]]]
             product = last @ product @ np.linalg.pinv(first)
         return checked_vectors(vectors, product.shape[1], ambient) @ product.T
 
@@ -124,7 +124,7 @@ class Connection(Immutable):
         steps = self._steps_along(path)
         order = np.arange(len(steps), dtype=np.int32)
         products = tree_products(steps, order, order - 1, 2 * order)
-        return self._ambient_frames(checked_path(path)) @ products if ambient else products
+        return self._ambient_frames[checked_path(path)] @ products if ambient else products
 
     def parallel_frames(self, root: int = 0, *, ambient: bool = False) -> Array:
         """(C, n, n) the root's frame, as columns, carried to every cell along a spanning tree.
@@ -136,7 +136,7 @@ class Connection(Immutable):
         forest = spanning_forest(self.mesh.complex.neighbors, self._cell(root))
         steps = tree_steps(self.mesh.dual, forest)
         products = tree_products(self.matrices, forest.order, forest.parents, steps)
-        return self._ambient_frames(slice(None)) @ products if ambient else products
+        return self._ambient_frames @ products if ambient else products
 
     def generators(self, *, base: int | None = None) -> list[Array]:
         """Loops of cells that cannot be shrunk, and from which all such loops can be composed.
@@ -151,16 +151,26 @@ class Connection(Immutable):
         cells = checked_path(path)
         return self.between(np.append(cells[0], cells[:-1]), cells)
 
-    def _ambient_frames(self, cells: Array | slice) -> Array:
-        _ = self.mesh._chart  # an abstract mesh has no ambient space, and says so
-        frames = self.mesh.frames[cells]
-        return frames if self._gauge is None else frames @ self._gauge[cells].mT
-
     def _cell(self, cell: int) -> int:
         index = indices(cell, len(self.mesh.simplices), "cell")
         if index.ndim:
             raise DomainError(f"expected one cell, not an array of shape {index.shape}")
         return int(index)
+
+    @derived
+    def _ambient_frames(self) -> Array:
+        """`frames`, but a degenerate cell, which spans no space, borrows a neighbour's."""
+        mesh = self.mesh
+        _ = mesh._chart  # an abstract mesh has no ambient space, and says so
+        frames, sound = np.array(self.frames), np.append(~mesh.degenerate, [False, False])
+        waiting = np.flatnonzero(mesh.degenerate)
+        while (ready := sound[mesh.complex.neighbors[waiting]].any(axis=1)).any():
+            cells, waiting = waiting[ready], waiting[~ready]
+            lenders = mesh.complex.neighbors[
+                cells, sound[mesh.complex.neighbors[cells]].argmax(axis=1)
+            ]
+            frames[cells], sound[cells] = frames[lenders] @ self.between(cells, lenders), True
+        return frames
 
     @derived
     def _graph(self) -> "networkx.Graph":

@@ -1,6 +1,6 @@
 """Paths of cells, and the vectors that are carried along them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -49,10 +49,11 @@ def dual_edge_lengths(mesh: Manifold) -> Array:
     return np.bincount(steps[steps >= 0] >> 1, halves[steps >= 0], len(mesh.dual.edges))
 
 
-def path_length(mesh: Manifold, path: Array) -> float:
-    """The sum of a path's `dual_edge_lengths`."""
-    steps = mesh.dual._steps_between(path[:-1], path[1:])
-    return float(dual_edge_lengths(mesh)[steps[steps >= 0] >> 1].sum())
+def path_lengths(mesh: Manifold, paths: Sequence[Array]) -> list[float]:
+    """The sum of `dual_edge_lengths` along each path."""
+    lengths = dual_edge_lengths(mesh)
+    taken = (mesh.dual._steps_between(path[:-1], path[1:]) for path in paths)
+    return [float(lengths[steps[steps >= 0] >> 1].sum()) for steps in taken]
 
 
 def weighted_dual_graph(mesh: Manifold) -> "networkx.Graph":

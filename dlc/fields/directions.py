@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
-from math import isfinite, lcm, pi
+from math import lcm, pi
 from numbers import Integral, Real
 
 import numpy as np
@@ -12,7 +12,7 @@ from dlc.connection.levi_civita import Connection, levi_civita, require_manifold
 from dlc.connection.polar import planar_matrices, side_headings
 from dlc.errors import DomainError
 from dlc.fields.laplacian import require_size
-from dlc.fields.rotations import least_rotations, smoothest_rotations, vertex_cycles
+from dlc.fields.rotations import least_rotations, smoothest_rotations, vertex_cycles, wrapped
 from dlc.geometry.delaunay import Nodes, Triangulation, leaving_halfedges, triangulate
 from dlc.geometry.manifold import Manifold
 from dlc.topology.checks import indices
@@ -61,22 +61,11 @@ class DirectionField(Immutable):
         signs = np.sign(np.linalg.det(frames))
         angles = np.arctan2(frames[:, 1, 0], frames[:, 0, 0])
         # Turning a whole piece costs nothing, so it goes where it best follows the sharp edges.
-        power = lcm(self.symmetry, 2)
-        offsets = signs[:, None] * (side_headings(self.mesh) - angles[:, None])
-        votes = np.zeros(pieces.max() + 1, complex)
-        np.add.at(
-            votes,
-            pieces,
-            (_sharpness(self.mesh, self._surface) * np.exp(1j * power * offsets)).sum(axis=1),
-        )
-        phases = np.angle(votes) / power
+        phases = self._aligning_phases(angles, signs, pieces)
         # On a piece that is not orientable, though, the field must be its own mirror image.
-        seam = np.flatnonzero(self._surface.signs < 0)
-        first, second = self.mesh.dual.edges[seam].T
-        mirrors = frames[second].mT @ self.connection.matrices[seam] @ frames[first]
-        found = np.linalg.det(mirrors) < 0
-        phases[pieces[first[found]]] = np.arctan2(mirrors[found, 1, 0], mirrors[found, 0, 0]) / 2
-        return angles + signs * phases[pieces]
+        cells, axes = self._mirror_axes(frames)
+        phases[pieces[cells]] = axes
+        return wrapped(angles + signs * phases[pieces])
 
     @derived
     def directions(self) -> Array:
@@ -109,10 +98,26 @@ class DirectionField(Immutable):
         cycles = vertex_cycles(self._surface, len(self._nodes.vertices))
         return (_defects(self._nodes) + cycles @ self.rotations) / (2 * pi)
 
+    def _aligning_phases(self, angles: Array, signs: Array, pieces: Array) -> Array:
+        """(P,) the angle to add in each piece: the mean direction of its creases and rims."""
+        power = lcm(self.symmetry, 2)  # an edge points both ways
+        offsets = signs[:, None] * (side_headings(self.mesh) - angles[:, None])
+        votes = (_sharpness(self.mesh, self._surface) * np.exp(1j * power * offsets)).sum(axis=1)
+        return np.arctan2(np.bincount(pieces, votes.imag), np.bincount(pieces, votes.real)) / power
+
+    def _mirror_axes(self, frames: Array) -> tuple[Array, Array]:
+        """Cells where the parallel `frames` meet as mirror images, and each mirror's angle."""
+        first, second = self.mesh.dual.edges.T
+        signs = np.sign(np.linalg.det(frames))
+        (seam,) = np.nonzero(signs[first] * signs[second] * self._surface.signs[: len(first)] < 0)
+        mirrors = frames[second[seam]].mT @ self.connection.matrices[seam] @ frames[first[seam]]
+        return first[seam], np.arctan2(mirrors[:, 1, 0], mirrors[:, 0, 0]) / 2
+
     def _ambient(self, count: int) -> Array:
-        _ = self.mesh._chart  # an abstract mesh has no ambient space, and says so
         angles = self.angles[:, None] + 2 * pi * np.arange(count) / self.symmetry
-        return np.stack([np.cos(angles), np.sin(angles)], axis=-1) @ self.mesh.frames.mT
+        return (
+            np.stack([np.cos(angles), np.sin(angles)], axis=-1) @ self.connection._ambient_frames.mT
+        )
 
 
 def direction_field(
@@ -136,7 +141,9 @@ def direction_field(
     if singularities is None:
         rotations = smoothest_rotations(surface, symmetry)
     else:
-        bound, sums = _vertex_sums(mesh, surface, nodes, vertices, wanted)
+        turns = _node_indices(nodes, vertices, wanted)
+        bound = _bound_nodes(mesh, surface, nodes, turns)
+        sums = (2 * pi * turns - _defects(nodes))[bound]
         rotations = least_rotations(surface, levi_civita(mesh), bound, sums)
     field = DirectionField.__new__(DirectionField)
     field._set(
@@ -157,7 +164,7 @@ def _checked_singularities(mesh: Manifold, given: Singularities) -> tuple[Array,
         )
     fractions = []
     for vertex, index in given.items():
-        usable = isinstance(index, Real) and isfinite(index) and abs(float(index)) <= _LARGEST_INDEX
+        usable = isinstance(index, Real) and index <= _LARGEST_INDEX and -index <= _LARGEST_INDEX
         fraction = Fraction(float(index) if usable else 0).limit_denominator(_MOST_DIRECTIONS)
         if not usable or abs(fraction - index) > 1e-7:
             raise DomainError(
@@ -183,34 +190,33 @@ def _checked_symmetry(symmetry: int | None, wanted: list[Fraction]) -> int:
     return int(symmetry)
 
 
-def _vertex_sums(
-    mesh: Manifold, surface: Triangulation, nodes: Nodes, vertices: Array, wanted: list[Fraction]
-) -> tuple[Array, Array]:
-    """Independent nodes, and what the rotations must sum to round each."""
+def _node_indices(nodes: Nodes, vertices: Array, wanted: list[Fraction]) -> Array:
+    """(N,) the index that each node is to have."""
+    places = nodes.of_vertex[vertices]
+    if (unfit := (places < 0) | ~nodes.closed[places]).any():
+        where = "belongs to no cell" if places[unfit][0] < 0 else "is on the boundary or a cut"
+        raise DomainError(f"vertex {vertices[unfit][0]} {where}, so it cannot be a singularity")
+    turns = np.zeros(len(nodes.closed))
+    turns[places] = wanted
+    return turns
+
+
+def _bound_nodes(mesh: Manifold, surface: Triangulation, nodes: Nodes, turns: Array) -> Array:
+    """The nodes whose indices, if they can be `turns` at all, are independent conditions."""
     if not mesh.complex.orientable:
         raise DomainError(
             "a surface that is not orientable has no trivial connection, because some loop always "
             "reflects; leave out the singularities to get the smoothest field"
         )
-    places = nodes.of_vertex[vertices]
-    if (unfit := (places < 0) | ~nodes.closed[places]).any():
-        where = "belongs to no cell" if places[unfit][0] < 0 else "is on the boundary or a cut"
-        raise DomainError(f"vertex {vertices[unfit][0]} {where}, so it cannot be a singularity")
-    turns, pieces = np.zeros(len(nodes.closed)), np.zeros(len(nodes.closed), np.int64)
-    turns[places] = wanted
-    pieces[surface.tails[leaving_halfedges(mesh)]] = spanning_forest(mesh.complex.neighbors).pieces[
-        :, None
-    ]
-    closed, firsts = (
-        np.bincount(pieces, ~nodes.closed) == 0,
-        np.unique(pieces, return_index=True)[1],
-    )
-    given, needed = (
-        np.bincount(pieces, turns),
-        np.round(np.bincount(pieces, _defects(nodes)) / (2 * pi)),
-    )
-    if (wrong := np.flatnonzero(closed & (np.abs(given - needed) > 1e-6))).size:
-        piece = wrong[0]
+    pieces = np.zeros(len(turns), np.int64)
+    corners = surface.tails[leaving_halfedges(mesh)]
+    pieces[corners] = spanning_forest(mesh.complex.neighbors).pieces[:, None]
+    closed = np.bincount(pieces, ~nodes.closed) == 0
+    firsts = np.unique(pieces, return_index=True)[1]
+    given = np.bincount(pieces, turns)
+    needed = np.round(np.bincount(pieces, _defects(nodes)) / (2 * pi))
+    if (wrong := closed & (np.abs(given - needed) > 1e-6)).any():
+        piece = np.argmax(wrong)
         where = f" on the piece that has vertex {nodes.vertices[firsts[piece]]}" * (len(closed) > 1)
         total = Fraction(given[piece]).limit_denominator(_MOST_DIRECTIONS)
         raise DomainError(
@@ -219,7 +225,7 @@ def _vertex_sums(
         )
     bound = nodes.closed.copy()
     bound[firsts[closed]] = False  # on a closed piece, the other nodes decide this one
-    return np.flatnonzero(bound), (2 * pi * turns - _defects(nodes))[bound]
+    return np.flatnonzero(bound)
 
 
 def _defects(nodes: Nodes) -> Array:

@@ -31,7 +31,8 @@ class VectorHeat(Immutable):
 
     Args:
         mesh: a manifold of any dimension.
-        smoothing: how far heat spreads, in mean edge lengths. More gives a smoother field.
+        smoothing: how far heat spreads, in mean edge lengths. More gives a smoother field, which
+            feels less of the grain of a fine mesh but blurs small features.
 
     Attributes:
         connection: the primal connection, in whose frames local vectors are.
@@ -74,7 +75,7 @@ class VectorHeat(Immutable):
         field = _split(self._diffuse(heat))[0] * self._extend(nodes, sizes)[:, None]
         used = self._nodes.of_vertex >= 0
         field = np.where(used[:, None], field[self._nodes.of_vertex], 0.0)
-        reached = np.isin(self._pieces, self._pieces[nodes])[self._nodes.of_vertex]
+        reached = np.isin(self._pieces, self._pieces[self._nodes.vertices[nodes]])
         if missed := np.count_nonzero(used & ~reached):
             notify(
                 f"no source reaches {missed:,} of the vertices, which get a zero vector: they lie "
@@ -134,7 +135,9 @@ class VectorHeat(Immutable):
 
     @derived
     def _pieces(self) -> Array:
-        return self._nodes.graph.pieces()
+        """(V,) the part of the mesh within which each vertex's heat stays; -1 if it is unused."""
+        of_vertex = self._nodes.of_vertex
+        return np.where(of_vertex < 0, -1, self._nodes.graph.pieces()[of_vertex])
 
 
 def _stepper(graph: Graph, time: float) -> Solver:

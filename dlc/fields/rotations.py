@@ -38,7 +38,7 @@ def smoothest_rotations(given: Triangulation, symmetry: int) -> Array:
     masses, transports = positive(surface.areas(triangles)), planar_transports(angles, signs)
     x, y = lowest_modes(Graph(masses, ends, 1 / _weights(surface), transports)).T
     first, second = np.arctan2(y, x)[ends.T]
-    return _pulled_back(flips, surface, _wrapped(signs * (second - angles) - first) / symmetry)
+    return _pulled_back(flips, surface, wrapped(signs * (second - angles) - first) / symmetry)
 
 
 def least_rotations(
@@ -57,7 +57,7 @@ def least_rotations(
         periods = vstack([_crossings(connection, loop, flips, surface) for loop in loops], "csr")
         holonomies = np.array([connection.holonomy(loop) for loop in loops])
         free = periods @ rotations
-        wanted = free - _wrapped(free + np.arctan2(holonomies[:, 1, 0], holonomies[:, 0, 0]))
+        wanted = free - wrapped(free + np.arctan2(holonomies[:, 1, 0], holonomies[:, 0, 0]))
         rotations = _least_solution(vstack([cycles, periods], "csr"), weights, np.r_[sums, wanted])
     return _pulled_back(flips, surface, rotations)
 
@@ -93,5 +93,6 @@ def _weights(surface: Triangulation) -> Array:
     return np.maximum(surface.weights()[: surface.inner], _LEAST_WEIGHT)
 
 
-def _wrapped(angles: Array) -> Array:
+def wrapped(angles: Array) -> Array:
+    """The same angles, between -π and π."""
     return angles - 2 * pi * np.round(angles / (2 * pi))

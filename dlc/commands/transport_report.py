@@ -1,0 +1,203 @@
+"""The three kinds of transport that the command offers, with their figures and data."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import atan2, degrees
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dlc._arrays import Array
+from dlc._notices import notify
+from dlc.commands.placing import Arrays, Place, find_cell, find_vertex, in_space
+from dlc.commands.report import counted
+from dlc.connection.levi_civita import Connection, levi_civita
+from dlc.connection.paths import checked_vectors, path_lengths
+from dlc.errors import DomainError
+from dlc.geometry.manifold import Manifold
+from dlc.lie.rotations import SO
+from dlc.render.scene import Scene
+from dlc.render.style import Style
+from dlc.render.transport import paths_scene, spread_scene
+
+Vector = tuple[float, ...]
+_MOST_LISTED = 24
+
+
+class Result(NamedTuple):
+    """What to print, to store and to draw."""
+
+    rows: list[tuple[str, str]]
+    figures: dict[str, Any]
+    point: Arrays
+    cell: Arrays
+    draw: Callable[[], Scene]
+
+
+@dataclass(frozen=True)
+class Carrier:
+    """A mesh, and how vectors on it are written and drawn."""
+
+    mesh: Manifold
+    ambient: bool
+    style: Style
+    title: str
+
+    def along_path(self, stops: Sequence[Place], vector: Vector | None) -> Result:
+        connection = levi_civita(self.mesh)
+        path = connection.shortest_path(*(find_cell(self.mesh, stop) for stop in stops))
+        (figures,), (carried,), cell = self._carry(connection, [path], vector)
+        way = f"from cell {path[0]} to cell {path[-1]}"
+        rows = [
+            ("path", f"{way}: {_extent(figures)}"),
+            ("vector at the start", _written(figures["start_vector"])),
+            ("vector at the end", _written(figures["end_vector"])),
+        ]
+        if "holonomy" in figures:
+            rows.append(("holonomy", _holonomy_words(figures)))
+            way = f"round a loop, whose holonomy is {_holonomy_words(figures)}"
+        captions = (self.title, f"a vector carried {way}")
+        return Result(
+            rows,
+            figures,
+            {},
+            cell,
+            lambda: paths_scene(self.mesh, [path], [carried], self.style, *captions),
+        )
+
+    def round_generators(self, vector: Vector | None) -> Result:
+        connection = levi_civita(self.mesh)
+        loops = connection.generators()
+        listed, carried, cell = self._carry(connection, loops, vector)
+        summary = counted(len(loops), "generator") if loops else "every loop can be shrunk"
+        rows = [("loops", summary)]
+        for i, figures in enumerate(listed[:_MOST_LISTED]):
+            rows.append((f"  generator {i}", f"{_holonomy_words(figures)}; {_extent(figures)}"))
+        if len(listed) > _MOST_LISTED:
+            rows.append(("  ...", "--json lists them all"))
+        return Result(
+            rows,
+            {"generators": listed},
+            {},
+            cell,
+            lambda: paths_scene(self.mesh, loops, carried, self.style, self.title, summary),
+        )
+
+    def from_sources(
+        self, seeds: Sequence[tuple[Place, Vector | None]], vector: Vector | None
+    ) -> Result:
+        from dlc.fields.heat import VectorHeat
+
+        heat = VectorHeat(self.mesh)
+        seeds = seeds or [(vertex, vector) for vertex in self._outermost(heat._pieces).tolist()]
+        vertices = np.array([find_vertex(self.mesh, place) for place, _ in seeds])
+        frames = heat.connection.frames if self.ambient else None
+        starts = [
+            self._local(given, None if frames is None else frames[vertex], f"vertex {vertex}")
+            for vertex, (_, given) in zip(vertices, seeds, strict=True)
+        ]
+        local = heat.transport(vertices, starts)
+        field = local if frames is None else np.einsum("vij,vj->vi", frames, local)
+        reached = int(np.isin(heat._pieces, heat._pieces[vertices]).sum())
+        rows = [("source", f"vertex {v}: {_written(field[v])}") for v in vertices[:_MOST_LISTED]]
+        rows.append(
+            (
+                "reached",
+                f"{counted(reached, 'vertex', 'vertices')} from {counted(len(vertices), 'source')}",
+            )
+        )
+        figures = {
+            "sources": [{"vertex": v, "vector": field[v]} for v in vertices],
+            "reached": reached,
+        }
+        return Result(
+            rows,
+            figures,
+            {"vector": field},
+            {},
+            lambda: spread_scene(heat.connection, local, vertices, self.style, self.title),
+        )
+
+    def _carry(
+        self, connection: Connection, paths: Sequence[Array], vector: Vector | None
+    ) -> tuple[list[dict[str, Any]], list[Array], Arrays]:
+        """Each path's figures and local vectors (k + 1, n), and the data for all the cells."""
+        mesh, count = self.mesh, len(self.mesh.simplices)
+        cell: dict[str, Array] = {
+            "vector": np.zeros((count, mesh._chart.shape[1] if self.ambient else mesh.dimension)),
+            "path": np.full(count, -1, np.int32),
+            "step": np.full(count, -1, np.int32),
+        }
+        listed, carried = [], []
+        for i, (path, length) in enumerate(zip(paths, path_lengths(mesh, paths), strict=True)):
+            products = connection.frames_along(path)
+            frames = connection._ambient_frames[path] if self.ambient else None
+            local = products @ self._local(
+                vector, None if frames is None else frames[0], f"cell {path[0]}"
+            )
+            shown = local if frames is None else np.einsum("kij,kj->ki", frames, local)
+            figures = {
+                "path": path,
+                "length": length,
+                "start_vector": shown[0],
+                "end_vector": shown[-1],
+            }
+            whole = (
+                _holonomy_figures(products[-1]) if path[0] == path[-1] else {"matrix": products[-1]}
+            )
+            listed.append(figures | whole)
+            carried.append(local)
+            cells, steps = np.unique(path, return_index=True)
+            cell["vector"][cells], cell["path"][cells], cell["step"][cells] = shown[steps], i, steps
+        return listed, carried, cell
+
+    def _local(self, vector: Vector | None, frame: Array | None, place: str) -> Array:
+        """(n,) a user's vector in a frame; an ambient one loses its normal part."""
+        n = self.mesh.dimension
+        if vector is None:
+            return np.eye(n)[0]
+        if frame is None:
+            return checked_vectors(vector, n, ambient=False)
+        given = checked_vectors(in_space(vector, len(frame)), len(frame), ambient=True)
+        local = np.linalg.pinv(frame) @ given
+        size, kept, lost = (np.abs(v).max() for v in (given, frame @ local, given - frame @ local))
+        if kept < 1e-6 * size:
+            raise DomainError(
+                f"the vector {_written(given)} is normal to the mesh at {place}; give a tangent one"
+            )
+        if lost > 0.1 * size:
+            notify("a vector was not tangent to the mesh, so only its tangent part was carried")
+        return local
+
+    def _outermost(self, pieces: Array) -> Array:
+        """A vertex of each piece: the furthest along (1, 1, ...), which pictures tend to show."""
+        used = np.flatnonzero(pieces >= 0)
+        if self.mesh.points is not None:
+            used = used[np.argsort(-self.mesh.points[used].sum(axis=1), kind="stable")]
+        return used[np.unique(pieces[used], return_index=True)[1]]
+
+
+def _holonomy_figures(holonomy: Array) -> dict[str, Any]:
+    """The matrix, its determinant, and a rotation's angle, which has a sign on a surface."""
+    if np.linalg.det(holonomy) < 0:
+        return {"holonomy": holonomy, "determinant": -1, "angle": None}
+    n = len(holonomy)
+    angle = atan2(holonomy[1, 0], holonomy[0, 0]) if n == 2 else float(SO(n).norm(holonomy))
+    return {"holonomy": holonomy, "determinant": 1, "angle": angle}
+
+
+def _holonomy_words(figures: dict[str, Any]) -> str:
+    if (angle := figures["angle"]) is None:
+        return "a reflection"
+    if abs(angle) < 1e-10:
+        return "the identity"
+    return f"a rotation by {degrees(angle):.4g}° ({angle:.6g} rad)"
+
+
+def _extent(figures: dict[str, Any]) -> str:
+    return f"{counted(len(figures['path']) - 1, 'step')}, length {figures['length']:.6g}"
+
+
+def _written(vector: Array) -> str:
+    noise = 1e-12 * np.abs(vector).max()
+    return f"({', '.join(f'{x if abs(x) > noise else 0:.6g}' for x in vector)})"
