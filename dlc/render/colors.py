@@ -14,7 +14,7 @@ RED, BLUE, ORANGE, GREEN = "#c8322f", "#2563ad", "#e8890c", "#1b9160"
 
 # Both ends stay light enough for shading to show the shape where the colours are clipped.
 _DIVERGING = ("#1c4f9e", "#3f8ac9", "#9ccbe6", NEUTRAL, "#f8b88b", "#e5654a", "#b5182b")
-_SEQUENTIAL = (NEUTRAL, "#f8dc8e", "#f4a259", "#dd5a4c", "#a32a6b", "#55208a")
+_SEQUENTIAL = (NEUTRAL, "#f8dc8e", "#f4a259", "#dd5a4c", "#9c2a6e")
 COVER = 0.92  # curvature has long tails; with a larger share most of a shape is left pale
 _UNDEFINED = ("#35c24a", "#f02fd0", "#808080")
 
@@ -113,8 +113,8 @@ def _limits(values: Array, weights: Array, signed: bool, cover: float) -> tuple[
     largest = sizes.max(initial=0)
     if largest == 0:
         return (-1.0 if signed else 0.0), 1.0
-    if not signed and largest / 2 < values.min() < (1 - 1e-6) * largest:
-        return values.min(), largest  # from zero, these would all be one colour
+    if not signed and largest / 4 < values.min() < (1 - 1e-6) * largest:
+        return values.min(), largest  # from zero, these would be much alike
     # Flat parts have no say, or a plate with one bump would get limits of round-off.
     curved = (sizes > 1e-6 * np.quantile(sizes, 0.999, method="higher")) & (weights > 0)
     usual = largest

@@ -145,7 +145,7 @@ class Display(Immutable):
         if inner.any() and (self.bends[inner] > _SHARP).all():
             return True
         paired = shell.volumes[((self.bends < _COPLANAR) & inner).any(axis=1)].sum()
-        if paired <= 0.2 * shell.measure:
+        if paired <= 0.2 * shell.measure or self.bends.max() < 0.05:
             return False
         if shell.volumes[self._features.planar].sum() > 0.2 * shell.measure:
             return True

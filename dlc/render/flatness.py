@@ -1,7 +1,5 @@
 """Telling curvature from the round-off in a mesh's coordinates."""
 
-from math import floor, log10
-
 import numpy as np
 
 from dlc._arrays import Array
@@ -11,28 +9,45 @@ from dlc.geometry.manifold import Manifold
 
 _SOLID_NOISE = 1e-8  # radians
 _METRIC_NOISE = 2e-6  # lengths and tensors may have passed through single precision
-_COARSEST = 2e-5  # of the mesh's size: coordinates rounder than this are taken as exact
+_COARSEST = 5e-5  # of the mesh's size: coordinates that are rounder were meant to be
 
 
 def is_flat(form: Curvature) -> bool:
-    """Whether every deficit could be round-off, as on a plane or a cylinder."""
-    mesh, sizes = form.mesh, np.abs(form.deficit)
-    if mesh.dimension > 2 or not mesh.embedded:
-        return bool(sizes.max() < (_SOLID_NOISE if mesh.embedded else _METRIC_NOISE))
-    if sizes.sum() > 0.5:
+    """Whether the deficits could be round-off, as on a plane or a cylinder.
+
+    Each must be small, and over regions they must add up no faster than random numbers do, which
+    tells them from faint curvature on a mesh whose coordinates are round by design.
+    """
+    mesh, deficits = form.mesh, form.deficit
+    if np.abs(deficits).sum() > 0.5 or (np.abs(deficits) > deficit_noise(mesh)).any():
         return False
+    if mesh.dimension > 2 or not mesh.embedded:
+        return True
+    used = mesh.complex.used
+    points = mesh._chart[used, :3] - mesh._chart[used, :3].min(axis=0)
+    boxes = (3.99 * points / (points.max() or 1)).astype(np.int64) @ 4 ** np.arange(points.shape[1])
+    sums = np.bincount(boxes, deficits[used])
+    return bool(sums @ sums <= 3 * deficits @ deficits + (1e-13 * len(deficits)) ** 2)
+
+
+def deficit_noise(mesh: Manifold) -> Array:
+    """(H,) the largest deficit that round-off could make at each hinge."""
+    if mesh.dimension > 2 or not mesh.embedded:
+        return np.full(len(mesh.dual.hinges), _SOLID_NOISE if mesh.embedded else _METRIC_NOISE)
     # A vertex that moves off the surface changes angles only as far as the surface bends there.
     tilts = _tilts(mesh)
-    errors = tilts * (tilts + facet_bends(mesh).max(axis=1)) + 1e-6 * tilts + 1e-13
-    noise = np.bincount(mesh.simplices.ravel(), np.repeat(errors, 3), mesh.vertex_count)
-    return bool((sizes <= noise).all())
+    errors = tilts * (tilts + facet_bends(mesh).max(axis=1)) + 1e-13
+    return np.bincount(mesh.simplices.ravel(), np.repeat(errors, 3), mesh.vertex_count)
 
 
 def is_plane(mesh: Manifold) -> bool:
-    """Whether an embedded surface bends by no more than round-off."""
-    tilts = _tilts(mesh)
-    noise = tilts[:, None] + tilts[np.maximum(mesh.complex.neighbors, 0)]
-    return bool((facet_bends(mesh) <= noise).all())
+    """Whether an embedded surface lies in one plane, to round-off."""
+    points = mesh._chart[mesh.complex.used]
+    offsets = points - points[0]
+    offsets -= offsets.mean(axis=0)
+    normals = np.linalg.svd(offsets, full_matrices=False)[2][2:]
+    noise = 3 * _rounding_error(points) + 1e-13 * np.abs(offsets).max()
+    return bool(np.abs(offsets @ normals.T).max(initial=0) <= noise)
 
 
 def _tilts(mesh: Manifold) -> Array:
@@ -43,15 +58,15 @@ def _tilts(mesh: Manifold) -> Array:
 
 
 def _rounding_error(points: Array) -> float:
-    """How far coordinates may be off, judged by the digits that the largest of them have."""
-    largest = np.abs(points).max() or 1.0
-    decade = 10.0 ** floor(log10(0.999 * largest))
-    leading = np.abs(points[np.abs(points) >= decade][:1000])
-    single = (leading.astype(np.float32) == leading).all()
-    error = largest * (6e-8 if single else 1e-15)
-    for step in decade / 10.0 ** np.arange(14):
-        if (np.abs(leading - step * np.rint(leading / step)) <= min(2 * error, step / 8)).all():
-            error = max(error, step / 2)
-            break
-    size = float(np.ptp(points, axis=0).max())
-    return float(min(error, max(_COARSEST * size, largest * (6e-8 if single else 1e-15))))
+    """How far coordinates may be off, judged by the number of digits that they have."""
+    sizes = np.abs(points[:: len(points) // 2000 + 1]).ravel()
+    sizes, largest = sizes[sizes > 1e-300], np.abs(points).max()
+    precision = 6e-8 if (sizes.astype(np.float32) == sizes).all() else 1e-15
+    decades = 10.0 ** np.floor(np.log10(0.999999 * sizes))
+    for digits in range(7 if precision > 1e-15 else 13):
+        steps = sizes / decades * 10**digits
+        if (np.abs(steps - np.rint(steps)) <= 2 * precision * steps).all():
+            half_step = decades.max(initial=0) / 10**digits / 2
+            coarsest = _COARSEST * np.ptp(points, axis=0).max()
+            return float(max(precision * largest, min(half_step, coarsest)))
+    return float(precision * largest)

@@ -1,6 +1,7 @@
 """A quantity drawn on a surface or in a 3-manifold."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from dlc._arrays import Array
 from dlc.render.atlas import EXTRINSIC, INTRINSIC, Atlas, Quantity
 from dlc.render.colors import COVER, INK, MUTED, ColorScale, color_scale
 from dlc.render.display import Display
+from dlc.render.flatness import deficit_noise
 from dlc.render.glyphs import balls, spread, tubes
 from dlc.render.scene import Layer, Panel
 from dlc.render.style import Style
@@ -29,15 +31,16 @@ def quantity_scale(
     if balls is not None:
         weights, of = np.bincount(balls, minlength=len(weights)), "balls"
     used = atlas.mesh.complex.used if quantity.on == "point" else slice(None)
-    scale = color_scale(
-        quantity.values[used],
-        quantity.label,
-        style,
-        signed=quantity.kind == "signed",
-        weights=weights[used],
-        of=of,
-        cover=1 if quantity.kind == "flag" else cover,
-    )
+    values, signed = quantity.values[used], quantity.kind == "signed"
+    cover = 1 if quantity.kind == "flag" else cover
+    fit = partial(color_scale, values, quantity.label, style, signed=signed, cover=cover)
+    scale = fit(weights=weights[used], of=of)
+    suspect = style.limits is None and (np.abs(values) > 100 * scale.high).any()
+    if suspect and quantity.name in INTRINSIC and atlas.mesh.dimension == 2:
+        # On a long pipe with a small cap, the pipe's round-off would have set the limits.
+        noise = (np.abs(atlas.form.deficit) <= deficit_noise(atlas.mesh)) & ~atlas.form.boundary
+        if weights[noise].sum() > weights.sum() / 2:
+            scale = fit(weights=(weights * ~noise)[used], of=f"curved {of}")
     if quantity.flat and np.isfinite(quantity.values).any():
         return replace(scale, note="Flat: zero everywhere, to round-off")
     return scale

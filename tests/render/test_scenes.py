@@ -85,6 +85,32 @@ def test_a_shallow_dome_is_not_flat(scene, store, bend):
     assert np.median(scene(dome).panels[0].layers[0].values) == pytest.approx(bend**2, rel=0.1)
 
 
+@pytest.mark.parametrize(("divisions", "bend"), [(10, 0.01), (100, 0.1), (100, 0.01)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_round_coordinates_are_not_taken_for_rounded_ones(scene, divisions, bend, sign):
+    grid = shapes.grid(2, divisions=divisions)
+    heights = np.round(bend * grid.points**2 @ (1, sign) / 2, 12)
+    mesh = Manifold.from_points(np.column_stack([grid.points, heights]), grid.simplices)
+    values = scene(mesh).panels[0].layers[0].values
+    assert np.median(values) == pytest.approx(sign * bend**2, rel=0.1)
+
+
+def test_a_gently_bent_sheet_keeps_its_mean_curvature(scene):
+    grid = shapes.grid(2, divisions=20)
+    mesh = Manifold.from_points(np.c_[grid.points, 0.01 * grid.points[:, 0] ** 2], grid.simplices)
+    values = scene(mesh, field="mean_curvature").panels[0].layers[0].values
+    assert abs(np.median(values)) == pytest.approx(0.01, rel=0.05)
+
+
+def test_round_off_on_a_pipe_does_not_set_the_limits_for_its_dent(scene):
+    grid = shapes.grid(2, divisions=80)
+    x, y = grid.points.T
+    radii = 1 - 0.1 * np.maximum(1 - ((x - 0.5) ** 2 + (y - 0.5) ** 2) / 0.05**2, 0) ** 3
+    points = np.column_stack([radii * np.cos(5 * x), radii * np.sin(5 * x), 5 * y]) @ TILT
+    panel = scene(Manifold.from_points(np.round(points, 5), grid.simplices)).panels[0]
+    assert np.mean(np.abs(panel.layers[0].values) < 0.02 * panel.scale.high) > 0.95
+
+
 def test_a_plane_is_seen_face_on(scene):
     view = scene(sheet(lambda x, y: (x, y, 0 * x))).view
     assert abs(view.axes[2] @ TILT[2]) == pytest.approx(1)
