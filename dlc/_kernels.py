@@ -16,21 +16,18 @@ import numba
 import numpy as np
 from numba.core import event
 
+from dlc import _cache
 from dlc._arrays import Array
 
 _LEAST_ROWS_PER_THREAD = 8192
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function on first use, and keep the code on disk.
-
-    numba caches beside the source or, if that is read-only, in the user's cache folder.
-    """
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder is writable, so every process compiles for itself
-        return numba.njit(**_OPTIONS)(function)
+    """Compile a function on first use, and keep the code on disk."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    _cache.attach(dispatcher)
+    return dispatcher
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -38,8 +35,7 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
 
     It then needs no reference counts, whose atomic updates can take most of a loop's time.
     """
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(forceinline=True, _nrt=False, **wrappers, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def split(count: int, *, grain: int = _LEAST_ROWS_PER_THREAD) -> list[tuple[int, int]]:

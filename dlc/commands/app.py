@@ -1,8 +1,8 @@
 """The `dlc` program."""
 
+import gc
 import io
 import sys
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -43,8 +43,7 @@ def _program(
 
 
 for _name in ("info", "curvature", "view", "refine", "remesh", "transport", "field"):
-    if find_spec(f"dlc.commands.{_name}"):
-        app.command()(as_command(job_named(_name)))
+    app.command()(as_command(job_named(_name)))
 # Options that a batch does not know are its job's.
 app.command(context_settings={"ignore_unknown_options": True})(as_command(job_named("batch")))
 
@@ -54,4 +53,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # not every console has π
-    app(prog_name="dlc")
+    # Imports make many objects and little garbage; searching them costs tenths of a second, and as
+    # much again at exit.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="dlc")
+    finally:
+        gc.freeze()

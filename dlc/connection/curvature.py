@@ -48,14 +48,21 @@ class Curvature(Immutable):
     @derived
     def holonomy(self) -> Array:
         """(H, n, n) ordered product round `mesh.dual.loop(h)`; the identity if there is none."""
-        return hinge_holonomies(self.mesh, self.connection.matrices, self.connection._gauge)
+        return self._products()
 
     @derived
     def norm(self) -> Array:
         """(H,) the holonomy's angle of rotation, in [0, π]."""
         from dlc.lie import SO
 
-        return SO(self.mesh.dimension).norm(self.holonomy)
+        return SO(self.mesh.dimension).norm(self._products())
+
+    def _products(self) -> Array:
+        """The holonomies. Matrices take the most memory, so only those asked for are kept."""
+        if "holonomy" in self.__dict__:
+            return self.holonomy
+        connection = self.__dict__.get("connection") or levi_civita(self.mesh)
+        return hinge_holonomies(self.mesh, connection.matrices, connection._gauge)
 
     @property
     def deficit(self) -> Array:

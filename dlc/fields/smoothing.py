@@ -25,7 +25,7 @@ from dlc.topology.fans import Fans
 Scale = float | str
 
 _EXCHANGE = 0.85  # the most of its own value that a vertex gives up in a step
-_HEAVIEST = 8.0  # cap on a cotangent sum, so that a needle's ends do not trade only with each other
+_HEAVIEST = 3.0  # cap on a cotangent sum, so that a needle's ends do not trade only with each other
 _IMPLICIT_STEPS = 4  # enough for the kernel to be bell-shaped; one step has a spike
 
 

@@ -104,3 +104,22 @@ def test_awkward_public_meshes(public_meshes, name):
         assert total == pytest.approx(form.total_curvature, abs=1e-7)
         mean = dlc.principal_curvatures(mesh, scale=scale).mean
         assert (np.isfinite(mean) == np.isfinite(values)).all()
+
+
+def test_it_converges_on_marching_cubes_with_their_slivers():
+    import pyvista
+
+    errors = []
+    for size in (40, 80, 160):
+        grid = pyvista.ImageData(
+            dimensions=(size, size, size // 2),
+            spacing=[3 / size] * 3,
+            origin=(-1.503, -1.492, -0.731),
+        )
+        x, y, z = grid.points.T
+        surface = grid.contour([0.16], (np.hypot(x, y) - 1) ** 2 + z * z)
+        mesh = Manifold.from_points(surface.points, surface.regular_faces)
+        radii = np.hypot(*mesh.points.T[:2])
+        errors.append(relative_rms(dlc.gaussian_curvature(mesh), (radii - 1) / (0.16 * radii)))
+    assert errors[2] < errors[1] / 1.5 < errors[0] / 1.5**2
+    assert errors[2] < 0.02
