@@ -52,7 +52,7 @@ def _lowest_bit(_: Any, mask: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], ir.IntType(1)(0))
 
-    return types.uint64(types.int64), generate
+    return types.int64(types.int64), generate
 
 
 #: prefetch(array, row) starts loading a row that is needed soon; any index is harmless. On a large
@@ -63,5 +63,5 @@ prefetch: Any = _prefetch
 #: array is contiguous int32, and must reach that far.
 equal_lanes: Any = _equal_lanes
 
-#: lowest_bit(mask) is the position of the lowest bit that is set.
+#: lowest_bit(mask) is the position of the lowest bit that is set, or 64.
 lowest_bit: Any = _lowest_bit

@@ -35,7 +35,8 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
 
     It then needs no reference counts, whose atomic updates can take most of a loop's time.
     """
-    return numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+    options = {**_OPTIONS, "forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def split(count: int, *, grain: int = _LEAST_ROWS_PER_THREAD) -> list[tuple[int, int]]:
@@ -63,7 +64,8 @@ def parallel(
 @inline
 def upcoming(row: int, array: Array, distance: int = 24) -> Any:
     """The row that a loop over `array` reaches a little later, for `prefetch` to prepare."""
-    return np.uint32(min(np.int64(row) + distance, len(array) - 1))
+    later: Any = np.int64(row) + distance  # an unsigned row plus a signed number would be a float
+    return np.uint32(min(later, len(array) - 1))
 
 
 class _Watcher(event.Listener):

@@ -208,7 +208,7 @@ def _worst_disagreement(complex: SimplicialComplex, squares: Array, means: Array
                 gap = np.where(others >= 0, np.abs(relative[:, edge] - theirs), 0)
                 gaps[:, corner] = np.maximum(gaps[:, corner], gap)
     if gaps.max() < _AGREEMENT / 10:  # the cells that differ meet only at a cut or a pinch
-        cell, edge = np.unravel_index(np.argmax(np.abs(squares - means[ids])), ids.shape)
+        cell, edge = divmod(int(np.argmax(np.abs(squares - means[ids]))), ids.shape[1])
         return f"on edge {complex.faces(1)[ids[cell, edge]].tolist()} of cell {cell}"
     cell, corner = divmod(int(np.argmax(gaps)), n + 1)
     facet = sorted(np.delete(complex.simplices[cell], corner).tolist())

@@ -105,8 +105,8 @@ class _Links(NamedTuple):
         fields = np.zeros((len(pairs), 4, 4), np.uint8)
         fields[..., :2] = pairs[:, [[0, 1], [1, 0], [1, 0], [0, 1]]]
         fields[:, 1::2, 3] = REVERSED
-        scratch = (np.zeros(count * edges, np.int32) for count in (1, 1, 2, 2))
-        return cls(*scratch, templates=fields.view(np.uint32).ravel(), words=words)
+        cells, codes, vertices, mates = (np.zeros(k * edges, np.int32) for k in (1, 1, 2, 2))
+        return cls(cells, codes, vertices, mates, fields.view(np.uint32).ravel(), words)
 
 
 @kernel
@@ -188,7 +188,7 @@ def _next_ends(vertices: Array, origin: int, size: int) -> int:
     present, mates = _FIRST_ENDS & ((1 << 2 * size) - 1), 0
     for edge in range(size):
         matches = equal_lanes(vertices, origin, vertices[np.uint32(origin + 2 * edge + 1)])
-        mates |= min(np.int64(lowest_bit(matches & present)), 15) << 4 * edge
+        mates |= min(lowest_bit(matches & present), 15) << 4 * edge
     return mates
 
 

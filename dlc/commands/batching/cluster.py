@@ -60,7 +60,8 @@ def run_tasks(client: Any, tasks: Iterable[Task], limit: float) -> Iterator[tupl
     """Each task with its outcome, as they finish. Dask reruns those whose worker was lost."""
     from distributed import as_completed
 
-    waiting, flying, finished = iter(tasks), {}, as_completed()
+    waiting, finished = iter(tasks), as_completed()
+    flying: dict[Any, Task] = {}
     threads, counted_at = sum(client.nthreads().values()), monotonic()
     if not threads:
         tell("notice", "the scheduler has no workers yet; waiting for `dask worker ADDRESS`")
