@@ -53,10 +53,11 @@ class Carrier:
             ("vector at the start", _written(figures["start_vector"])),
             ("vector at the end", _written(figures["end_vector"])),
         ]
+        caption = f"a vector carried {way}"
         if "holonomy" in figures:
             rows.append(("holonomy", _holonomy_words(figures)))
-            way = f"round a loop, whose holonomy is {_holonomy_words(figures)}"
-        captions = (self.title, f"a vector carried {way}")
+            caption = f"round a loop: {_holonomy_words(figures).partition(' (')[0]}"
+        captions = (self.title, caption)
         return Result(
             rows,
             figures,

@@ -164,7 +164,8 @@ def _checked_singularities(mesh: Manifold, given: Singularities) -> tuple[Array,
         )
     fractions = []
     for vertex, index in given.items():
-        usable = isinstance(index, Real) and index <= _LARGEST_INDEX and -index <= _LARGEST_INDEX
+        number = isinstance(index, Real)
+        usable = number and -_LARGEST_INDEX <= index <= _LARGEST_INDEX
         fraction = Fraction(float(index) if usable else 0).limit_denominator(_MOST_DIRECTIONS)
         if not usable or abs(fraction - index) > 1e-7:
             raise DomainError(

@@ -95,7 +95,7 @@ def lowest_modes(graph: Graph) -> Array:
     for _ in range(_MOST_RESTARTS):
         earlier = value
         mode, value = _lanczos(lambda u: roots * solve(roots * u), mode, pieces.repeat(graph.width))
-        if np.all(value - earlier <= 1e-6 * value):
+        if np.all(value - earlier <= 1e-4 * value):
             break
     return graph.to_vectors(solve(roots * mode))
 

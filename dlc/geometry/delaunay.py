@@ -12,6 +12,7 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc._kernels import inline, kernel
+from dlc._notices import notify
 from dlc.geometry.manifold import Manifold
 from dlc.topology.fans import Fans
 from dlc.topology.generators import number_fans
@@ -181,20 +182,24 @@ def make_delaunay(given: Triangulation) -> tuple[Triangulation, Flips]:
         rounds.append((flips.quads[:done], flips.shares[:done]))
         if done < count:
             break
+    else:
+        notify("some edges could not be made Delaunay, so fields near them are less accurate")
     return mesh, Flips(*map(np.concatenate, zip(*rounds, strict=True)))
 
 
 @kernel
-def _flip_waiting(mesh: Triangulation, waiting: Array, stack: Array, out: Flips) -> int:
+def _flip_waiting(mesh: Triangulation, waiting: Array, pool: Array, out: Flips) -> int:
     """Flip until no edge is `waiting` or the record is full, and return the number of flips."""
-    size = done = 0
+    size, done, luck = 0, 0, 1
     for edge in range(len(waiting)):
         if waiting[edge]:
-            stack[size] = edge
+            pool[size] = edge
             size += 1
     while size and done < len(out.shares):
-        size -= 1
-        edge = stack[size]
+        # In any regular order a fan of k triangles may take k² flips, and at random far fewer.
+        luck = (luck * 48271) % 2147483647
+        pick, size = luck % size, size - 1
+        edge, pool[pick] = pool[pick], pool[size]
         waiting[edge] = False
         h1, t1 = mesh.nexts[2 * edge], mesh.nexts[2 * edge + 1]
         h2, t2 = mesh.nexts[h1], mesh.nexts[t1]
@@ -206,7 +211,7 @@ def _flip_waiting(mesh: Triangulation, waiting: Array, stack: Array, out: Flips)
         for i, side in enumerate((h2, t1, t2, h1)):
             out.quads[done, i + 1] = side
             if mesh.signs[side >> 1] > 0 and not waiting[side >> 1]:
-                waiting[side >> 1], stack[size] = True, side >> 1
+                waiting[side >> 1], pool[size] = True, side >> 1
                 size += 1
         done += 1
     return done

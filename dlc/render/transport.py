@@ -45,14 +45,14 @@ def paths_scene(
     display = Display(mesh)
     layers = _backdrop(display, style, opacity=0.6 if paths else 1.0)
     for path, carried, color in zip(paths, vectors, cycle(_LOOP_COLORS), strict=False):
-        layers += path_layers(display, path, carried, color=color, alone=len(paths) == 1)
+        layers += _path_layers(display, path, carried, color=color, alone=len(paths) == 1)
     if len(paths) == 1:
-        subtitle += "; green at the start, red at the end"
+        subtitle += "; it starts green and ends red"
     return _scene(display, Panel(layers, title, _captioned(subtitle, display)), style)
 
 
-def path_layers(
-    display: Display, path: Array, vectors: Array, *, color: str = BLUE, alone: bool = True
+def _path_layers(
+    display: Display, path: Array, vectors: Array, *, color: str, alone: bool
 ) -> list[Layer]:
     """A path with arrows along it. If it is `alone`, its first and last arrows stand out."""
     line = _path_points(display, path)
@@ -62,12 +62,14 @@ def path_layers(
     shown = np.unique(np.searchsorted(gone, np.arange(1, count) * gone[-1] / count))
     drawn = length * _unit(np.einsum("kij,kj->ki", display.frames(path), vectors))
     starts, radius = line[::2], 0.0022 * display.size
+    sound = np.flatnonzero(~display.mesh.degenerate[path])  # a flat cell can show no direction
+    shown = np.intersect1d(shown, sound)
     layers = [
         tubes(line[:-1], line[1:], radius, color=INK if alone else color),
         balls(line, radius, color=INK if alone else color),
         arrows(starts[shown], drawn[shown], color=color),
     ]
-    for at, tint in (([0], GREEN), ([-1], RED)) if alone else (([0], color),):
+    for at, tint in ((sound[:1], GREEN), (sound[-1:], RED)) if alone else ((sound[:1], color),):
         layers.append(arrows(starts[at], (1.7 if alone else 1) * drawn[at], color=tint))
     return [*layers, balls(starts[[0, -1]], 2.5 * radius)]
 
@@ -90,7 +92,7 @@ def spread_scene(
     drawn = directions(cells, np.einsum("kc,kci->ki", weights, ambient[corners]))
     drawn *= 1.05 * spacing * np.sqrt(values / (sizes.max() or 1))[:, None]
     varied = np.ptp(sizes[sources]) > 1e-6 * sizes.max()
-    palette = replace(style, cmap=style.cmap or "viridis")
+    palette = replace(style, cmap=style.cmap or "winter")
     scale = (
         color_scale(values, "length of the vector", palette, signed=False, cover=1)
         if varied
@@ -177,7 +179,8 @@ def _samples(display: Display) -> _Samples:
     sizes = np.linalg.norm(spans, axis=1) / 2 if n == 2 else np.abs(np.linalg.det(edges)) / 6
     sizes += 1e-300
     spacing = (sizes.sum() / (3600 if n == 2 else 600)) ** (1 / n)
-    spacing = float(np.clip(spacing, 0.012, 0.1) if n == 3 else max(spacing, 0.016))
+    planar = np.ptp(display.points, axis=0).min() == 0  # and so seen whole, and face on
+    spacing = float(np.clip(spacing, 0.028 if planar else 0.016, 0.1))
     count = int(np.clip(12 * sizes.sum() / spacing**n, 2000, 60_000))
     chosen = random.choice(len(sizes), count, p=sizes / sizes.sum())
     weights = random.dirichlet(np.ones(n + 1), count)

@@ -21,6 +21,13 @@ def test_flips_in_the_plane_give_the_delaunay_triangulation():
     assert sorted(found) == sorted(np.sort(Delaunay(mesh.points).simplices).tolist())
 
 
+def test_a_large_fan_takes_few_flips():
+    angles, rim = np.linspace(0, 2 * np.pi, 3000, endpoint=False), np.arange(1, 2999)
+    ellipse = np.column_stack([2 * np.cos(angles), np.sin(angles)])
+    fan = Manifold.from_points(ellipse, np.column_stack([0 * rim, rim, rim + 1]))
+    assert len(make_delaunay(triangulate(fan)[0])[1].shares) < 30 * len(rim)
+
+
 def needle():
     """A thin tetrahedron, whose Delaunay triangulation is not simplicial."""
     points = [[0, 0, 0], [10, 0, 0], [4, 0.1, 0], [5, 0, 0.1]]
