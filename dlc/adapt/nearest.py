@@ -13,6 +13,8 @@ from dlc.geometry.manifold import Manifold
 
 _LEAF = 4  # the most triangles in a box that is not divided
 _DEPTH = 64  # the most times that `farthest` cuts a triangle in two
+_RUN = 64  # triangles that pass on a guess; threads take whole runs, so their number is moot
+_PROBES = 4096  # samples that give a first estimate, below which nothing needs examining
 SLACK = 0.01  # a distance between meshes is within this fraction of the truth,
 _FLOOR = 1e-5  # or else both are under this fraction of the bounding diagonal
 
@@ -60,27 +62,33 @@ class TriangleTree(Immutable):
         queries = _padded(given)
         if queries.shape[1] != len(self._axes) or not np.isfinite(queries).all():
             raise MeshError("points must be finite, with as many coordinates as the mesh has")
-        places, weights = np.empty(len(queries), np.int64), np.empty((len(queries), 3))
+        places = np.empty(len(queries), np.int64)
         tree = self._corners, self._boxes, self._axes
-        parallel(_closest, len(queries), queries, *tree, places, weights, grain=1024)
+        parallel(_closest, len(queries), queries, *tree, places, grain=1024)
+        weights = _weights(queries, self._corners, places)
         corners = self._corners[places, :, : given.shape[1]]
         found = corners[:, 0] + np.einsum("ni,nid->nd", weights, corners - corners[:, :1])
         return Closest(found, self._order[places], weights, np.linalg.norm(found - given, axis=1))
 
-    def farthest(self, other: "TriangleTree", *, ignore: float = 0.0) -> Array:
-        """(C,) for each triangle of `other`, the distance to this mesh of one of its points.
-
-        No point of a triangle is farther than 1 + SLACK times its value or `ignore`, whichever is
-        greater: the whole triangle is examined, not samples of it.
-        """
-        low, high = other._boxes[1]
-        ignore = max(ignore, _FLOOR * float(np.linalg.norm(high - low)))
+    def farthest(self, other: "TriangleTree", *, floor: float) -> Array:
+        """(C,) for each triangle of `other`, its greatest distance from this mesh, or 0 if that is
+        under `floor`. The whole triangle is examined, not samples of it."""
         found = np.empty(len(other._order))
         tree = self._corners, self._boxes, self._axes
-        parallel(_farthest, len(found), other._corners, *tree, ignore, found, grain=1024)
+        parallel(_farthest, -(-len(found) // _RUN), other._corners, *tree, floor, found, grain=16)
         distances = np.empty_like(found)
         distances[other._order] = found
         return distances
+
+    def distance(self, other: "TriangleTree", *, floor: float) -> float:
+        """The two-sided distance between the meshes. Under `floor` it is only an estimate."""
+        distance = 0.0
+        for tree, source in ((self, other), (other, self)):
+            centres = source._corners[:: 1 + len(source._order) // _PROBES].mean(axis=1)
+            distance = max(distance, tree.closest(centres).distances.max())
+        for tree, source in ((self, other), (other, self)):
+            distance = max(distance, tree.farthest(source, floor=max(distance, floor)).max())
+        return float(distance)
 
 
 def distance_between(first: Manifold, second: Manifold, *, sampled: bool = False) -> float:
@@ -89,14 +97,27 @@ def distance_between(first: Manifold, second: Manifold, *, sampled: bool = False
     With `sampled`, only vertices and centroids are measured, which is quicker and may fall short.
     """
     trees = [TriangleTree(mesh._chart, mesh.simplices) for mesh in (first, second)]
-    distance = 0.0
-    for mesh, tree in zip((second, first), trees, strict=True):
-        for samples in (mesh._chart[mesh.complex.used], mesh._chart[mesh.simplices].mean(axis=1)):
-            distance = max(distance, float(tree.closest(samples).distances.max()))
     if not sampled:
-        for tree, other in (trees, trees[::-1]):
-            distance = max(distance, float(tree.farthest(other, ignore=distance).max()))
-    return distance
+        diagonal = float(np.linalg.norm(np.ptp(trees[0]._boxes[1], axis=0)))
+        return trees[0].distance(trees[1], floor=_FLOOR * diagonal)
+    return max(
+        float(tree.closest(samples).distances.max())
+        for mesh, tree in zip((second, first), trees, strict=True)
+        for samples in (mesh._chart[mesh.complex.used], mesh._chart[mesh.simplices].mean(axis=1))
+    )
+
+
+def weights_in(corners: Array, points: Array) -> Array:
+    """(N, 3) barycentric coordinates of the closest point of each triangle, with `corners`
+    (N, 3, d), to its own one of `points` (N, d)."""
+    points, corners = np.array(points, float, order="C"), np.array(corners, float, order="C")
+    return _weights(points, corners, np.arange(len(points)))
+
+
+def _weights(points: Array, corners: Array, places: Array) -> Array:
+    weights = np.empty((len(points), 3))
+    parallel(_weigh, len(points), points, corners, (0,) * points.shape[1], places, weights)
+    return weights
 
 
 def _padded(points: Array) -> Array:
@@ -166,12 +187,19 @@ def _to_box(points: Array, row: int, boxes: Array, node: int, axes: tuple[int, .
 
 @inline
 def _search(
-    points: Array, row: int, corners: Array, boxes: Array, axes: tuple[int, ...]
+    points: Array,
+    row: int,
+    corners: Array,
+    boxes: Array,
+    axes: tuple[int, ...],
+    best: int,
+    enough: float,
 ) -> tuple[int, float]:
-    """The place of the triangle closest to a point, and its squared distance."""
-    leaves, best, least = len(boxes) // 2, 0, inf
+    """The place of the triangle closest to a point, and its squared distance. The search starts
+    from the guess `best`, and settles for any squared distance of at most `enough`."""
+    leaves, least = len(boxes) // 2, _to_triangle(points, row, corners, best, axes)[0]
     node, waiting = 1, 0  # bit k of `waiting`: the sibling of the k-th ancestor is still to be seen
-    while True:
+    while least > enough:
         if node < leaves:
             left = _to_box(points, row, boxes, 2 * node, axes)
             right = _to_box(points, row, boxes, 2 * node + 1, axes)
@@ -192,6 +220,7 @@ def _search(
                 node, waiting = node ^ 1, waiting ^ 1
                 break
             node, waiting = node >> 1, waiting >> 1
+    return best, least
 
 
 @kernel
@@ -203,10 +232,22 @@ def _closest(
     boxes: Array,
     axes: tuple[int, ...],
     places: Array,
+) -> None:
+    for row in range(start, stop):
+        places[row] = _search(points, row, corners, boxes, axes, np.int64(0), 0.0)[0]
+
+
+@kernel
+def _weigh(
+    start: int,
+    stop: int,
+    points: Array,
+    corners: Array,
+    axes: tuple[int, ...],
+    places: Array,
     weights: Array,
 ) -> None:
     for row in range(start, stop):
-        places[row] = _search(points, row, corners, boxes, axes)[0]
         _, u, v = _to_triangle(points, row, corners, places[row], axes)
         weights[row, 0], weights[row, 1], weights[row, 2] = max(1 - u - v, 0.0), u, v
 
@@ -219,7 +260,7 @@ def _farthest(
     corners: Array,
     boxes: Array,
     axes: tuple[int, ...],
-    ignore: float,
+    floor: float,
     found: Array,
 ) -> None:
     """Cut each source triangle until every piece has one triangle of the tree near all its corners.
@@ -229,8 +270,10 @@ def _farthest(
     points = np.empty((_DEPTH + 4, len(axes)))  # the source's corners, then a point for each depth
     nearest = np.empty(_DEPTH + 4, np.int64)
     pieces = np.empty((_DEPTH + 2, 4), np.int64)  # three rows of `points`, and the next free row
-    for source in range(start, stop):
-        worst, count, fresh, free = 0.0, 1, 0, 3
+    guess = 0
+    for source in range(start * _RUN, min(stop * _RUN, len(sources))):
+        guess = guess if source % _RUN else 0
+        worst, count, fresh, free = floor * floor, 1, 0, 3
         for i in range(3):
             pieces[0, i] = i
             for k in range(len(axes)):
@@ -238,21 +281,17 @@ def _farthest(
         pieces[0, 3] = free
         while count:
             for row in range(fresh, free):
-                nearest[row], square = _search(points, row, corners, boxes, axes)
-                worst = max(worst, square)
+                guess, square = _search(points, row, corners, boxes, axes, guess, worst * 0.5)
+                nearest[row], worst = guess, max(worst, square)
             count -= 1
             fresh = free = pieces[count, 3]
-            bound = max(worst, ignore * ignore) * (1 + SLACK) ** 2
+            bound = worst * (1 + SLACK) ** 2
             i, j, share = _cut(points, nearest, pieces, count, corners, axes, bound)
             if i < 0:
                 continue
             if free == len(points):  # out of depth, so take the distance that is sure
-                worst = max(
-                    worst,
-                    _to_triangle(
-                        points, pieces[count, j], corners, nearest[pieces[count, i]], axes
-                    )[0],
-                )
+                far, cell = pieces[count, j], nearest[pieces[count, i]]
+                worst = max(worst, _to_triangle(points, far, corners, cell, axes)[0])
                 continue
             for k in range(len(axes)):
                 first = points[pieces[count, i], k]
@@ -262,7 +301,7 @@ def _farthest(
                 pieces[count + 1, k] = pieces[count, k]
             pieces[count, i] = pieces[count + 1, j] = free
             count, free = count + 2, free + 1
-        found[source] = sqrt(worst)
+        found[source] = sqrt(worst) if worst > floor * floor else 0.0
 
 
 @inline

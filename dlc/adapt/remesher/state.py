@@ -1,0 +1,137 @@
+"""The records that the surface remesher works on, and small functions that read them.
+
+The *input* never changes. The *mesh* starts as a copy of it, and its vertices stay on it. Triangle
+t of the mesh has corners 3t to 3t + 2, and each vertex heads a linked list of its corners. Nothing
+else records adjacency, so pinches, non-manifold edges and one-sided surfaces are not special.
+"""
+
+from collections.abc import Callable
+from math import sqrt
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from dlc._arrays import Array
+from dlc.geometry.vectors import Vector, cross3, dot3
+
+NONE = -1  # no corner, sample, face or curve
+FIXED = -2  # in place of a vertex's curve: it is never moved or removed
+CAVITY = 256  # the most triangles that one operation replaces
+
+
+def _record(floats: str, integers: str) -> np.dtype:
+    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
+    return np.dtype(fields)
+
+
+# The input: its vertices, its triangles with their unit normals, their corners with the face across
+# the opposite edge unless that is a feature, and the vertices of all its curves in one chain. A
+# curve is named by its first link, which knows the last. `owner` and `visit` are scratch.
+SAMPLE = _record("x y z", "next owner")
+FACE = _record("x y z", "visit")
+SIDE = _record("", "sample across")
+LINK = _record("", "sample last")
+
+# The mesh. `along` is a place in the chain, and `ease` scales up an angle that two curves force.
+# A corner's `home` is a face that holds its vertex, and its `curve` is that of the opposite edge.
+# A triangle heads a list of the samples that it answers for, and is dead if its quality is < 0.
+# `changed` and `merged` are the numbers of sweeps; a vertex's `mark` and `home` are scratch.
+VERTEX = _record("x y z size along ease", "curve corner mark home changed merged")
+CORNER = _record("", "vertex home curve next")
+TRIANGLE = _record("quality", "sample")
+
+# A triangle on trial: the apex, then the vertices `left` and `right`, each with its home and the
+# curve of its spoke from the apex.
+TRIAL = _record(
+    "quality", "left right left_home right_home left_curve right_curve home curve sample"
+)
+
+# The operation in hand: its apex, where that is, and the lengths of `olds` and `news`.
+# Then the settings; vertices from number `young` on are not removed. Then the counts of records in
+# use, a clock for marks, this sweep's number and that of the last one of its kind.
+HEADER = _record(
+    "x y z along tolerance longest thinnest",
+    "apex olds news orientable young vertices triangles clock sweeps since",
+)
+
+
+class State(NamedTuple):
+    samples: Array
+    faces: Array
+    sides: Array
+    chain: Array
+    vertices: Array
+    corners: Array
+    triangles: Array
+    olds: Array  # the triangles that the operation in hand would remove,
+    news: Array  # and those that it would make
+    stack: Array
+    header: Array  # of one record
+
+
+def step(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only kernels call, and that allocates nothing.
+
+    Without numba's reference counts, handing on a `State` is several times cheaper.
+    """
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", **options)(function)
+
+
+@step
+def xyz(record: Any) -> Vector:
+    return record.x, record.y, record.z
+
+
+@step
+def minus(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@step
+def plus(a: Vector, scale: float, b: Vector) -> Vector:
+    """a + scale·b."""
+    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
+
+
+@step
+def distance(a: Vector, b: Vector) -> float:
+    gap = minus(a, b)
+    return sqrt(dot3(gap, gap))
+
+
+@step
+def normal(a: Vector, b: Vector, c: Vector) -> Vector:
+    """A triangle's normal, as long as twice its area."""
+    return cross3(minus(b, a), minus(c, a))
+
+
+@step
+def others(corner: int) -> tuple[int, int]:
+    """The next corner of the same triangle, and the one after."""
+    k = corner % 3
+    return corner + (1 if k < 2 else -2), corner + (2 if k == 0 else -1)
+
+
+@step
+def corner_at(corners: Array, triangle: int, vertex: int) -> int:
+    """The triangle's corner at a vertex, or NONE."""
+    for corner in range(3 * triangle, 3 * triangle + 3):
+        if corners[corner].vertex == vertex:
+            return corner
+    return NONE
+
+
+@step
+def facing(vertices: Array, corners: Array, a: int, b: int, skip: int) -> int:
+    """A corner other than `skip` that lies opposite the edge ab, or NONE."""
+    corner = vertices[a].corner
+    while corner != NONE:
+        left, right = others(corner)
+        if corners[left].vertex == b and right != skip:
+            return right
+        if corners[right].vertex == b and left != skip:
+            return left
+        corner = corners[corner].next
+    return NONE

@@ -1,0 +1,80 @@
+"""Remeshing a surface: the order of the sweeps."""
+
+import sys
+from collections.abc import Callable
+from math import radians, sin
+
+import numpy as np
+
+from dlc.adapt.features import Features
+from dlc.adapt.nearest import SLACK, TriangleTree
+from dlc.adapt.remesher.curves import kept_curves
+from dlc.adapt.remesher.finishing import finished
+from dlc.adapt.remesher.outcome import Outcome, Request
+from dlc.adapt.remesher.sweeps import COLLAPSE, FLIP, LONG, MEND, RELAX, SPLIT
+from dlc.adapt.remesher.workspace import Workspace
+from dlc.errors import SolveError
+
+_MARGINS = 0.97, 0.8, 0.5, 0.2  # the share of the tolerance for a first try, and for later ones
+_SAG = 0.75  # of that, the share that sizes aim at,
+_EARLY = 0.85  # and the share that shaping may use; the rest leaves mending room to work
+_THINNEST = 1e-4  # a strip between curves that is narrower than this keeps its slivers
+_MOST_ROUNDS, _SETTLING, _MOST_MENDS = 60, 3, 150
+_MOST_ADDED = 500_000  # by mending, beyond as many cells again
+
+
+def remesh_surface(request: Request) -> Outcome:
+    """Remesh triangles.
+
+    Each operation checks the distance at the input's vertices and along the new edges, where it
+    peaks. That falls just short of a proof, so the whole result is measured as well.
+    """
+    mesh, unit, diagonal, tolerance, longest, crease_angle, tell = request
+    curves = kept_curves(Features(mesh, crease_angle=crease_angle), tolerance * diagonal)
+    tree = TriangleTree(unit, mesh.simplices)
+    for margin in _MARGINS:
+        work = Workspace(mesh, curves, unit)
+        work.header["longest"], work.header["thinnest"] = longest, min(_THINNEST, tolerance / 10)
+        _shape(work, margin * tolerance, tell)
+        _mend(work, margin * tolerance, tell)
+        tell("measuring the distance")
+        _, points, triangles, _ = work.living()
+        distance = tree.distance(TriangleTree(points, triangles), floor=tolerance / 20)
+        if distance * (1 + SLACK) <= tolerance:
+            return finished(mesh, curves, work, tree, distance)
+    raise SolveError(f"no mesh was found within {tolerance:g}; try another tolerance")
+
+
+def _shape(work: Workspace, tolerance: float, tell: Callable[[str], None]) -> None:
+    """Bring the edges to their sizes, until the number of cells settles."""
+    work.header["tolerance"] = _EARLY * tolerance
+    most, settled = min(work.header["longest"] / LONG, 1.0), 0
+    for number in range(1, _MOST_ROUNDS + 1):
+        work.sweep(FLIP)
+        work.set_sizes(_SAG * tolerance, most)
+        changes = work.sweep(COLLAPSE, sin(radians(28 if settled else 18)))
+        changes += work.sweep(SPLIT)
+        work.sweep(FLIP)
+        work.sweep(RELAX)
+        if settled:
+            work.sweep(MEND)
+        tell(f"round {number}, {work.cells:,} cells")
+        settled += settled > 0 or changes <= 0.04 * work.cells
+        if settled > _SETTLING and not work.has_long_edges():
+            return
+
+
+def _mend(work: Workspace, tolerance: float, tell: Callable[[str], None]) -> None:
+    """Work on the poor triangles alone, until nothing more can be done for them."""
+    tell("mending the worst cells")
+    work.header["tolerance"] = tolerance
+    most = 2 * work.cells + _MOST_ADDED
+    # A collapse could undo a split for ever. So new vertices are spared until splitting is over.
+    for young, thinnest in (
+        (work.header["vertices"], work.header["thinnest"]),
+        (sys.maxsize, np.inf),
+    ):
+        work.header["young"], work.header["thinnest"] = young, thinnest
+        for _ in range(_MOST_MENDS):
+            if not work.sweep(MEND) or work.cells > most:
+                break
