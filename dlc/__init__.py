@@ -1,8 +1,75 @@
 """Discrete Riemannian geometry: connections, curvature and adaptive meshes in any dimension."""
 
+from typing import TYPE_CHECKING
+
 from dlc._lazy import lazy_exports
 
+if TYPE_CHECKING:
+    from dlc import bundles, fields, io, lie, mechanics, shapes
+    from dlc._notices import Notice
+    from dlc.adapt.refinement import Refinement, refine
+    from dlc.adapt.remeshing import Remeshing, remesh
+    from dlc.connection.curvature import Curvature, curvature
+    from dlc.connection.frame_bundle import frame_bundle_connection
+    from dlc.connection.levi_civita import Connection, levi_civita
+    from dlc.connection.primal import primal_levi_civita
+    from dlc.errors import (
+        DependencyError,
+        DlcError,
+        DomainError,
+        FileError,
+        MeshError,
+        MetricError,
+        SolveError,
+    )
+    from dlc.fields.gaussian import gaussian_curvature
+    from dlc.fields.principal import PrincipalCurvatures, principal_curvatures
+    from dlc.geometry.data import MeshData
+    from dlc.geometry.manifold import Manifold
+    from dlc.io.loading import load
+    from dlc.io.saving import save
+    from dlc.render.plotting import plot, save_picture
+    from dlc.topology.complex import SimplicialComplex
+    from dlc.topology.dual import DualComplex
+
 __version__ = "0.1.0"
+__all__ = [
+    "Connection",
+    "Curvature",
+    "DependencyError",
+    "DlcError",
+    "DomainError",
+    "DualComplex",
+    "FileError",
+    "Manifold",
+    "MeshData",
+    "MeshError",
+    "MetricError",
+    "Notice",
+    "PrincipalCurvatures",
+    "Refinement",
+    "Remeshing",
+    "SimplicialComplex",
+    "SolveError",
+    "bundles",
+    "curvature",
+    "fields",
+    "frame_bundle_connection",
+    "gaussian_curvature",
+    "io",
+    "levi_civita",
+    "lie",
+    "load",
+    "mechanics",
+    "plot",
+    "primal_levi_civita",
+    "principal_curvatures",
+    "refine",
+    "remesh",
+    "save",
+    "save_picture",
+    "shapes",
+]
 
 _EXPORTS = {
     ".errors": [
@@ -20,7 +87,6 @@ _EXPORTS = {
     ".mechanics": [],
     ".fields": [],
     ".io": [],
-    ".geometry.shapes": [],
     ".topology.complex": ["SimplicialComplex"],
     ".topology.dual": ["DualComplex"],
     ".geometry.data": ["MeshData"],
@@ -30,12 +96,12 @@ _EXPORTS = {
     ".connection.frame_bundle": ["frame_bundle_connection"],
     ".connection.primal": ["primal_levi_civita"],
     ".fields.gaussian": ["gaussian_curvature"],
-    ".fields.principal": ["principal_curvatures"],
+    ".fields.principal": ["PrincipalCurvatures", "principal_curvatures"],
     ".adapt.refinement": ["Refinement", "refine"],
     ".adapt.remeshing": ["Remeshing", "remesh"],
     ".io.loading": ["load"],
     ".io.saving": ["save"],
     ".render.plotting": ["plot", "save_picture"],
+    ".shapes": [],
 }
 __getattr__, __dir__ = lazy_exports(__name__, _EXPORTS)
-__all__ = __dir__()

@@ -9,17 +9,6 @@ from dlc._arrays import Array
 from dlc.errors import MeshError
 from dlc.geometry.manifold import Manifold
 
-__all__ = [
-    "cube",
-    "grid",
-    "icosphere",
-    "moebius",
-    "simplex_boundary",
-    "six_hundred_cell",
-    "sphere",
-    "torus",
-]
-
 _GOLDEN = (1 + 5**0.5) / 2
 
 
@@ -27,7 +16,7 @@ def simplex_boundary(dimension: int) -> Manifold:
     """The boundary of the regular simplex with unit edges in R^(dimension + 1)."""
     _at_least(2, dimension=dimension)
     corners = (np.eye(dimension + 2) - 1 / (dimension + 2)) / np.sqrt(2)
-    return _hull(np.linalg.qr(corners, mode="r")[:-1].T)
+    return _hull(np.linalg.qr(corners).R[:-1].T)
 
 
 def icosphere(*, level: int = 3) -> Manifold:
@@ -65,7 +54,7 @@ def grid(dimension: int, *, divisions: int = 8) -> Manifold:
     return Manifold.from_points(points, (origins[:, None, None] + paths).reshape(-1, dimension + 1))
 
 
-def cube(dimension: int = 2, *, divisions: int = 1) -> Manifold:
+def cube(*, dimension: int = 2, divisions: int = 1) -> Manifold:
     """The boundary of the cube [-1, 1]^(dimension + 1); by default the usual cube's surface."""
     side = grid(dimension, divisions=divisions)
     lattice = np.rint(side._chart * divisions).astype(np.int64)
@@ -78,7 +67,7 @@ def cube(dimension: int = 2, *, divisions: int = 1) -> Manifold:
 
 def sphere(dimension: int, *, divisions: int = 4) -> Manifold:
     """The unit sphere in R^(dimension + 1): a cube's boundary, projected with equal angles."""
-    box = cube(dimension, divisions=divisions)
+    box = cube(dimension=dimension, divisions=divisions)
     return Manifold.from_points(_on_sphere(np.tan(box._chart * np.pi / 4)), box.simplices)
 
 

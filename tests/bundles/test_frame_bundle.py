@@ -12,7 +12,7 @@ from tests.bundles.systems import gap
 def engine(request):
     """A lumpy sphere in random frames, so that no two matrices commute by chance."""
     n, rng = request.param, np.random.default_rng(0)
-    box = dlc.shapes.cube(n)
+    box = dlc.shapes.cube(dimension=n)
     mesh = dlc.Manifold.from_points(
         box.points + rng.normal(0, 0.1, box.points.shape), box.simplices
     )

@@ -1,0 +1,102 @@
+"""The layers' order, and the public surface."""
+
+import ast
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+
+import dlc
+
+ROOT = Path(__file__).parents[2]
+LAYERS = [
+    "lie",
+    "topology",
+    "geometry",
+    "bundles",
+    "connection",
+    "mechanics",
+    "fields",
+    "adapt",
+    "io",
+    "render",
+    "commands",
+]
+NARROWER = {"bundles": ["lie"], "mechanics": ["lie", "bundles"]}
+PUBLIC = {
+    "dlc": dlc,
+    **{
+        f"dlc.{name}": getattr(dlc, name)
+        for name in ("lie", "bundles", "mechanics", "fields", "io", "shapes")
+    },
+}
+
+
+def imported_from_dlc(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), f"{path} has a relative import"
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            parts = [(prefix + alias.name).split(".") for alias in node.names]
+            yield from (
+                part[-1] if len(part) == 1 else part[1] for part in parts if part[0] == "dlc"
+            )
+
+
+def test_each_layer_imports_only_from_those_above_it():
+    assert {path.parent.name for path in ROOT.glob("dlc/*/__init__.py")} == set(LAYERS)
+    for path in ROOT.glob("dlc/**/*.py"):
+        layer = path.relative_to(ROOT / "dlc").parts[0]
+        if layer in ("__init__.py", "__main__.py", "shapes.py"):
+            continue
+        above = (
+            [layer, *NARROWER.get(layer, LAYERS[: LAYERS.index(layer)])] if layer in LAYERS else []
+        )
+        wrong = {
+            name
+            for name in imported_from_dlc(path)
+            if name not in [*above, "errors"] and name[0] != "_"
+        }
+        assert not wrong, f"{path} imports {wrong}"
+
+
+def test_lazy_packages_list_what_they_give():
+    for package in (dlc, dlc.io, dlc.fields):
+        assert sorted(package.__all__) == dir(package)
+
+
+def public_names():
+    for prefix, module in PUBLIC.items():
+        for name in module.__all__:
+            yield f"{prefix}.{name}", getattr(module, name)
+
+
+def members(kind):
+    """The public attributes of a class, as far as dlc defines them."""
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("dlc.")]
+    names = {name for base in ours for name in [*vars(base), *inspect.get_annotations(base)]}
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), list(public_names()), ids=lambda x: x if isinstance(x, str) else ""
+)
+def test_what_is_public_is_documented_and_has_keyword_options(name, value):
+    manual = "\n".join(path.read_text(encoding="utf-8") for path in ROOT.glob("docs/*.md"))
+    code = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", manual, re.DOTALL))))
+    index = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert value.__doc__
+    assert re.search(rf"`(\w+\.)*{name.rpartition('.')[2]}\b", index), f"docs/api.md lacks {name}"
+    functions = [value]
+    if inspect.isclass(value):
+        assert not set(members(value)) - code, f"the docs lack members of {name}"
+        functions = [value.__init__, *(getattr(value, member, None) for member in members(value))]
+    for function in functions:
+        if inspect.isroutine(function) and getattr(function, "__module__", "").startswith("dlc."):
+            options = [
+                p
+                for p in inspect.signature(function).parameters.values()
+                if p.default is not p.empty
+            ]
+            assert all(option.kind is option.KEYWORD_ONLY for option in options), function
