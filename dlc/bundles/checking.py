@@ -71,8 +71,8 @@ def check_axioms(
     x0, x1 = bundle._sample(_SAMPLES, rng) if shapes is None else map(bundle._shapes, shapes)
     batch = common_batch(bundle._batch(x0), bundle._batch(x1)) or (_SAMPLES,)
     # g0 is generic, while the others stay within reach of connections that solve for their values.
-    g0 = bundle.group.random(batch, seed=rng)
-    f, g, h = g0 @ bundle.group.random((3, *batch), seed=rng, scale=0.2) @ bundle.group.inverse(g0)
+    g0 = bundle.group.random(*batch, seed=rng)
+    f, g, h = g0 @ bundle.group.random(3, *batch, seed=rng, scale=0.2) @ bundle.group.inverse(g0)
     try:
         errors = _axiom_errors(connection, (x0, g0), (x1, f @ g0), g, h)
     except BrokenAxiom as error:

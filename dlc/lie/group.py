@@ -115,13 +115,12 @@ class Group(Immutable, ABC):
 
     def random(
         self,
-        shape: int | tuple[int, ...] = (),
-        *,
+        *shape: int,
         seed: int | np.random.Generator | None = None,
         scale: float = 1.0,
     ) -> Array:
         """Exponentials of normal vectors whose coordinates have deviation `scale`."""
-        size = (*np.broadcast_shapes(shape), self.dimension)
+        size = (*shape, self.dimension)
         return self.exp(np.random.default_rng(seed).normal(0, scale, size))
 
     def _has_half_turn(self, elements: Array) -> bool:

@@ -21,7 +21,7 @@ class Reduction(Immutable):
     _unreduced: DiscreteLagrangian
 
     def __init__(
-        self, lagrangian: DiscreteLagrangian, connection: DiscreteConnection | None = None
+        self, lagrangian: DiscreteLagrangian, *, connection: DiscreteConnection | None = None
     ) -> None:
         bundle = require_lagrangian(lagrangian).bundle
         connection = lagrangian.connection() if connection is None else connection

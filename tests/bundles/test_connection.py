@@ -24,7 +24,7 @@ FORMS = {
 def test_functions_of_single_points_serve_for_batches(connection):
     Q = connection.bundle
     x0, x1 = Q._sample(3, np.random.default_rng(0))
-    q0, q1 = Q.point(x0, Q.group.random((2, 1), seed=1)), Q.point(x1, Q.group.random(seed=2))
+    q0, q1 = Q.point(x0, Q.group.random(2, 1, seed=1)), Q.point(x1, Q.group.random(seed=2))
     parts = {"horizontal": connection.horizontal, "vertical": connection.vertical}
     others = [getattr(DiscreteConnection, a)(Q, getattr(connection, b)) for a, b in FORMS.items()]
     for other in [*others, DiscreteConnection.from_split(Q, **parts)]:

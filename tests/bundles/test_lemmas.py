@@ -29,7 +29,7 @@ def case(request):
         )
     bundle, rng = connection.bundle, np.random.default_rng(6)
     x0, x1 = bundle._sample(2, rng)
-    g0, g1, g, h = bundle.group.random((4, 2), seed=rng)
+    g0, g1, g, h = bundle.group.random(4, 2, seed=rng)
     points = {"q0": bundle.point(x0, g0), "q1": bundle.point(x1, g1)}
     value = connection.one_form(**points)
     return SimpleNamespace(A=connection, Q=bundle, x0=x0, x1=x1, g=g, h=h, value=value, **points)
@@ -80,7 +80,7 @@ def test_alpha_is_an_isomorphism_on_classes(case):
 
 def test_higher_order_alpha_path_lifting_and_holonomy(case):
     A, Q = case.A, case.Q
-    x, g = np.stack([case.x0, case.x1, case.x1, case.x0]), Q.group.random((4, 2), seed=7)
+    x, g = np.stack([case.x0, case.x1, case.x1, case.x0]), Q.group.random(4, 2, seed=7)
     path, start = Q.point(x, g), Q.point(x[0], g[0])
     shapes, w = A.alpha_path(Q.act(case.h, path))
     assert gap(w, Q.group.inverse(g[0]) @ A.one_form(*Q.pairs(path)) @ g[0]) < TOLERANCE

@@ -33,7 +33,7 @@ def test_exp_is_the_matrix_exponential_and_log_undoes_it(group, length):
 
 @every_group
 def test_adjoint_coadjoint_and_bracket(group):
-    g, h = group.random((2, 4, 5), seed=1)
+    g, h = group.random(2, 4, 5, seed=1)
     xi, mu = vectors(group, 1), vectors(group, 1, seed=2)
     moved = (group.adjoint(g) @ xi[..., None])[..., 0]
     assert_allclose(group.exp(moved), g @ group.exp(xi) @ group.inverse(g), atol=1e-13)

@@ -45,7 +45,7 @@ def path():
 @pytest.mark.parametrize("name", CONNECTIONS)
 def test_the_reduced_flow_reconstructs_the_unreduced_one(path, name):
     connection = CONNECTIONS[name]
-    reduced, momentum = Reduction(SYSTEM, connection), SYSTEM.momentum(Q0, Q1)
+    reduced, momentum = Reduction(SYSTEM, connection=connection), SYSTEM.momentum(Q0, Q1)
     assert np.linalg.norm(momentum) > 1
     x, w = reduced.flow(*connection.alpha(Q0, Q1), 100)
     assert gap(reduced.reconstruct(x, w, start=Q0), path) < 1e-8
@@ -57,7 +57,7 @@ def test_the_reduced_flow_reconstructs_the_unreduced_one(path, name):
 @pytest.mark.parametrize("name", CONNECTIONS)
 def test_the_operator_has_its_explicit_form_off_solutions(name):
     connection, rng = CONNECTIONS[name], np.random.default_rng(0)
-    reduced, A = Reduction(SYSTEM, connection), connection.local
+    reduced, A = Reduction(SYSTEM, connection=connection), connection.local
     ell, (x0, x1, x2) = reduced.lagrangian, rng.normal(0, 0.1, (3, 2))
     w0, w1 = G.random(2, seed=1, scale=0.1)
 
@@ -207,7 +207,7 @@ def test_a_heavy_top_flows_but_does_not_reduce():
     with pytest.raises(DomainError, match="not invariant"):
         top.connection().one_form(Q0[1], Q1[1])
     with pytest.raises(DomainError, match="not invariant"):
-        Reduction(top, bundles.euler_poincare_connection(G)).flow([], [], G.identity, 1)
+        Reduction(top, connection=bundles.euler_poincare_connection(G)).flow([], [], G.identity, 1)
 
 
 def test_a_solve_that_fails_gives_step_and_residual():
@@ -234,7 +234,7 @@ def test_a_solve_that_fails_gives_step_and_residual():
         (lambda: DiscreteLagrangian(BUNDLE, lambda a, b: np.nan).flow(Q0, Q1, 1), "step 1.*finite"),
         (lambda: DiscreteLagrangian(G, np.dot), "expected a bundle"),
         (lambda: SYSTEM.flow(Q0, Q1, -1), "steps must be"),
-        (lambda: Reduction(SYSTEM, bundles.hopf_connection()), "not on TrivialBundle"),
+        (lambda: Reduction(SYSTEM, connection=bundles.hopf_connection()), "not on TrivialBundle"),
         (lambda: rigid_body_phase(SYSTEM, [1, 0, 2]), "GroupBundle"),
         (lambda: rigid_body_phase(rigid_body(0.1), [0, 0, 2]), "steady rotation"),
     ],

@@ -1,4 +1,4 @@
-"""The package as users get it: from a wheel or from git, outside the checkout, perhaps read-only."""
+"""The package as users get it: from a wheel or from git, elsewhere, and perhaps read-only."""
 
 import json
 import os
