@@ -7,13 +7,17 @@ first. So the mesh conforms after every cut, and the work can stop exactly at a 
 found through their vertices, so the mesh need not be a manifold.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dlc._arrays import Array, frozen
 from dlc._kernels import inline, kernel, parallel
+from dlc.geometry.manifold import Manifold
 from dlc.topology.complex import SimplicialComplex
+from dlc.topology.faces import local_faces
+
+_CLEARLY_BETTER = 0.85
 
 
 class Cells(NamedTuple):
@@ -72,8 +76,9 @@ class _Stars(NamedTuple):
         return stars
 
 
-def undivided(complex: SimplicialComplex) -> tuple[Cells, Vertices]:
-    """A complex as a subdivision of itself."""
+def undivided(mesh: Manifold) -> tuple[Cells, Vertices]:
+    """A mesh as a subdivision of itself."""
+    complex = mesh.complex
     simplices, n, count = complex.simplices.copy(), complex.dimension, complex.vertex_count
     tags = np.full(len(simplices), n, np.uint8)
     if isinstance(complex, BisectedComplex):
@@ -81,7 +86,7 @@ def undivided(complex: SimplicialComplex) -> tuple[Cells, Vertices]:
     elif n == 2:
         orders = np.zeros(simplices.shape, np.uint8)
     else:
-        orders = np.argsort(greedy_colors(simplices, count)[simplices], axis=1).astype(np.uint8)
+        orders = np.argsort(initial_colors(mesh)[simplices], axis=1).astype(np.uint8)
     roots = np.arange(len(simplices), dtype=np.int32)
     weights = np.zeros((count, n + 1))
     weights[:, 0] = 1
@@ -92,11 +97,30 @@ def undivided(complex: SimplicialComplex) -> tuple[Cells, Vertices]:
     )
 
 
-def greedy_colors(simplices: Array, vertex_count: int) -> Array:
-    """(V,) for each vertex in turn, the least colour that none of its neighbours has."""
-    colors, taken = np.full(vertex_count, -1), np.full(vertex_count + 1, -1)
-    _color(simplices, _Stars.of(simplices, len(simplices), vertex_count), taken, colors)
-    return colors
+def initial_colors(mesh: Manifold) -> Array:
+    """(V,) colours that differ along every edge.
+
+    Each vertex in turn takes the least that none of its neighbours has, since few colours keep
+    refinement local. But a grid's own numbering is a colouring too, and gives the best shapes.
+    """
+    simplices, count = mesh.simplices.copy(), mesh.vertex_count
+    colors, taken = np.full(count, -1), np.full(count + 1, -1)
+    _color(simplices, _Stars.of(simplices, len(simplices), count), taken, colors)
+    numbers = np.arange(count)
+    is_grid = _distortion(mesh, numbers) < _CLEARLY_BETTER * _distortion(mesh, colors)
+    return numbers if is_grid else colors
+
+
+def _distortion(mesh: Manifold, colors: Array) -> float:
+    """The length squared of the path through a cell in the colours' order, against all its edges'.
+
+    Descendants are affine images of those of a cube's simplex, where that path is shortest.
+    """
+    ranks = np.argsort(np.argsort(colors[mesh.simplices], axis=1), axis=1)
+    first, second = local_faces(mesh.dimension, 1).T
+    squares = mesh._cell_lengths**2
+    paths = (squares * (np.abs(ranks[:, first] - ranks[:, second]) == 1)).sum(axis=1)
+    return float(np.mean(paths / np.maximum(squares.sum(axis=1), np.finfo(float).tiny)))
 
 
 def bisect(
@@ -279,6 +303,11 @@ def _refinement_edge(cells: Cells, squares: Array, cell: int) -> tuple[int, int]
 
 
 @inline
+def _cell_of(corner: int, size: int) -> Any:
+    return np.int64(np.uint32(corner) // np.uint32(size))  # unsigned division is the quickest
+
+
+@inline
 def _corner_of(simplices: Array, cell: int, vertex: int) -> int:
     found = -1
     for k in range(simplices.shape[1]):
@@ -291,7 +320,7 @@ def _survey(cells: Cells, squares: Array, stars: _Stars, a: int, b: int) -> tupl
     """The number of cells round edge ab, and one of them with another refinement edge, or -1."""
     size, around, corner = cells.simplices.shape[1], 0, stars.first[b]
     while corner >= 0:
-        cell = np.int64(np.uint32(corner) // np.uint32(size))
+        cell = _cell_of(corner, size)
         at_a, at_b = _corner_of(cells.simplices, cell, a), corner - size * cell
         if at_a >= 0:
             i, j = _refinement_edge(cells, squares, cell)
@@ -316,9 +345,9 @@ def _cut_edge(
     """Bisect the cells round ab. The half at a keeps the cell's row. Return the new count."""
     size, last, corner = cells.simplices.shape[1], -1, stars.first[b]
     while corner >= 0:
-        cell = np.int64(np.uint32(corner) // np.uint32(size))
+        cell = _cell_of(corner, size)
         at_a, at_b = _corner_of(cells.simplices, cell, a), corner - size * cell
-        following, kept = stars.following[corner], np.int64(corner)
+        following, kept = stars.following[corner], corner
         if at_a >= 0:
             _split_cell(cells, squares, cell, count, at_a, at_b, middle)
             previous[count] = previous[cell]

@@ -19,6 +19,8 @@ _STANDING_OUT = radians(20)
 _BETWEEN_PLANES = radians(1)
 COPLANAR = 1e-3  # radians; six printed digits tilt a sliver this much
 CONTRAST = 3  # the ratio by which a bend or a width stands out from its neighbours'
+_STACKED = 8  # degenerate cells in a row that a bend is followed through
+_OBTUSE = radians(130)
 _MACHINED = 0.02  # the share of plane faces in a part, which a coarse torus of quads has not
 _TIP_DEFICIT, _TIP_CONTRAST = 0.2, 20
 
@@ -66,7 +68,15 @@ class Features(Immutable):
     @derived
     def creases(self) -> Array:
         """(E,) whether the surface bends sharply across an edge."""
-        return self._on_edges(self._bends > self._limits())
+        creases = self._on_edges(self._bends > self._limits())
+        if self._limit is not None:
+            return creases
+        # A thin cell on a smooth surface may lean any way, so a chain needs other evidence.
+        thin = (self.mesh.angles.max(axis=1) > _OBTUSE) & ~self._in_polygon & ~self.mesh.degenerate
+        sure = creases & ~self._on_edges(np.repeat(thin[:, None], 3, axis=1))
+        chains = joined_labels(self.mesh.vertex_count, *self.mesh.edges[creases].T)
+        chains = chains[self.mesh.edges[:, 0]]
+        return creases & np.isin(chains, chains[sure])
 
     @derived
     def borders(self) -> Array:
@@ -78,7 +88,8 @@ class Features(Immutable):
             borders[rows[rows >= 0]] = True
         for name, values in data.cell.items():
             if name != "color" and _names_regions(values):
-                borders |= self._on_edges(_differ(values[:, None], values[self._neighbors]))
+                parted = _differ(values[:, None], values[self._neighbors])
+                borders |= self._on_edges(parted & (self._neighbors >= 0))
         for name, values in data.corner.items():
             if name != "normal":  # flat shading makes normals jump at every edge
                 borders |= self._on_edges(self._seams(values))
@@ -97,7 +108,7 @@ class Features(Immutable):
         rim = (self._neighbors < 0) | (across != patches[:, None])
         perimeters = np.bincount(patches, (lengths * rim).sum(axis=1))
         widths = np.bincount(patches, mesh.volumes) / np.where(perimeters > 0, perimeters, 1)
-        gentle = rim & (self._neighbors >= 0) & (self._bends < _BETWEEN_POLYGONS)
+        gentle = rim & (self._neighbors >= 0) & (self._bends <= self._turning_limit)
         votes = np.where(widths[patches, None] > CONTRAST * widths[across], lengths, -lengths)
         plane = np.bincount(patches, (votes * gentle).sum(axis=1)) >= 0
         inner = np.ones(mesh.vertex_count, np.bool_)
@@ -109,6 +120,11 @@ class Features(Immutable):
     def sides(self) -> Array:
         """(C, 3) the edge opposite each corner."""
         return np.ascontiguousarray(self.mesh.complex.cell_faces(1)[:, ::-1])
+
+    @property
+    def _turning_limit(self) -> float:
+        """The angle by which the sides of a polygon that stands for a curve may turn."""
+        return _BETWEEN_POLYGONS if self._limit is None else self._limit
 
     @property
     def _neighbors(self) -> Array:
@@ -174,8 +190,7 @@ class Features(Immutable):
         vertices, before, after = curve_neighbors(ends).T
         points = mesh._chart
         turns = angles_between(points[vertices] - points[before], points[after] - points[vertices])
-        limit = _BETWEEN_POLYGONS if self._limit is None else self._limit
-        corners[vertices] = (turns > limit) | mesh.dual.pinched[vertices]
+        corners[vertices] = (turns > self._turning_limit) | mesh.dual.pinched[vertices]
         return corners
 
     def _tips(self, on_curves: Array) -> Array:
@@ -201,13 +216,20 @@ def facet_bends(mesh: Manifold) -> Array:
     """(C, n + 1) the angle by which an embedded mesh bends across the facet opposite each corner.
 
     It is taken between the two cells' outward normals to the facet, so winding plays no part. It is
-    0 at a boundary, at a cut and beside a degenerate cell.
+    0 at a boundary and at a cut. A triangle with no area, as fills a T-junction, continues the cell
+    across its longest side; beside any other degenerate cell the bend is 0.
     """
     outward = mesh.normals @ mesh.frames.mT
     others, corners, _ = mesh.complex._adjacency
-    bends = angles_between(outward, -outward[others, corners])
-    known = (others >= 0) & ~mesh.degenerate[:, None] & ~mesh.degenerate[others]
-    return np.where(known, bends, 0)
+    outward[mesh.degenerate] = 0
+    if mesh.dimension == 2 and len(flat := np.flatnonzero(mesh.degenerate)):
+        lengths = mesh._cell_lengths[flat, ::-1]
+        longest = np.argmax(lengths, axis=1)
+        cells, sides = others[flat, longest], corners[flat, longest]
+        signs = np.where(np.arange(3) == longest[:, None], -1, lengths > 0) * (cells >= 0)[:, None]
+        for _ in range(_STACKED):
+            outward[flat] = signs[..., None] * outward[cells, sides][:, None]
+    return np.where(others >= 0, angles_between(outward, -outward[others, corners]), 0)
 
 
 def shared_corners(mesh: Manifold, facets: Array) -> tuple[Array, Array, Array, Array, Array]:

@@ -1,14 +1,15 @@
 """The smooth surface through a mesh's vertices."""
 
-from math import cos, radians
+from math import cos, pi, radians
 
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.adapt.features import Features, checked_crease_angle, facet_bends, norms
+from dlc.adapt.features import Features, angles_between, checked_crease_angle, facet_bends, norms
 from dlc.adapt.patches import (
     arc_bulges,
     cell_bulges,
+    corner_tangents,
     cubic_points,
     mirror_free_ends,
     side_vertex_points,
@@ -19,6 +20,8 @@ from dlc.geometry.manifold import Manifold
 
 _CREASE = radians(60)  # where the automatic choice, which is for triangles, does not apply
 _STEEPEST = cos(radians(45))  # of a tangent space against the edges at its vertex
+_SHARPEST = radians(75)
+_SMOOTH = 1e-6  # a deficit that the fitted surface itself has at a vertex, to round-off
 _STRAIGHT = 1e-6  # of a bulge against its chord
 
 
@@ -32,16 +35,18 @@ def fit_surface(mesh: Manifold, crease_angle: float | None) -> Surface:
 class _SmoothSurface(Surface):
     """Triangles in R³, with a continuous tangent plane between creases."""
 
-    fitted = True
+    fitted, sharpest = True, _SHARPEST
 
     def __init__(self, mesh: Manifold, crease_angle: float | None) -> None:
         features = Features(mesh, crease_angle=crease_angle)
         self._corners = mesh._chart[mesh.simplices]
         self._normals, self._bulges = fit_tangents(features)
-        singular = features.sharp_corners.copy()
+        angles = angles_between(*corner_tangents(self._corners, self._bulges))
+        sums = np.bincount(mesh.simplices.ravel(), angles.ravel(), mesh.vertex_count)
+        singular = (np.abs(2 * pi - sums) > _SMOOTH) & mesh.complex.used & ~mesh.dual.boundary
         singular[mesh.simplices[mesh.degenerate]] = True
         self.corners = np.flatnonzero(singular)
-        self.plane = np.flatnonzero(features.planar & ~self._bulges.any(axis=(1, 2, 3)))
+        self.plane = np.flatnonzero(~self._bulges.any(axis=(1, 2, 3)))
 
     def place(self, samples: Samples) -> Array:
         return side_vertex_points(
@@ -52,7 +57,7 @@ class _SmoothSurface(Surface):
 class _CubicSurface(Surface):
     """Cells of any dimension in any space, with a tangent space at each vertex off the creases."""
 
-    fitted = True
+    fitted, sharpest = True, _SHARPEST
 
     def __init__(self, mesh: Manifold, crease_angle: float | None) -> None:
         limit = checked_crease_angle(crease_angle)

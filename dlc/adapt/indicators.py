@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 from dlc._arrays import Array
 from dlc._kernels import kernel
 from dlc.adapt.features import norms
+from dlc.adapt.placement import across
 from dlc.adapt.subdivision import Subdivision
 from dlc.adapt.surfaces import Samples
 from dlc.errors import DomainError
 from dlc.geometry.coincidence import extent
 from dlc.geometry.manifold import Manifold
-from dlc.topology.faces import local_faces
 from dlc.topology.adjacency import BOUNDARY
+from dlc.topology.faces import local_faces
 
 Criterion = Literal["curvature", "distance", "size"] | Callable[[Manifold], ArrayLike] | ArrayLike
 
@@ -69,7 +70,7 @@ def _share_deficits(
 
 
 def surface_distances(state: Subdivision, cells: Array) -> Array:
-    """(K,) about the greatest distance of these cells, and their boundary facets, from the surface."""
+    """(K,) about how far these cells, and their boundary facets, are from the surface."""
     distances, n = np.zeros(len(cells)), state.source.dimension
     if state.surface is None:
         return distances
@@ -97,12 +98,9 @@ def distances_before_and_after(state: Subdivision) -> tuple[float | None, float 
     """The greatest distance from the surface of the input and of this subdivision of it."""
     if state.surface is None:
         return None, None
-    start = Subdivision.of(state.source, state.surface)
-    before, after = (
-        with_missed(part, surface_distances(part, np.arange(len(part)))).max()
-        for part in (start, state)
-    )
-    return float(before), float(after)
+    parts = Subdivision.of(state.source, state.surface), state
+    before, after = (float(surface_distances(part, np.arange(len(part))).max()) for part in parts)
+    return before, after
 
 
 def _face_distances(state: Subdivision, cells: Array, corners: Array) -> Array:
@@ -113,34 +111,30 @@ def _face_distances(state: Subdivision, cells: Array, corners: Array) -> Array:
     """
     surface, points, size = state.surface, state.points, len(corners)
     assert surface is not None and points is not None
-    places = np.vstack([np.eye(size)[local_faces(size - 1, 1)].mean(axis=1), [1 / size] * size])
+    middles = np.eye(size)[local_faces(size - 1, 1)].mean(axis=1)
+    places = middles if size == 2 else np.vstack([middles, [1 / size] * size])
+    held = surface.fitted and state.shortfalls.any()
+
+    def sampled(at_corners: Array) -> Array:
+        return np.tensordot(places, at_corners, 1)
+
     distances = np.empty(len(cells))
     for start in range(0, len(cells), _BATCH):
         batch = cells[start : start + _BATCH]
-        faces = state.cells.simplices[batch[:, None], corners]
-        vertices, weights = points[faces], places @ state.corner_weights(batch)[:, corners]
-        here = places @ vertices
-        homes = np.repeat(state.cells.roots[batch], len(places))
+        faces = state.cells.simplices[batch].T[corners]
+        vertices, homes = points.take(faces, axis=0), np.tile(state.cells.roots[batch], len(places))
+        here = sampled(vertices)
+        weights = sampled(state.corner_weights(batch).swapaxes(0, 1)[corners])
         samples = Samples(here.reshape(len(homes), -1), homes, weights.reshape(len(homes), -1))
         offsets = surface.place(samples).reshape(here.shape) - here
-        if surface.fitted:
-            offsets += places @ state.shortfalls[faces]
-        found = norms(offsets if surface.nearest else _across(offsets, vertices))
-        middle, centre = row_maxima(found[:, :-1]), found[:, -1]
-        between = 5 / 12 * middle + 5 / 8 * centre if size > 2 else centre
-        distances[start : start + _BATCH] = np.maximum(np.maximum(middle, centre), between)
+        if held:
+            offsets += sampled(state.shortfalls[faces])
+        found = norms(offsets if surface.nearest else across(offsets, vertices))
+        greatest = found.max(axis=0)
+        if size > 2:
+            greatest = np.maximum(greatest, 5 / 12 * found[:-1].max(axis=0) + 5 / 8 * found[-1])
+        distances[start : start + _BATCH] = greatest
     return distances
-
-
-def _across(offsets: Array, vertices: Array) -> Array:
-    """(K, m, d) `offsets` less their parts along the simplices with `vertices` (K, k + 1, d)."""
-    edges = vertices[:, 1:] - vertices[:, :1]
-    for i in range(edges.shape[1]):
-        lengths = norms(edges[:, i, None])[..., None]
-        unit = edges[:, i, None] / np.where(lengths > 0, lengths, 1)
-        for vectors in (offsets, edges[:, i + 1 :]):
-            vectors -= np.einsum("kmd,kd->km", vectors, unit[:, 0])[..., None] * unit
-    return offsets
 
 
 def checked_indicator(values: ArrayLike, mesh: Manifold) -> Array:

@@ -42,22 +42,23 @@ class Marker:
         self._plane = np.zeros(count, np.bool_)
         if start.surface is not None and mesh.embedded:
             self._plane[start.surface.plane] = True
-        self._previous = np.arange(count)
+        self._previous, self._stale = np.arange(count), np.ones(count, np.bool_)
         self._anchors, self._anchored = np.zeros(count), np.zeros(count, np.int32)
         self._resolved, self._distances = np.zeros(count, np.bool_), np.zeros(count)
-        self._generations = np.full(count, -1, np.int32)
-        self.values, self.futile = np.zeros(count), np.zeros(count, np.bool_)
+        self.values = self._urgencies = np.zeros(count)
+        self.futile = np.zeros(count, np.bool_)
         self.floor = _ROUND_OFF if self._is_error else 0.0
 
     def skip(self, state: Subdivision) -> None:
-        """Pass over a subdivision that cannot be measured."""
-        self._previous = self._previous[state.previous]
+        """Take note of a subdivision without measuring it."""
+        self._previous, self._stale = self._previous[state.previous], self._stale[state.previous]
+        self._stale[state.changed] = True
 
     def measure(self, state: Subdivision) -> None:
         """Set `values` and `futile` for the subdivision that follows the last one seen."""
-        previous, cells = self._previous[state.previous], state.cells
-        changed = np.flatnonzero(cells.generations != self._generations[previous])
-        self._previous, self._generations = np.arange(len(state)), cells.generations
+        self.skip(state)
+        previous, changed, cells = self._previous, np.flatnonzero(self._stale), state.cells
+        self._previous, self._stale = np.arange(len(state)), np.zeros(len(state), np.bool_)
         if self.name == "curvature":
             self.values, self._urgencies = cell_deficits(state)
         else:
@@ -67,8 +68,11 @@ class Marker:
             plane = self._plane[cells.roots]
             self.values[plane] = self._urgencies[plane] = 0
             self.futile |= self._stalled(state, previous)
-        if self.name == "curvature" and state.source.embedded:
-            self.futile |= self._finer_than_surface(state, previous, changed)
+        if state.surface is not None and state.surface.nearest:
+            if self.name == "distance":
+                self.futile |= self._out_of_reach(state)
+            elif self.name == "curvature" and state.source.embedded and not state.fills_region:
+                self.futile |= self._finer_than_surface(state, previous, changed)
 
     def mark(self, tolerance: float, budget: int | None) -> Array:
         """The cells above `tolerance`, worst first. With a `budget`, only those that it can afford.
@@ -109,12 +113,18 @@ class Marker:
         self._anchored = np.where(moved, generations, self._anchored[previous])
         return generations - self._anchored >= _PATIENCE * state.source.dimension
 
+    def _out_of_reach(self, state: Subdivision) -> Array:
+        """(C,) whether a cell has become small beside its distance, and still has not got there."""
+        tried = state.cells.generations >= 2 * state.source.dimension
+        return tried & (row_maxima(state.cell_lengths) < 2 * self.values * self._diagonal)
+
     def _finer_than_surface(self, state: Subdivision, previous: Array, changed: Array) -> Array:
+        """(C,) whether a cell is finer than the reference, whose own vertices are all corners."""
+        assert state.surface is not None and state.points is not None
         self._resolved = self._resolved[previous]
-        if state.surface is not None and state.surface.nearest and not state.fills_region:
-            assert state.points is not None
-            corners = state.points[state.cells.simplices[changed]]
-            self._resolved[changed] = state.surface.resolved(corners)
+        self._resolved[changed] = state.surface.resolved(
+            state.points[state.cells.simplices[changed]]
+        )
         return self._resolved
 
 

@@ -8,6 +8,7 @@ from dlc._notices import notify
 from dlc.adapt.marking import Marker
 from dlc.adapt.subdivision import Subdivision, has_fixed_lengths
 from dlc.adapt.surface_choice import is_flat
+from dlc.geometry.coincidence import first_equal_rows
 
 Stop = Literal["tolerance", "max_cells", "max_rounds", "exhausted"]
 
@@ -62,11 +63,29 @@ def why_stopped(
         return f"no cell is marked: {left}"
     return (
         f"{left}, and bisection no longer lowers it: there the surface has a corner or no finer "
-        "detail, or the cells are down to round-off"
+        "detail, or the cells would fold, or are down to round-off"
     )
 
 
-def notify_held_back(state: Subdivision) -> None:
+def notify_caveats(state: Subdivision) -> None:
+    """Say where the result is not all that was asked for."""
+    _notify_held_back(state)
+    _notify_twins(state)
+
+
+def _notify_twins(state: Subdivision) -> None:
+    """Name cells with the same vertices, whose halves cannot be told apart."""
+    firsts = first_equal_rows(np.sort(state.source.simplices, axis=1))
+    twins = np.flatnonzero(firsts != np.arange(len(firsts)))
+    if len(twins) and len(cut := twins[np.bincount(state.cells.roots)[twins] > 1]):
+        more = f", as do {len(cut) - 1:,} more pairs" if len(cut) > 1 else ""
+        notify(
+            f"cells {firsts[cut[0]]} and {cut[0]} have the same vertices{more}; their pieces "
+            "share the new facets, which are not manifold and change χ; remove the duplicates"
+        )
+
+
+def _notify_held_back(state: Subdivision) -> None:
     """Say how many vertices are not on the surface that the caller gave."""
     if state.surface is None or state.surface.fitted:
         return

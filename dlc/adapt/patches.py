@@ -42,6 +42,16 @@ def cell_bulges(simplices: Array, edges: Array, bulges: Array) -> Array:
     return bulges[edges[..., None], backward[..., None] ^ [0, 1]]
 
 
+def corner_tangents(corners: Array, bulges: Array) -> tuple[Array, Array]:
+    """The two edges' tangents, each (C, 3, d), at the `corners` of triangles, in their winding."""
+    chords = corners[:, [1, 2, 2]] - corners[:, [0, 0, 1]]
+    starts, stops = chords + 3 * bulges[:, :, 0], 3 * bulges[:, :, 1] - chords
+    return (
+        np.stack([starts[:, 0], starts[:, 2], stops[:, 1]], axis=1),
+        np.stack([starts[:, 1], stops[:, 0], stops[:, 2]], axis=1),
+    )
+
+
 def cubic_points(corners: Array, bulges: Array, homes: Array, weights: Array) -> Array:
     """(N, d) points of cubic simplices, which join continuously and reproduce quadratics.
 

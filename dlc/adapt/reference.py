@@ -14,7 +14,7 @@ from dlc.topology.complex import SimplicialComplex, find_rows
 
 _CANDIDATES = 24  # cells, by their centroids, among which a closest point is sought
 _BATCH = 4096
-_ON_CURVE = (0.1, 0.4, 0.1)  # how far an edge's start, middle and end may be, against its length
+_ON_CURVE = (0.1, 0.3, 0.1)  # how far an edge's start, middle and end may be, against its length
 
 
 class ReferenceSurface(Surface):

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dlc._arrays import Array, frozen
 from dlc._notices import notify
 from dlc.adapt.indicators import Criterion
 from dlc.adapt.marking import Marker
-from dlc.adapt.outcomes import QUANTITIES, Stop, notify_held_back, why_pointless, why_stopped
+from dlc.adapt.outcomes import QUANTITIES, Stop, notify_caveats, why_pointless, why_stopped
 from dlc.adapt.subdivision import Subdivision
 from dlc.adapt.surface_choice import choose_surface
 from dlc.adapt.surfaces import SurfaceFunction
@@ -49,6 +49,9 @@ class Refinement:
     indicator: Array
     rounds: int
     _subdivision: Subdivision
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_subdivision": None}  # it may hold a function that cannot pickle
 
     def __repr__(self) -> str:
         return f"<Refinement to {len(self.parents):,} cells: {self.reason}>"
@@ -106,8 +109,10 @@ def refine(
     if rounds == 0:
         notify(f"nothing was refined: {reason}")
     elif stop == "max_cells" and max_cells is None and tolerance is not None:
-        notify(f"{reason}; allow more with max_cells (--max-cells)")
-    notify_held_back(state)
+        notify(f"the tolerance is not met, since {reason}; allow more with max_cells (--max-cells)")
+    elif stop == "exhausted" and tolerance is not None:
+        notify(f"the tolerance is not met: {reason}")
+    notify_caveats(state)
     parents, values = frozen(state.cells.roots.copy()), frozen(marker.values)
     finer = state.with_data()
     return Refinement(finer, parents, state.prolongation, stop, reason, values, rounds, state)

@@ -18,7 +18,7 @@ from dlc.adapt.bisection import (
     with_midpoints,
 )
 from dlc.adapt.features import norms
-from dlc.adapt.placement import move_unfolded
+from dlc.adapt.placement import Stages, move_unfolded
 from dlc.adapt.surfaces import Samples, Surface
 from dlc.adapt.transfer import carry_data, interpolation_matrix
 from dlc.errors import MetricError
@@ -45,9 +45,10 @@ class Subdivision:
     Attributes:
         surface: what new vertices go on; None leaves them at the midpoints.
         points: (V, d), or None for an abstract mesh.
+        origins: (V, d) where each vertex lies on the cells of `source`, if there is a surface.
         shortfalls: (V, d) from each vertex's place on the surface to where it had to stay.
         previous: (C,) the cell of the subdivision before this one that each lies in.
-        changed: the cells that were not in that one.
+        changed: the cells that are not as they were in that one.
     """
 
     source: Manifold
@@ -56,6 +57,7 @@ class Subdivision:
     cells: Cells
     vertices: Vertices
     points: Array | None
+    origins: Array
     shortfalls: Array
     previous: Array
     changed: Array
@@ -63,12 +65,11 @@ class Subdivision:
     @classmethod
     def of(cls, mesh: Manifold, surface: Surface | None) -> "Subdivision":
         """The mesh itself."""
-        cells, vertices = undivided(mesh.complex)
-        shortfalls = np.zeros(0 if surface is None else mesh._chart.shape)
+        cells, vertices = undivided(mesh)
+        origins = np.empty(0) if surface is None else mesh._chart
         every = np.arange(len(cells.roots))
-        return cls(
-            mesh, surface, mesh.complex, cells, vertices, mesh.points, shortfalls, every, every
-        )
+        places = mesh.points, origins, np.zeros(origins.shape)
+        return cls(mesh, surface, mesh.complex, cells, vertices, *places, every, every)
 
     def __len__(self) -> int:
         return len(self.cells.roots)
@@ -76,7 +77,7 @@ class Subdivision:
     def bisected(self, marked: Array, limit: int) -> "Subdivision":
         """Bisect the `marked` cells in turn, up to `limit` cells, and place the new vertices."""
         lengths = self.cell_lengths if self.source.dimension == 2 else None
-        inputs, known = self.source.simplices, len(self.vertices.homes)
+        inputs = self.source.simplices
         cells, vertices, cuts = bisect(inputs, self.cells, self.vertices, lengths, marked, limit)
         if len(cuts.ends) == 0:
             return self
@@ -89,18 +90,7 @@ class Subdivision:
             previous=cuts.previous,
             changed=cuts.changed,
         )
-        if self.surface is None or flat.points is None:
-            return flat
-        shortfalls, moving = with_midpoints(self.shortfalls, cuts.ends), flat._movable(known)
-        samples = Samples(flat.points, vertices.homes, vertices.weights).take(moving)
-        targets = flat.points.copy()
-        if len(samples.homes):
-            # A fitted surface bends to a vertex that was held back, so that no step is left there.
-            targets[moving] = self.surface.place(samples) + self.surface.fitted * shortfalls[moving]
-        points = move_unfolded(flat.points, targets, cells.simplices[cuts.changed])
-        shortfalls[known:] *= self.surface.fitted
-        shortfalls[known:] += points[known:] - targets[known:]
-        return replace(flat, points=points, shortfalls=shortfalls)
+        return flat._placed(cuts.ends)
 
     @property
     def fills_region(self) -> bool:
@@ -109,7 +99,7 @@ class Subdivision:
 
     @cached_property
     def mesh(self) -> Manifold | None:
-        """The mesh, without data; None if the metric gives some cell lengths that no simplex has."""
+        """The mesh, without data; None if some cell's lengths in the metric make no simplex."""
         source, metric = self.source, self.source.metric
         if self.complex is source.complex:
             return source
@@ -182,6 +172,32 @@ class Subdivision:
         )
         return mesh.with_data(carried)
 
+    def _placed(self, ends: Array) -> "Subdivision":
+        """This, with the vertices that halve `ends` moved from the midpoints to the surface.
+
+        A fitted surface bends to a vertex that was held back, and so leaves no step there. On a
+        given one such a vertex tries again, now that its neighbours may have come along.
+        """
+        surface, midpoints, changed = self.surface, self.points, self.changed
+        if surface is None or midpoints is None:
+            return self
+        origins, shortfalls = (with_midpoints(old, ends) for old in (self.origins, self.shortfalls))
+        moving, targets = self._movable(len(self.origins)), midpoints.copy()
+        if not surface.fitted:
+            shortfalls[:] = 0
+            if self.shortfalls.any():
+                held = np.flatnonzero(self.shortfalls.any(axis=1))
+                around = np.flatnonzero(np.isin(self.complex.simplices, held).any(axis=1))
+                moving, changed = np.concatenate([held, moving]), np.union1d(changed, around)
+        if len(moving):
+            places = midpoints, self.vertices.homes, self.vertices.weights
+            samples = Samples(*(array.take(moving, axis=0) for array in places))
+            targets[moving] = surface.place(samples) + shortfalls[moving]
+        stages = Stages(origins, midpoints, targets)
+        points = move_unfolded(stages, self.complex, changed, surface.sharpest)
+        shortfalls += points - targets
+        return replace(self, points=points, origins=origins, shortfalls=shortfalls, changed=changed)
+
     def _movable(self, known: int) -> Array:
         """The vertices from `known` on that belong on the surface."""
         if not self.fills_region:
@@ -236,10 +252,11 @@ class Subdivision:
         cells = order[np.repeat(ends - np.cumsum(counts), counts) + np.arange(counts.sum())]
         rows = np.repeat(rows, counts)
         picks = sources.simplices[self.cells.roots[cells], :, None] == facets[rows, None]
-        weights = self.corner_weights(cells) @ picks
-        pairs, sides = np.nonzero((weights.sum(axis=2) == 1)[:, others].all(axis=2))
+        weights = self.corner_weights(cells)
+        lifted = (weights * ~picks.any(axis=2)[:, None]).any(axis=2)
+        pairs, sides = np.nonzero(~lifted[:, others].any(axis=2))
         pieces = self.cells.simplices[cells[pairs, None], others[sides]]
-        backward = np.linalg.det(weights[pairs[:, None], others[sides]]) < 0
+        backward = np.linalg.det(weights[pairs[:, None], others[sides]] @ picks[pairs]) < 0
         pieces[backward, :2] = pieces[backward, 1::-1]
 
         rows = np.concatenate([rows[pairs], np.flatnonzero(faces < 0)])

@@ -1,6 +1,7 @@
 """What new vertices are put on."""
 
 from collections.abc import Callable
+from math import radians
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +21,6 @@ class Samples(NamedTuple):
     homes: Array  # (N,) the input cell that holds each
     weights: Array  # (N, n + 1) barycentric coordinates there
 
-    def take(self, rows: Array) -> "Samples":
-        return Samples(*(array[rows] for array in self))
-
 
 class Surface:
     """A place for every point of the input.
@@ -31,12 +29,14 @@ class Surface:
         fitted: whether places depend on the input cell and the coordinates there, and not on
             where the samples are now.
         nearest: whether a place is the surface's closest point to the sample.
+        sharpest: the bend between neighbouring cells that is never taken for a fold.
         corners: input vertices whose deficit no refinement changes.
         plane: input cells that the surface does not bend.
     """
 
     fitted = False
     nearest = False
+    sharpest = radians(120)
     corners: Array = np.empty(0, np.int64)
     plane: Array = np.empty(0, np.int64)
 

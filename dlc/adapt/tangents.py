@@ -21,11 +21,13 @@ from dlc.adapt.features import (
     norms,
     shared_corners,
 )
-from dlc.adapt.patches import arc_bulges, cell_bulges, mirror_free_ends
+from dlc.adapt.patches import arc_bulges, cell_bulges, corner_tangents, mirror_free_ends
 from dlc.topology.complex import find_rows
 
 _STEEPEST = cos(radians(60))  # of a sector's normal against those of its cells
 _DAMPING, _SWEEPS = 0.3, 8  # of the least squares that improve the normals
+_BALANCED = (0.08, 0.16)  # a coarse irregular torus stays under these, and a decimated scan over
+_RINGS = 3  # of neighbours that the balance is judged on
 _LEAST_OPENING = 0.4  # of a curved corner against the flat one
 
 
@@ -47,11 +49,12 @@ def fit_tangents(features: Features) -> tuple[Array, Array]:
     tangents, straight = _curve_tangents(features)
     normals, rough = _sector_normals(features, sectors, areas, tangents)
 
-    at_corners = normals[sectors.labels] * sectors.signs[..., None]
-    at_corners = np.where(rough[sectors.labels, None], _unit(areas)[:, None], at_corners)
     bulges = _edge_bulges(features, sectors, normals, rough, tangents)
     bulges[straight] = bulges[features.sides[mesh.degenerate]] = 0
-    return at_corners, _keep_corners_open(features, corners, areas, bulges)
+    at_corners = normals[sectors.labels] * sectors.signs[..., None]
+    at_corners = np.where(rough[sectors.labels, None], _unit(areas)[:, None], at_corners)
+    bulges = _keep_corners_open(features, corners, areas, at_corners, bulges)
+    return _square_to(at_corners, *corner_tangents(corners, bulges)), bulges
 
 
 def _find_sectors(features: Features) -> _Sectors:
@@ -90,7 +93,7 @@ def _curve_tangents(features: Features) -> tuple[Array, Array]:
     straight[edges[stands_out]] = True
 
     # The circle through three points has this tangent at the middle one.
-    shares = np.where(straight[edges].any(axis=1)[:, None], straight[edges], lengths[:, ::-1])
+    shares = np.where(straight[edges].any(axis=1, keepdims=True), straight[edges], lengths[:, ::-1])
     tangents = np.zeros(points.shape)
     tangents[vertices] = _unit((shares[..., None] * _unit(steps)).sum(axis=1))
     return tangents, straight
@@ -99,30 +102,51 @@ def _curve_tangents(features: Features) -> tuple[Array, Array]:
 def _sector_normals(
     features: Features, sectors: _Sectors, areas: Array, tangents: Array
 ) -> tuple[Array, Array]:
-    """(S, 3) unit normals, and (S,) whether a sector is too rough to have one."""
+    """(S, 3) unit normals, and (S,) whether a sector is too rough to have one.
+
+    Where the vertices sample something smooth, a precise estimate is used. On noise, or a mesh so
+    coarse that it skips detail, that would swing long edges far out; there the normal is the mean
+    of the cells' by area, which keeps large cells nearly flat.
+    """
     mesh, labels = features.mesh, sectors.labels
     facing = areas[:, None] * sectors.signs[..., None]
-    squares = mesh.edge_lengths[features.sides] ** 2
-    products = np.roll(squares, 1, axis=1) * np.roll(squares, 2, axis=1)
-    weights = 1 / np.where(products > 0, products, 1)  # Max's, which are exact on a sphere
     on_plane = np.zeros(len(sectors.vertices), np.bool_)
     on_plane[labels[features.planar]] = True
-    weights = np.where(on_plane[labels], features.planar[:, None], weights)
-    normals = _sums(labels, weights[..., None] * facing)
-
     along = np.where(on_plane[:, None], 0, tangents[sectors.vertices])
-    normals = _unit(_reject(normals, along))
-    rough = (features.sharp_corners & ~_on_curves(features))[sectors.vertices]
-    rough[labels[_dot(normals[labels], _unit(facing)) < _STEEPEST]] = True
-    better = _balance(features, sectors, normals, along, rough, on_plane)
-    worse = labels[_dot(better[labels], _unit(facing)) < _STEEPEST]
-    better[worse] = normals[worse]
-    return better, rough
+
+    def mean(weights: Array) -> Array:
+        weights = np.where(on_plane[labels], features.planar[:, None], weights)
+        return _unit(_reject(_sums(labels, weights[..., None] * facing), along))
+
+    def steep(normals: Array) -> Array:
+        leaning = _dot(normals[labels], facing) < _STEEPEST * norms(facing)
+        return np.bincount(labels[leaning], minlength=len(normals)) > 0
+
+    squares = mesh.edge_lengths[features.sides] ** 2
+    products = np.roll(squares, 1, axis=1) * np.roll(squares, 2, axis=1)
+    cautious = mean(np.ones(labels.shape))
+    rough = steep(cautious) | (features.sharp_corners & ~_on_curves(features))[sectors.vertices]
+    ends, chords = _sector_edges(features, sectors, rough)
+    precise = mean(1 / np.where(products > 0, products, 1))  # Max's weights: exact on a sphere
+    precise = _balance(precise, ends, chords, along, on_plane)
+    trust = np.where(steep(precise), 0, _trust(precise, ends, chords))[:, None]
+    return _unit(trust * precise + (1 - trust) * cautious), rough
 
 
-def _balance(
-    features: Features, sectors: _Sectors, normals: Array, along: Array, rough: Array, fixed: Array
-) -> Array:
+def _sector_edges(features: Features, sectors: _Sectors, rough: Array) -> tuple[Array, Array]:
+    """(K, 2) the sectors at the ends of each edge, a sharp one once for each side, and (K, 2, 3)
+    its direction, with the signs that make the two sectors' normals point to one side."""
+    mesh = features.mesh
+    first = mesh.complex.neighbors < np.arange(len(mesh.simplices))[:, None]
+    cells, sides = np.nonzero(first | features.sharp[features.sides])
+    at = cells[:, None], (sides[:, None] + [1, 2]) % 3
+    usable = ~rough[sectors.labels[at]].any(axis=1)
+    ends, signs, vertices = (a[at][usable] for a in (sectors.labels, sectors.signs, mesh.simplices))
+    chords = _unit(mesh._chart[vertices[:, 1]] - mesh._chart[vertices[:, 0]])
+    return ends, chords[:, None] * signs[..., None]
+
+
+def _balance(normals: Array, ends: Array, chords: Array, along: Array, fixed: Array) -> Array:
     """Turn normals so that each edge leans equally against those at its ends: (n + n')·e = 0.
 
     That holds exactly on spheres and cylinders, and to third order on any smooth surface, so it
@@ -131,31 +155,34 @@ def _balance(
     from scipy.sparse import csr_array
     from scipy.sparse.linalg import lsqr
 
-    mesh = features.mesh
-    once = (mesh.complex.neighbors < np.arange(len(mesh.simplices))[:, None]) | features.sharp[
-        features.sides
-    ]
-    cells, sides = np.nonzero(once)
-    at = cells[:, None], (sides[:, None] + [1, 2]) % 3
-    usable = ~rough[sectors.labels[at]].any(axis=1)
-    ends, signs, vertices = (a[at][usable] for a in (sectors.labels, sectors.signs, mesh.simplices))
-    chords = _unit(mesh._chart[vertices[:, 1]] - mesh._chart[vertices[:, 0]])
-    chords = chords[:, None] * signs[..., None]
-    leaning = _dot(chords, normals[ends]).sum(axis=1)
-    if not leaning.any():
-        return normals.copy()
+    imbalance = _dot(chords, normals[ends]).sum(axis=1)
+    if not imbalance.any():
+        return normals
     slopes = _reject(_reject(chords, normals[ends]), along[ends]) * ~fixed[ends, None]
     columns = (3 * ends[..., None] + np.arange(3)).ravel()
     offsets = np.arange(0, slopes.size + 1, 6)
     matrix = csr_array((slopes.ravel(), columns, offsets), shape=(len(ends), normals.size))
-    turns = lsqr(matrix, -leaning, damp=_DAMPING, iter_lim=_SWEEPS)[0]
+    turns = lsqr(matrix, -imbalance, damp=_DAMPING, iter_lim=_SWEEPS)[0]
     return _unit(normals + turns.reshape(-1, 3))
+
+
+def _trust(normals: Array, ends: Array, chords: Array) -> Array:
+    """(S,) from 1 where the edges near a sector are balanced, down to 0 where they are not."""
+    leanings = _dot(chords, normals[ends])
+    sums = []
+    for part in (leanings.sum(axis=1), leanings[:, 0] - leanings[:, 1]):
+        near = np.bincount(ends.ravel(), np.repeat(part**2, 2), len(normals))
+        for _ in range(_RINGS):
+            near = np.bincount(ends.ravel(), near[ends[:, ::-1]].ravel(), len(normals))
+        sums.append(near)
+    imbalance = np.sqrt(sums[0] / np.where(sums[1] > 0, sums[1], 1))
+    return np.interp(imbalance, _BALANCED, (1, 0))
 
 
 def _edge_bulges(
     features: Features, sectors: _Sectors, normals: Array, rough: Array, tangents: Array
 ) -> Array:
-    """(E, 2, 3) bulges: a smooth edge leaves in its sectors' planes, a sharp one along its curve."""
+    """(E, 2, 3): a smooth edge leaves in its sectors' planes, and a sharp one along its curve."""
     mesh, ends = features.mesh, features.mesh.edges
     cells = np.empty(len(ends), np.int64)
     cells[features.sides.ravel()] = np.arange(mesh.simplices.size) // 3
@@ -174,27 +201,38 @@ def _edge_bulges(
     return mirror_free_ends(chords, arc_bulges(spokes, directions), free)
 
 
-def _keep_corners_open(features: Features, corners: Array, areas: Array, bulges: Array) -> Array:
-    """Straighten edges until no two cross at a corner, seen from above the cell.
+def _keep_corners_open(
+    features: Features, corners: Array, areas: Array, normals: Array, bulges: Array
+) -> Array:
+    """Straighten edges until no two cross at a corner, seen from above the cell, or rear up.
 
-    They would in a sliver beside a round hole. Returns each cell's bulges.
+    They would in a sliver, as beside a round hole. A corner may open out to a straight angle, as
+    it does between two edges of a disc's rim. Returns each cell's bulges.
     """
     simplices, edges = features.mesh.simplices, features.sides[:, ::-1]
-    cells = np.arange(len(simplices))
+    cells = np.flatnonzero(~features.mesh.degenerate)
     for kept in (0.7, 0.7, 0.5, 0.5, 0.0, 0.0, 0.0):
-        local = 3 * cell_bulges(simplices[cells], edges[cells], bulges)
-        chords = corners[cells][:, [1, 2, 2]] - corners[cells][:, [0, 0, 1]]
-        starts, stops = chords + local[:, :, 0], local[:, :, 1] - chords
-        first = np.stack([starts[:, 0], starts[:, 2], stops[:, 1]], axis=1)
-        second = np.stack([starts[:, 1], stops[:, 0], stops[:, 2]], axis=1)
-        openings = _dot(np.cross(first, second), areas[cells, None])
-        closed = openings < _LEAST_OPENING * _dot(areas[cells], areas[cells])[:, None]
-        rows, at = np.nonzero(closed)
+        local = cell_bulges(simplices[cells], edges[cells], bulges)
+        first, second = corner_tangents(corners[cells], local)
+        up, along = _unit(areas[cells, None]), _dot(first, second)
+        least = np.where(along > 0, _LEAST_OPENING * norms(areas[cells, None]), COPLANAR * along)
+        closed = _dot(np.cross(first, second), up) < least
+        rows, at = np.nonzero(
+            closed | (_dot(_square_to(normals[cells], first, second), up) < _STEEPEST)
+        )
         straightened = np.zeros(len(bulges), np.bool_)
         straightened[features.sides[cells[rows, None], (at[:, None] + [1, 2]) % 3]] = True
         bulges[straightened] *= kept
-        cells = np.flatnonzero(straightened[edges].any(axis=1))
+        cells = np.flatnonzero(straightened[edges].any(axis=1) & ~features.mesh.degenerate)
     return cell_bulges(simplices, edges, bulges)
+
+
+def _square_to(normals: Array, first: Array, second: Array) -> Array:
+    """`normals` at right angles to two tangents, which they are unless an edge could not follow."""
+    first = _unit(first)
+    second = _reject(_unit(second), first)
+    second[norms(second) < COPLANAR] = 0
+    return _unit(_reject(_reject(normals, first), _unit(second)))
 
 
 def _on_curves(features: Features) -> Array:

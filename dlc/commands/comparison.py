@@ -38,7 +38,7 @@ def check_outputs(outputs: Outputs, picture: Picture, inputs: Sequence[Path | No
 
 def write_outputs(
     outputs: Outputs, picture: Picture, before: Manifold, after: Manifold, *, shading: Shading
-) -> list[tuple[str, str]]:
+) -> list[tuple[str, ...]]:
     """Write the new mesh, and pictures of both; return the table's rows for them."""
     pictures = [path for path in outputs.paths if is_picture(path)]
     for path in outputs.paths:  # meshes go first, so that they survive a picture that fails

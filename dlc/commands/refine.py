@@ -1,15 +1,22 @@
 """`dlc refine`."""
 
+from dataclasses import replace
 from enum import StrEnum
 from math import isfinite
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import BadParameter, Option
 
 from dlc.commands.options import Outputs, Source
 from dlc.commands.picture import Picture
 from dlc.commands.report import Report, progress
+
+if TYPE_CHECKING:
+    from dlc.adapt.refinement import Refinement
+    from dlc.geometry.manifold import Manifold
+
+_MOST_EXAMINED = 500_000  # triangles whose distance is found everywhere, and not only at samples
 
 
 class _Criterion(StrEnum):
@@ -82,10 +89,7 @@ def refine(
     """
     if flat and reference is not None:
         raise BadParameter("give --flat or --reference, not both")
-    from dataclasses import replace
-
     from dlc.adapt import refinement
-    from dlc.adapt.indicators import distances_before_and_after
     from dlc.commands.comparison import HEADER, check_outputs, compare, write_outputs
 
     check_outputs(outputs, picture, [source.path, reference])
@@ -106,7 +110,7 @@ def refine(
             progress=say,
         )
         say(f"measuring {len(result.parents):,} cells")
-        rows, figures = compare(mesh, result.mesh, distances_before_and_after(result._subdivision))
+        rows, figures = compare(mesh, result.mesh, _distances(mesh, result, surface))
     wrote = write_outputs(outputs, picture, mesh, result.mesh, shading="size")
     outcome = {"stopped_by": result.stopped_by, "reason": result.reason, "rounds": result.rounds}
     return Report(
@@ -114,4 +118,20 @@ def refine(
         [*rows, *wrote],
         {**figures, "criterion": criterion.value, **outcome, "outputs": outputs.paths},
         HEADER,
+    )
+
+
+def _distances(
+    mesh: "Manifold", result: "Refinement", reference: "Manifold | None"
+) -> tuple[float | None, float | None]:
+    """How far the mesh is from its surface, before and after: two-sided, between two surfaces."""
+    from dlc.adapt.indicators import distances_before_and_after
+    from dlc.adapt.nearest import distance_between
+
+    if reference is None or (mesh.dimension, reference.dimension) != (2, 2):
+        return distances_before_and_after(result._subdivision)
+    sampled = len(result.parents) + len(reference.simplices) > _MOST_EXAMINED
+    return (
+        distance_between(mesh, reference, sampled=sampled),
+        distance_between(result.mesh, reference, sampled=sampled),
     )

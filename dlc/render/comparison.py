@@ -36,7 +36,7 @@ def comparison_scene(
     areas = np.concatenate([mesh.volumes for mesh in meshes])
     measure = "area" if before.dimension == 2 else "volume"
     scale = color_scale(
-        np.concatenate(values), label, style, signed=False, weights=areas, of=measure
+        np.concatenate(values), label, style, signed=False, weights=areas, of=measure, cover=0.999
     )
     sizes = [f"{len(mesh.simplices):,} cells" for mesh in meshes]
     if not drawable(before):
