@@ -4,19 +4,20 @@ The distance between two polyhedra peaks at a vertex of one, or where their edge
 vertices lie on the input, which leaves the input's vertices and the paths below the new edges.
 """
 
-from math import sqrt
+from math import inf, sqrt
 
 from dlc.adapt.remesher.state import (
     FIXED,
     NONE,
     State,
     distance,
+    minus,
     normal,
     plus,
     step,
     xyz,
 )
-from dlc.adapt.remesher.walks import follows_curve, onto_triangle, place_on_curve, trace
+from dlc.adapt.remesher.walks import follows_curve, onto_triangle, place_on_curve, project, trace
 from dlc.geometry.vectors import Vector, dot3
 
 _BULGE = 0.25  # the farthest that a curve lies from an edge, in heights of the edge's triangle
@@ -95,12 +96,33 @@ def _fan_is_sound(s: State) -> bool:
             rim = s.news[j].left, s.news[j].right
             if rim == (new.left, new.right) or rim[::-1] == (new.left, new.right):
                 return False
-        ours = normal(xyz(header), xyz(s.vertices[new.left]), xyz(s.vertices[new.right]))
-        theirs = plus(xyz(s.faces[new.left_home]), 1.0, xyz(s.faces[new.right_home]))
-        theirs = plus(theirs, 1.0, xyz(s.faces[new.home]))
-        if dot3(ours, theirs) < _UPRIGHT * sqrt(dot3(ours, ours) * dot3(theirs, theirs)):
+        if not _is_upright(s, i):
             return False
     return True
+
+
+@step
+def _is_upright(s: State, i: int) -> bool:
+    """Whether a new triangle faces as its three homes do. On a sharp fold that is no feature they
+    may lie on the far side, so the input below its centre has a say as well."""
+    new = s.news[i]
+    a, b, c = xyz(s.header[0]), xyz(s.vertices[new.left]), xyz(s.vertices[new.right])
+    ours = normal(a, b, c)
+    least = _UPRIGHT * sqrt(dot3(ours, ours))
+    theirs = plus(xyz(s.faces[new.left_home]), 1.0, xyz(s.faces[new.right_home]))
+    theirs = plus(theirs, 1.0, xyz(s.faces[new.home]))
+    if dot3(ours, theirs) >= least * sqrt(dot3(theirs, theirs)):
+        return True
+    centre = plus(plus(a, 1 / 3, minus(b, a)), 1 / 3, minus(c, a))
+    best, nearest = NONE, inf
+    for home in (new.home, new.left_home, new.right_home):
+        for side in range(3 * home, 3 * home + 3):
+            found, face = project(
+                s, home if s.sides[side].across == NONE else s.sides[side].across, centre
+            )
+            if distance(found, centre) < nearest:
+                best, nearest = face, distance(found, centre)
+    return dot3(ours, xyz(s.faces[best])) >= least
 
 
 @step

@@ -26,10 +26,14 @@ class Curves(NamedTuple):
     fixed: Array  # (V,) whether a vertex ends a curve, or is a corner of another kind
 
 
-def kept_curves(features: Features, tolerance: float) -> Curves:
-    """The curves to keep. Creases that were found, not asked for by angle, are kept unless they are
-    wrinkles: finer than the `tolerance`, a length, and not beside a plane."""
-    kept, optional = features.edges, features.creases & ~features.borders
+def kept_curves(features: Features, tolerance: float, held: Array) -> Curves:
+    """The curves to keep: the features, and the edges of the cells that are `held` (C,).
+
+    Creases that were found, and not asked for by an angle, are let go if they are wrinkles: beside
+    no plane, and either a sliver's or finer than the `tolerance`, which is a length.
+    """
+    kept, optional = features.edges.copy(), features.creases & ~features.borders
+    kept[features.sides[held]], optional[features.sides[held]] = True, False
     curves = _string(features, kept)
     if features._limit is None and optional.any():
         optional[features.sides[features.planar]] = False
@@ -37,7 +41,6 @@ def kept_curves(features: Features, tolerance: float) -> Curves:
             wrinkles = _wrinkles(features.mesh, curves, optional, tolerance)
             if not len(wrinkles):
                 break
-            kept = kept.copy()
             kept[wrinkles] = False
             curves = _string(features, kept)
     return curves
@@ -61,7 +64,8 @@ def between_curves(sides: Array) -> Array:
 
 
 def _wrinkles(mesh: Manifold, curves: Curves, optional: Array, tolerance: float) -> Array:
-    """The `optional` edges of stubs, and of curves that never part from a longer one."""
+    """The `optional` edges of stubs, of lone edges, and of curves that leave a longer one at a
+    narrow angle and end after one edge or within the tolerance of it."""
     links = curves.edges >= 0
     edges, names, count = curves.edges[links], curves.firsts[links], len(links)
     lengths = np.bincount(names, mesh.edge_lengths[edges], count)

@@ -42,7 +42,7 @@ def _put_apex(s: State, home: int, point: Vector) -> bool:
     header = s.header[0]
     curve = s.vertices[header.apex].curve
     if curve == NONE:
-        header.x, header.y, header.z = project(s, home, point)
+        header.x, header.y, header.z = project(s, home, point)[0]
         return True
     low, high = inf, -inf
     for i in range(header.news):
@@ -61,7 +61,7 @@ def split(s: State, corner: int) -> bool:
     header, (a, b) = s.header[0], edge_ends(s, corner)
     first, second, apex = s.vertices[a], s.vertices[b], s.vertices[header.vertices]
     apex.curve, apex.corner, apex.ease = s.corners[corner].curve, NONE, 1.0
-    apex.size = (first.size + second.size) / 2
+    apex.size, apex.detours = (first.size + second.size) / 2, max(first.detours, second.detours)
     if plan_split(s, a, b):
         for share in (0.5, 0.4, 0.6, 0.3, 0.7):
             point = plus(xyz(first), share, minus(xyz(second), xyz(first)))

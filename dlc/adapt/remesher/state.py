@@ -37,7 +37,8 @@ LINK = _record("", "sample last")
 # A corner's `home` is a face that holds its vertex, and its `curve` is that of the opposite edge.
 # A triangle heads a list of the samples that it answers for, and is dead if its quality is < 0.
 # `changed` and `merged` are the numbers of sweeps; a vertex's `mark` and `home` are scratch.
-VERTEX = _record("x y z size along ease", "curve corner mark home changed merged")
+# `detours` counts the splits at or before a vertex that were made for want of the right one.
+VERTEX = _record("x y z size along ease", "curve corner mark home changed merged detours")
 CORNER = _record("", "vertex home curve next")
 TRIANGLE = _record("quality", "sample")
 

@@ -7,7 +7,8 @@ from math import radians, sin
 import numpy as np
 
 from dlc.adapt.features import Features
-from dlc.adapt.nearest import SLACK, TriangleTree
+from dlc.adapt.nearest import TriangleTree
+from dlc.adapt.nearest_kernels import SLACK
 from dlc.adapt.remesher.curves import kept_curves
 from dlc.adapt.remesher.finishing import finished
 from dlc.adapt.remesher.outcome import Outcome, Request
@@ -15,7 +16,7 @@ from dlc.adapt.remesher.sweeps import COLLAPSE, FLIP, LONG, MEND, RELAX, SPLIT
 from dlc.adapt.remesher.workspace import Workspace
 from dlc.errors import SolveError
 
-_MARGINS = 0.97, 0.8, 0.5, 0.2  # the share of the tolerance for a first try, and for later ones
+_MARGINS = 0.97, 0.97, 0.9, 0.8, 0.6, 0.3  # the share of the tolerance that each try may use
 _SAG = 0.75  # of that, the share that sizes aim at,
 _EARLY = 0.85  # and the share that shaping may use; the rest leaves mending room to work
 _THINNEST = 1e-4  # a strip between curves that is narrower than this keeps its slivers
@@ -27,21 +28,24 @@ def remesh_surface(request: Request) -> Outcome:
     """Remesh triangles.
 
     Each operation checks the distance at the input's vertices and along the new edges, where it
-    peaks. That falls just short of a proof, so the whole result is measured as well.
+    peaks. That is no proof where sheets lie closer than the tolerance, so the whole result is
+    measured. Should it stray, those cells of the input keep their edges in another try.
     """
     mesh, unit, diagonal, tolerance, longest, crease_angle, tell = request
-    curves = kept_curves(Features(mesh, crease_angle=crease_angle), tolerance * diagonal)
-    tree = TriangleTree(unit, mesh.simplices)
+    features, tree = Features(mesh, crease_angle=crease_angle), TriangleTree(unit, mesh.simplices)
+    held = np.zeros(len(mesh.simplices), np.bool_)
     for margin in _MARGINS:
+        curves = kept_curves(features, tolerance * diagonal, held)
         work = Workspace(mesh, curves, unit)
         work.header["longest"], work.header["thinnest"] = longest, min(_THINNEST, tolerance / 10)
         _shape(work, margin * tolerance, tell)
         _mend(work, margin * tolerance, tell)
         tell("measuring the distance")
-        _, points, triangles, _ = work.living()
-        distance = tree.distance(TriangleTree(points, triangles), floor=tolerance / 20)
+        new = TriangleTree(*work.living()[1:3])
+        distance = tree.distance(new, floor=tolerance / 20)
         if distance * (1 + SLACK) <= tolerance:
             return finished(mesh, curves, work, tree, distance)
+        held |= tree.parted_from(new, tolerance / (1 + SLACK) ** 2)
     raise SolveError(f"no mesh was found within {tolerance:g}; try another tolerance")
 
 

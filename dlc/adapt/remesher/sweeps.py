@@ -28,6 +28,8 @@ SPLIT, COLLAPSE, FLIP, RELAX, MEND = range(5)
 LONG, _SHORT = 1.4, 0.75  # the range of edge lengths, in sizes, that is left alone
 _SHAPELY = sin(radians(40))  # no edge of such a triangle is split for the sake of curvature
 _POOR = sin(radians(30))  # a triangle under this is mended
+_MOST_DETOURS = 3  # splits off Rivara's path make bad triangles, and so could go on for ever
+_ROOMY = 50  # in widths of the thinnest strip that is refined, an edge that is long
 
 
 @step
@@ -78,6 +80,27 @@ def _worth_refining(s: State, triangle: int) -> bool:
 
 
 @step
+def _refine(s: State, triangle: int) -> bool:
+    """Add a vertex for a bad triangle. If the checks forbid the best place, any long edge near
+    it will do: shorter edges follow the input more closely, which frees the next try."""
+    terminal = _terminal(s, triangle)
+    if split(s, terminal):
+        return True
+    a, b = edge_ends(s, terminal)
+    detours = max(s.vertices[a].detours, s.vertices[b].detours) + 1
+    if detours > _MOST_DETOURS:
+        return False
+    s.vertices[a].detours = s.vertices[b].detours = detours
+    across = facing(s.vertices, s.corners, a, b, terminal)
+    for near in (triangle, terminal // 3, (terminal if across == NONE else across) // 3):
+        for corner in range(3 * near, 3 * near + 3):
+            if edge_length(s, corner) > _ROOMY * s.header[0].thinnest and split(s, corner):
+                s.vertices[s.header[0].apex].detours = detours
+                return True
+    return False
+
+
+@step
 def _mend(s: State, triangle: int) -> bool:
     """Try the cheap remedies for a poor triangle, and for a bad one a new vertex."""
     for corner in range(3 * triangle, 3 * triangle + 3):
@@ -90,7 +113,7 @@ def _mend(s: State, triangle: int) -> bool:
         done |= corner != NONE and nudge(s, corner)
     now = s.triangles[triangle].quality
     if now < BAD and now < 1.1 * was + 1e-9 and _worth_refining(s, triangle):
-        return split(s, _terminal(s, triangle)) or done
+        return _refine(s, triangle) or done
     return done
 
 

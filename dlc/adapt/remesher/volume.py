@@ -11,7 +11,8 @@ import numpy as np
 from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.adapt.features import facet_bends
-from dlc.adapt.nearest import SLACK, TriangleTree
+from dlc.adapt.nearest import TriangleTree
+from dlc.adapt.nearest_kernels import SLACK
 from dlc.adapt.remesher.locating import locate, nearest_alike, weights_in_tetrahedra
 from dlc.adapt.remesher.mmg import run_mmg
 from dlc.adapt.remesher.outcome import Outcome, Request
@@ -43,10 +44,12 @@ def remesh_volume(request: Request) -> Outcome:
         if made is None:
             flat[:] = True
             continue
-        distance, strayed = _measure(tree, made["points"], made["walls"], tolerance)
+        new_walls = TriangleTree(made["points"], made["walls"])
+        distance = tree.distance(new_walls, floor=tolerance / 20)
         new = Manifold.from_points(made["points"], made["cells"])
         excess = new.edge_lengths.max() / request.longest
         if distance * (1 + SLACK) > tolerance or _topology(new) != _topology(old):
+            strayed = tree.parted_from(new_walls, _SUSPECT * tolerance)
             flat |= strayed if strayed.any() else True
         elif excess > 1 and attempt < _TRIES - 1:
             sizes = np.minimum(sizes, sizes.max() / (1.05 * excess))
@@ -94,17 +97,6 @@ def _run(
         hausd=SAG * request.tolerance,
         inner=walls.inner,
     )
-
-
-def _measure(
-    old: TriangleTree, points: Array, walls: Array, tolerance: float
-) -> tuple[float, Array]:
-    """The distance between the old walls and the new, and (W,) which old ones are suspect."""
-    new = TriangleTree(points, walls)
-    strayed = new.farthest(old, floor=_SUSPECT * tolerance) > 0
-    far = walls[old.farthest(new, floor=_SUSPECT * tolerance) > 0]
-    strayed[old.closest(points[far].mean(axis=1)).cells] = True
-    return old.distance(new, floor=tolerance / 20), strayed
 
 
 def _topology(mesh: Manifold) -> tuple[int, int, bool]:

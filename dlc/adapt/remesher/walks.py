@@ -3,7 +3,7 @@
 from math import inf, sqrt
 
 from dlc._arrays import Array
-from dlc.adapt.nearest import clamped_ratio, closest_weights
+from dlc.adapt.nearest_kernels import clamped_ratio, closest_weights
 from dlc.adapt.remesher.state import FIXED, NONE, State, distance, minus, others, plus, step, xyz
 from dlc.geometry.vectors import Vector, dot3
 
@@ -48,12 +48,12 @@ def _onto_face(
 
 
 @step
-def project(s: State, face: int, point: Vector) -> Vector:
-    """The point where a descent from `face` towards `point` ends. It crosses no feature."""
+def project(s: State, face: int, point: Vector) -> tuple[Vector, int]:
+    """The point and the face where a descent towards `point` ends. It crosses no feature."""
     header = s.header[0]
     header.clock += 1
     s.stack[0], s.faces[face].visit = face, header.clock
-    count, best, least = 1, point, inf
+    count, best, least = 1, (point, face), inf
     while count:
         count -= 1
         face = s.stack[count]
@@ -61,7 +61,7 @@ def project(s: State, face: int, point: Vector) -> Vector:
         gap = distance(found, point)
         if gap > least * (1 + 1e-9):  # ties lead on round a vertex
             continue
-        best, least = found, gap
+        best, least = (found, face), gap
         flat = dot3(xyz(s.faces[face]), xyz(s.faces[face])) == 0
         for k in range(3):
             weight, other = (1 - u - v, u, v)[k], s.sides[3 * face + k].across
