@@ -11,6 +11,7 @@ from benchmarks.harness import Row, best_times
 from benchmarks.inputs import raw
 from dlc import Manifold, shapes
 from dlc._arrays import Array
+from dlc.geometry.shapes import _hull
 
 SPOT = Path(__file__).resolve().parents[2] / "shared" / "meshes" / "spot.obj"
 PEER = "potpourri3d"
@@ -49,7 +50,7 @@ def sphere_errors(mesh: Manifold) -> list[float]:
 
 def random_sphere(count: int) -> Manifold:
     points = np.random.default_rng(0).normal(size=(count, 3))
-    return shapes._hull(points / np.linalg.norm(points, axis=1, keepdims=True))
+    return _hull(points / np.linalg.norm(points, axis=1, keepdims=True))
 
 
 def rows() -> Iterator[Row]:

@@ -126,7 +126,7 @@ class Connection(Immutable):
         products = tree_products(steps, order, order - 1, 2 * order)
         return self._ambient_frames[checked_path(path)] @ products if ambient else products
 
-    def parallel_frames(self, root: int = 0, *, ambient: bool = False) -> Array:
+    def parallel_frames(self, *, root: int = 0, ambient: bool = False) -> Array:
         """(C, n, n) the root's frame, as columns, carried to every cell along a spanning tree.
 
         The tree is breadth-first, and a piece that it cannot reach starts from its least cell.

@@ -63,6 +63,18 @@ def polar_frames(mesh: Manifold, surface: Triangulation, nodes: Nodes) -> Array:
         csr_array((t.ravel(), *pattern), shape).T @ axes for t in (turns, senses * turns)
     )
     frames = np.stack([first.real, second.imag], axis=-1)
-    frames = (nearest_orthogonal(frames) if mesh.embedded else frames)[nodes.of_vertex]
+    frames = (_orthonormal_pairs(frames) if mesh.embedded else frames)[nodes.of_vertex]
     frames[nodes.of_vertex < 0] = np.eye(*frames.shape[1:])
     return frames
+
+
+def _orthonormal_pairs(pairs: Array) -> Array:
+    """`nearest_orthogonal` for (K, d, 2): M·(MᵀM)^(-1/2) in closed form, which is much quicker."""
+    u, v = pairs[..., 0], pairs[..., 1]
+    uu, uv, vv = (np.einsum("ki,ki->k", a, b)[:, None] for a, b in ((u, u), (u, v), (v, v)))
+    area = np.sqrt(np.maximum(uu * vv - uv * uv, 1e-4))
+    result = np.stack([(vv + area) * u - uv * v, (uu + area) * v - uv * u], axis=-1)
+    result /= (area * np.sqrt(uu + vv + 2 * area))[:, None]
+    thin = area[:, 0] < 0.1  # where the formula would lose digits
+    result[thin] = nearest_orthogonal(pairs[thin])
+    return result

@@ -164,10 +164,9 @@ def _checked_singularities(mesh: Manifold, given: Singularities) -> tuple[Array,
         )
     fractions = []
     for vertex, index in given.items():
-        number = isinstance(index, Real)
-        usable = number and -_LARGEST_INDEX <= index <= _LARGEST_INDEX
+        usable = isinstance(index, Real) and -_LARGEST_INDEX <= index <= _LARGEST_INDEX
         fraction = Fraction(float(index) if usable else 0).limit_denominator(_MOST_DIRECTIONS)
-        if not usable or abs(fraction - index) > 1e-7:
+        if not usable or abs(float(fraction) - float(index)) > 1e-7:
             raise DomainError(
                 f"the index at vertex {vertex} must be a fraction such as 1, -1/2 or 1/4, of size "
                 f"at most {_LARGEST_INDEX}, not {index}"

@@ -26,7 +26,7 @@ def on_pairs(form):
 @pytest.mark.parametrize("dual", [False, True])
 @pytest.mark.parametrize("n", [2, 3, 4])
 def test_d_is_the_ordered_product_and_d_of_d_is_the_identity(n, dual):
-    mesh = scrambled(shapes.cube(n))
+    mesh = scrambled(shapes.cube(dimension=n))
     form = random_form(mesh, 1, dual)
     A, F = on_pairs(form), form.d()
     assert (F.degree, F.dual) == (2, dual)

@@ -53,7 +53,7 @@ def test_on_a_flat_domain_vectors_and_frames_stay_constant(n):
     for A in (levi_civita(mesh), levi_civita(mesh).regauge(gauge)):
         path = A.shortest_path(1, len(mesh.simplices) - 1, 7)
         assert_allclose(A.transport(vectors, path, ambient=True), vectors, atol=1e-12)
-        for frames in (A.frames_along(path, ambient=True), A.parallel_frames(1, ambient=True)):
+        for frames in (A.frames_along(path, ambient=True), A.parallel_frames(root=1, ambient=True)):
             assert_allclose(frames - A.frames[1], 0, atol=1e-12)
 
 
@@ -93,7 +93,7 @@ def test_the_shortest_path_is_shortest_through_the_facets():
 
 def test_parallel_frames_make_the_connection_the_identity_on_a_tree():
     A = levi_civita(beside(shapes.torus(divisions=12, jitter=0.3), shapes.icosphere(level=1)))
-    frames = A.parallel_frames(17)
+    frames = A.parallel_frames(root=17)
     identities = np.abs(A.regauge(frames.mT).matrices - np.eye(2)).max(axis=(1, 2)) < 1e-12
     assert_allclose(frames[17], np.eye(2))
     tree = networkx.Graph(A.dual_edges[identities].tolist())
@@ -175,7 +175,7 @@ def test_bad_paths_and_vectors_are_refused():
     with pytest.raises(DomainError, match="no path joins cells 0 and 25"):
         A.shortest_path(0, 25)
     with pytest.raises(MeshError, match="no cell 40"):
-        A.parallel_frames(40)
+        A.parallel_frames(root=40)
     with pytest.raises(DomainError, match="local coordinates have 2 components"):
         A.transport([1, 0, 0], [0])
     with pytest.raises(DomainError, match="not finite"):

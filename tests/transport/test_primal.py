@@ -129,6 +129,13 @@ def test_a_coarse_orientable_mesh_gets_rotations():
     assert (A.curvature.angle != 0).all()
 
 
+def test_frames_are_orthonormal_even_at_a_spike():
+    ball = shapes.icosphere(level=2)
+    radii = np.random.default_rng(0).choice([0.01, 1, 100], (ball.vertex_count, 1))
+    frames = primal_levi_civita(Manifold.from_points(radii * ball.points, ball.simplices)).frames
+    assert_allclose(frames.mT @ frames - np.eye(2), 0, atol=1e-13)
+
+
 def test_paths_of_vertices():
     A = primal_levi_civita(shapes.icosphere(level=0))
     a, b, c = A.curvature.triangles[4]
