@@ -10,9 +10,10 @@ if TYPE_CHECKING:
     from dlc.adapt.refinement import Refinement, refine
     from dlc.adapt.remeshing import Remeshing, remesh
     from dlc.connection.curvature import Curvature, curvature
+    from dlc.connection.forms import GroupForm
     from dlc.connection.frame_bundle import frame_bundle_connection
     from dlc.connection.levi_civita import Connection, levi_civita
-    from dlc.connection.primal import primal_levi_civita
+    from dlc.connection.primal import PrimalConnection, PrimalCurvature, primal_levi_civita
     from dlc.errors import (
         DependencyError,
         DlcError,
@@ -41,11 +42,14 @@ __all__ = [
     "DomainError",
     "DualComplex",
     "FileError",
+    "GroupForm",
     "Manifold",
     "MeshData",
     "MeshError",
     "MetricError",
     "Notice",
+    "PrimalConnection",
+    "PrimalCurvature",
     "PrincipalCurvatures",
     "Refinement",
     "Remeshing",
@@ -94,7 +98,8 @@ _EXPORTS = {
     ".connection.levi_civita": ["Connection", "levi_civita"],
     ".connection.curvature": ["Curvature", "curvature"],
     ".connection.frame_bundle": ["frame_bundle_connection"],
-    ".connection.primal": ["primal_levi_civita"],
+    ".connection.forms": ["GroupForm"],
+    ".connection.primal": ["PrimalConnection", "PrimalCurvature", "primal_levi_civita"],
     ".fields.gaussian": ["gaussian_curvature"],
     ".fields.principal": ["PrincipalCurvatures", "principal_curvatures"],
     ".adapt.refinement": ["Refinement", "refine"],

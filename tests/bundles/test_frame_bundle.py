@@ -31,7 +31,7 @@ def test_the_general_holonomy_is_the_engines(engine):
 
 def test_the_one_form_is_the_papers_and_horizontal_frames_are_parallel(engine):
     general, (first, second) = dlc.frame_bundle_connection(engine), engine.dual_edges.T
-    r0, r1 = general.bundle.group.random((2, len(first)), seed=1)
+    r0, r1 = general.bundle.group.random(2, len(first), seed=1)
     assert gap(general.one_form((first, r0), (second, r1)), r1 @ engine.matrices @ r0.mT) < 1e-14
     assert gap(general.lift((first, r0), second)[1].mT, engine.matrices @ r0.mT) < 1e-14
     assert check_axioms(general, tolerance=1e-12)
