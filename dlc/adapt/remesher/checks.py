@@ -20,7 +20,9 @@ from dlc.adapt.remesher.state import (
 from dlc.adapt.remesher.walks import follows_curve, onto_triangle, place_on_curve, project, trace
 from dlc.geometry.vectors import Vector, dot3
 
-_BULGE = 0.25  # the farthest that a curve lies from an edge, in heights of the edge's triangle
+# The farthest that a curve lies from an edge, in heights of the edge's triangle. A split lowers
+# heights, and is the way out of a tight place, so it gets more room.
+_BULGE, _SPLIT_BULGE = 0.25, 0.7
 _UPRIGHT = 0.5  # the least cosine between a triangle's normal and the input's
 
 
@@ -59,6 +61,7 @@ def _curves_hold(s: State) -> bool:
     """Whether each edge on a curve stays near it: within the tolerance, and within a share of its
     triangle's height, or else a later split of that edge would fold the triangle."""
     header = s.header[0]
+    bulge = _SPLIT_BULGE if header.news > header.olds else _BULGE
     for i in range(header.news):
         new = s.news[i]
         if max(new.curve, new.left_curve, new.right_curve) == NONE:
@@ -70,7 +73,7 @@ def _curves_hold(s: State) -> bool:
             curve, j = (new.left_curve, new.curve, new.right_curve)[k], (k + 1) % 3
             if curve != NONE:
                 height = sqrt(dot3(twice, twice)) / (distance(points[k], points[j]) + 1e-300)
-                reach = min(header.tolerance, _BULGE * height + 1e-6)
+                reach = min(header.tolerance, bulge * height + 1e-6)
                 first, second = _place(s, ends[k], curve), _place(s, ends[j], curve)
                 if not follows_curve(
                     s.samples, s.chain, first, second, points[k], points[j], reach
