@@ -112,7 +112,7 @@ def _tetrahedra() -> Iterator[Row]:
 def _speed() -> Iterator[Row]:
     mesh = shapes.icosphere(level=3)
     theirs = pyvista.PolyData.from_regular_faces(np.array(mesh.points), np.array(mesh.simplices))
-    subdivide = partial(theirs.subdivide_adaptive, max_edge_len=0.0095)
+    subdivide = partial(theirs.subdivide_adaptive, max_edge_len=0.0087)
     count = subdivide().n_cells
     options = {
         "size, flat": {"criterion": "size", "flat": True},

@@ -40,7 +40,7 @@ class _SmoothSurface(Surface):
     def __init__(self, mesh: Manifold, crease_angle: float | None) -> None:
         features = Features(mesh, crease_angle=crease_angle)
         self._corners = mesh._chart[mesh.simplices]
-        self._normals, self._bulges = fit_tangents(features)
+        self._normals, self._bulges = map(np.ascontiguousarray, fit_tangents(features))
         angles = angles_between(*corner_tangents(self._corners, self._bulges))
         sums = np.bincount(mesh.simplices.ravel(), angles.ravel(), mesh.vertex_count)
         singular = (np.abs(2 * pi - sums) > _SMOOTH) & mesh.complex.used & ~mesh.dual.boundary

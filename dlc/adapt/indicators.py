@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array
-from dlc._kernels import kernel
+from dlc._kernels import kernel, parallel
 from dlc.adapt.features import norms
 from dlc.adapt.placement import across
 from dlc.adapt.subdivision import Subdivision
@@ -20,7 +20,7 @@ from dlc.topology.faces import local_faces
 
 Criterion = Literal["curvature", "distance", "size"] | Callable[[Manifold], ArrayLike] | ArrayLike
 
-_BATCH = 16384  # cells whose samples fit in the processor's cache
+_BATCH = 4000  # cells whose samples fit in the processor's cache
 
 
 def row_maxima(values: Array) -> Array:
@@ -104,37 +104,48 @@ def distances_before_and_after(state: Subdivision) -> tuple[float | None, float 
 
 
 def _face_distances(state: Subdivision, cells: Array, corners: Array) -> Array:
-    """(K,) the distance for the face of each cell with these `corners`.
+    """(K,) the distance for the face of each cell with these `corners`, a batch at a time."""
+    assert state.surface is not None
+    distances, held = np.empty(len(cells)), state.surface.fitted and bool(state.shortfalls.any())
 
-    It is measured at the edges' midpoints and the centroid. Between the two it is read off the
-    parabola through them and the opposite vertex.
+    def measure(start: int, stop: int) -> None:
+        for first in range(start, stop, _BATCH):
+            batch = slice(first, min(first + _BATCH, stop))
+            distances[batch] = _sampled_distances(state, cells[batch], corners, held)
+
+    if state.surface.fitted:
+        parallel(measure, len(cells))
+    else:  # a caller's function need not be safe in threads
+        measure(0, len(cells))
+    return distances
+
+
+def _sampled_distances(state: Subdivision, cells: Array, corners: Array, held: bool) -> Array:
+    """(K,) the distance at the edges' midpoints and the centroid of each face, or between them.
+
+    Between the two it is read off the parabola through them and the opposite vertex. With `held`,
+    the surface bends to the vertices that stopped short of it.
     """
-    surface, points, size = state.surface, state.points, len(corners)
-    assert surface is not None and points is not None
+    surface, size = state.surface, len(corners)
+    assert surface is not None and state.points is not None
     middles = np.eye(size)[local_faces(size - 1, 1)].mean(axis=1)
     places = middles if size == 2 else np.vstack([middles, [1 / size] * size])
-    held = surface.fitted and state.shortfalls.any()
 
     def sampled(at_corners: Array) -> Array:
-        return np.tensordot(places, at_corners, 1)
+        return np.einsum("mi,ikd->mkd", places, at_corners)
 
-    distances = np.empty(len(cells))
-    for start in range(0, len(cells), _BATCH):
-        batch = cells[start : start + _BATCH]
-        faces = state.cells.simplices[batch].T[corners]
-        vertices, homes = points.take(faces, axis=0), np.tile(state.cells.roots[batch], len(places))
-        here = sampled(vertices)
-        weights = sampled(state.corner_weights(batch).swapaxes(0, 1)[corners])
-        samples = Samples(here.reshape(len(homes), -1), homes, weights.reshape(len(homes), -1))
-        offsets = surface.place(samples).reshape(here.shape) - here
-        if held:
-            offsets += sampled(state.shortfalls[faces])
-        found = norms(offsets if surface.nearest else across(offsets, vertices))
-        greatest = found.max(axis=0)
-        if size > 2:
-            greatest = np.maximum(greatest, 5 / 12 * found[:-1].max(axis=0) + 5 / 8 * found[-1])
-        distances[start : start + _BATCH] = greatest
-    return distances
+    faces = state.cells.simplices.take(cells, axis=0).T[corners]
+    vertices = state.points.take(faces, axis=0)
+    here, homes = sampled(vertices), np.tile(state.cells.roots[cells], len(places))
+    weights = sampled(state.corner_weights(cells).swapaxes(0, 1).take(corners, axis=0))
+    samples = Samples(here.reshape(len(homes), -1), homes, weights.reshape(len(homes), -1))
+    offsets = surface.place(samples).reshape(here.shape) - here
+    if held:
+        offsets += sampled(state.shortfalls[faces])
+    found = norms(offsets if surface.nearest else across(offsets, vertices))
+    if size == 2:
+        return found[0]
+    return np.maximum(found.max(axis=0), 5 / 12 * found[:-1].max(axis=0) + 5 / 8 * found[-1])
 
 
 def checked_indicator(values: ArrayLike, mesh: Manifold) -> Array:

@@ -76,8 +76,8 @@ def side_vertex_points(
     point are blended with the weights (λi·λj)².
     """
     points = np.empty((len(homes), 3))
-    homes = homes.astype(np.int32, copy=False)
-    parallel(_side_vertex, len(homes), corners, normals, bulges, homes, weights, points, grain=2048)
+    arrays = corners, normals, bulges, homes.astype(np.int32, copy=False), weights
+    parallel(_side_vertex, len(homes), *map(np.ascontiguousarray, arrays), points)
     return points
 
 
