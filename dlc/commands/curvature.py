@@ -70,8 +70,9 @@ def curvature(source: Source, outputs: Outputs, contents: Contents, picture: Pic
 def _write_fields(path: Path, mesh: "Manifold", fields: Mapping[str, "Field"]) -> None:
     from dlc.io.saving import save
 
-    at_vertices, at_hinges = (
+    # The holonomy needs the most memory on its way, so it goes before anything else is held.
+    at_hinges, at_vertices = (
         {name: field.values for name, field in fields.items() if field.on == place}
-        for place in ("point", "hinge")
+        for place in ("hinge", "point")
     )
     save(path, mesh, point_data=at_vertices, hinge_data=at_hinges)

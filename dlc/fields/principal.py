@@ -85,8 +85,9 @@ def _bending(smoother: Smoother, points: Array, signs: Array) -> list[Array]:
     if smoother.scale not in ("auto", 0):  # noise tilts the normals too
         smooth = smoother(normals.copy())
         normals = np.where((smooth * normals).sum(axis=1, keepdims=True) > 0, smooth, normals)
+    tensors = smoother(tensors)
     parts = [allocate(count), allocate(count), allocate((count, 3)), allocate((count, 3))]
-    parallel(_diagonalize, count, smoother(tensors), normals, *parts)
+    parallel(_diagonalize, count, tensors, normals, *parts)
     return [*parts, normals]
 
 

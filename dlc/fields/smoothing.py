@@ -18,7 +18,7 @@ from dlc._kernels import inline, kernel, parallel, upcoming
 from dlc.connection.curvature import Curvature
 from dlc.connection.density import fill_from_neighbors
 from dlc.errors import DomainError
-from dlc.geometry.triangles import measure_corner
+from dlc.geometry.triangles import measure_corner, prefetch_corners
 from dlc.geometry.vectors import Vector
 from dlc.topology.fans import Fans
 
@@ -134,9 +134,7 @@ def _cotangents(
 ) -> None:
     """(C, 3) cotangent at each corner; large but finite in a triangle of no area."""
     for cell in range(start, stop):
-        if points is not None:
-            for k in range(3):
-                prefetch(points, simplices[upcoming(cell, simplices, 8), k])
+        prefetch_corners(points, simplices, cell)
         dot, cross, aa, bb = measure_corner(points, lengths, simplices, cell, 1, 2)
         scale = 1 / max(cross, 1e-9 * (aa + bb), 1e-300)
         out[cell, 0], out[cell, 1], out[cell, 2] = (

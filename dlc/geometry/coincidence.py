@@ -46,14 +46,11 @@ def first_equal_rows(rows: Array) -> Array:
 
 def coincident_boundary_vertices(mesh: Manifold) -> Array:
     """The boundary vertices that lie where an earlier one does, as along a seam."""
-    if mesh.points is None or (size := extent(mesh.points)) == 0:
-        return np.empty(0, np.int64)
-    grid = np.rint((mesh.points - mesh.points[0]) / (_GRID * size))
-    # Most meshes have no two points alike, and that is quicker to see than their boundary.
-    if np.array_equal(first_equal_rows(grid), np.arange(len(grid))):
+    if mesh.points is None or not mesh.dual.boundary.any() or (size := extent(mesh.points)) == 0:
         return np.empty(0, np.int64)
     rim = np.unique(mesh.complex._facets(*np.nonzero(mesh.complex.neighbors == BOUNDARY)))
-    return rim[first_equal_rows(grid[rim]) != np.arange(len(rim))]
+    grid = np.rint((mesh.points[rim] - mesh.points[0]) / (_GRID * size))
+    return rim[first_equal_rows(grid) != np.arange(len(rim))]
 
 
 def least_linked(count: int, first: Array, second: Array) -> Array:

@@ -9,8 +9,8 @@ from math import atan2, sqrt
 import numpy as np
 
 from dlc._arrays import Array, allocate
-from dlc._intrinsics import prefetch
-from dlc._kernels import inline, kernel, parallel, upcoming
+from dlc._kernels import inline, kernel, parallel
+from dlc.geometry.triangles import prefetch_corners
 from dlc.geometry.vectors import cross3, difference, dot3
 from dlc.topology.faces import local_faces
 from dlc.topology.fans import off_hinge_corners
@@ -154,8 +154,7 @@ def _lay_out(start: int, stop: int, points: Array, simplices: Array, layouts: Ar
     n = layouts.shape[2]
     rows, coordinates = np.empty((n, points.shape[1])), np.empty((n, n))
     for cell in range(start, stop):
-        for vertex in simplices[upcoming(cell, simplices, 4)]:
-            prefetch(points, vertex)
+        prefetch_corners(points, simplices, cell)
         _edge_rows(points, simplices[cell], rows)
         _orthonormalize(rows, coordinates)
         for j in range(n):

@@ -194,10 +194,10 @@ class Manifold(Immutable):
         """The total area or volume."""
         return float(self.volumes.sum())
 
-    @derived
+    @property
     def degenerate(self) -> Array:
         """(C,) whether a cell has no volume, to round-off."""
-        return self._sizes[1] <= (_FLAT_FROM_POINTS if self.embedded else _FLAT_FROM_LENGTHS)
+        return self._sizes[1]
 
     def face_volumes(self, k: int) -> Array:
         """(F,) k-volume of each of `complex.faces(k)`; a vertex has volume 1."""
@@ -289,9 +289,10 @@ class Manifold(Immutable):
 
     @derived
     def _sizes(self) -> tuple[Array, Array]:
+        thin = _FLAT_FROM_POINTS if self.embedded else _FLAT_FROM_LENGTHS
         if self.dimension == 2:
-            return volumes.triangle_areas(*self._triangles, self.simplices)
-        return volumes.cell_volumes(self._layouts)
+            return volumes.triangle_areas(*self._triangles, self.simplices, thin)
+        return volumes.cell_volumes(self._layouts, thin)
 
     @derived
     def _surface_sums(self) -> tuple[AngleSums, Array]:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dlc._arrays import Array
-from dlc._intrinsics import prefetch
-from dlc._kernels import kernel, upcoming
+from dlc._kernels import kernel
+from dlc.geometry.triangles import prefetch_corners
 from dlc.geometry.vectors import cross3, difference, dot3
 from dlc.topology.complex import SimplicialComplex
 from dlc.topology.fans import REVERSED
@@ -51,8 +51,7 @@ def _moments(
 ) -> None:
     """Twice ∫1, ∫n, ∫x and ∫x·n over each component, with x measured from one of its points."""
     for cell in range(len(simplices)):
-        for k in range(3):
-            prefetch(points, simplices[upcoming(cell, simplices, 8), k])
+        prefetch_corners(points, simplices, cell)
         label, p = labels[cell], simplices[cell, 0]
         if origins[label] < 0:
             origins[label] = p

@@ -5,7 +5,8 @@ from math import sqrt
 import numpy as np
 
 from dlc._arrays import Array
-from dlc._kernels import inline
+from dlc._intrinsics import prefetch
+from dlc._kernels import inline, upcoming
 from dlc.geometry.vectors import cross3, difference, dot3
 
 Corner = tuple[float, float, float, float]  # of its two sides a and b: a·b, |a×b|, |a|², |b|²
@@ -34,6 +35,14 @@ def measure_corner(
         dot = (short * short + (long - opposite) * (long + opposite)) / 2
         cross, aa, bb = _twice_area(short, long, opposite), la * la, lb * lb
     return dot, cross, aa, bb
+
+
+@inline
+def prefetch_corners(points: Array | None, simplices: Array, cell: int) -> None:
+    """In a loop over cells, start loading the points of one that comes soon."""
+    if points is not None:
+        for corner in range(simplices.shape[1]):
+            prefetch(points, simplices[upcoming(cell, simplices, 8), corner])
 
 
 @inline

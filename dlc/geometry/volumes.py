@@ -4,28 +4,28 @@ from math import comb, factorial
 
 import numpy as np
 
-from dlc._arrays import Array
+from dlc._arrays import Array, allocate
 from dlc._kernels import kernel, parallel
-from dlc.geometry.triangles import measure_corner
+from dlc.geometry.triangles import measure_corner, prefetch_corners
 from dlc.topology.complex import SimplicialComplex
 from dlc.topology.faces import local_faces
 
 
 def triangle_areas(
-    points: Array | None, lengths: Array | None, simplices: Array
+    points: Array | None, lengths: Array | None, simplices: Array, thin: float
 ) -> tuple[Array, Array]:
-    """(C,) area of each triangle, and its least height as a fraction of its longest side."""
-    areas, thickness = np.empty(len(simplices)), np.empty(len(simplices))
-    parallel(_triangle_areas, len(simplices), points, lengths, simplices, areas, thickness)
-    return areas, thickness
+    """(C,) area of each triangle, and whether a height is at most `thin` of its longest side."""
+    areas, flat = allocate(len(simplices)), allocate(len(simplices), np.bool_)
+    parallel(_triangle_areas, len(simplices), points, lengths, simplices, thin, areas, flat)
+    return areas, flat
 
 
-def cell_volumes(layouts: Array) -> tuple[Array, Array]:
-    """(C,) volume of each cell, and its least Gram-Schmidt height as a fraction of its extent."""
+def cell_volumes(layouts: Array, thin: float) -> tuple[Array, Array]:
+    """(C,) volume of each cell, and whether a Gram-Schmidt height is at most `thin` of its extent."""
     heights = np.diagonal(layouts[:, 1:], axis1=1, axis2=2)
     extents = np.sqrt(np.einsum("cij,cij->ci", layouts, layouts).max(axis=1))
     volumes = heights.prod(axis=1) / factorial(layouts.shape[2])
-    return volumes, heights.min(axis=1) / np.where(extents > 0, extents, 1)
+    return volumes, heights.min(axis=1) <= thin * extents
 
 
 def face_volumes(complex: SimplicialComplex, layouts: Array, k: int) -> Array:
@@ -59,10 +59,12 @@ def _triangle_areas(
     points: Array | None,
     lengths: Array | None,
     simplices: Array,
+    thin: float,
     areas: Array,
-    thickness: Array,
+    flat: Array,
 ) -> None:
     for cell in range(start, stop):
+        prefetch_corners(points, simplices, cell)
         dot, cross, aa, bb = measure_corner(points, lengths, simplices, cell, 1, 2)
         areas[cell] = cross / 2
-        thickness[cell] = cross / max(aa, bb, aa + bb - 2 * dot) if cross > 0 else 0.0
+        flat[cell] = cross <= thin * max(aa, bb, aa + bb - 2 * dot)
