@@ -21,7 +21,7 @@ def triangle_areas(
 
 
 def cell_volumes(layouts: Array, thin: float) -> tuple[Array, Array]:
-    """(C,) volume of each cell, and whether a Gram-Schmidt height is at most `thin` of its extent."""
+    """(C,) volume of each cell, and whether a height is at most `thin` of its extent."""
     heights = np.diagonal(layouts[:, 1:], axis1=1, axis2=2)
     extents = np.sqrt(np.einsum("cij,cij->ci", layouts, layouts).max(axis=1))
     volumes = heights.prod(axis=1) / factorial(layouts.shape[2])
