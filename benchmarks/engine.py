@@ -1,6 +1,6 @@
 """Each run starts from float64 and int64 arrays with nothing cached, and includes validation. The
-surface is an icosphere of 1,310,720 triangles, and its peer the faster of VTK's curvature filter and
-libigl's `gaussian_curvature`. The volume is a cube of 998,250 tetrahedra. "Shuffled" numbers
+surface is an icosphere of 1,310,720 triangles, and its peer the faster of VTK's curvature filter
+and libigl's `gaussian_curvature`. The volume is a cube of 998,250 tetrahedra. "Shuffled" numbers
 vertices and cells at random. Growth is from 131,044 triangles of a torus to ten times as many.
 """
 

@@ -1,6 +1,6 @@
-"""`gaussian_curvature` with its defaults on the torus R = 1, r = 0.4, on an n by n/2 grid with random
-diagonals and each vertex moved by up to 0.2 of a cell. The error is the relative RMS error of K. The
-peer is libigl's most accurate method there, `principal_curvature` over two rings.
+"""`gaussian_curvature` with its defaults on the torus R = 1, r = 0.4, on an n by n/2 grid with
+random diagonals and each vertex moved by up to 0.2 of a cell. The error is the relative RMS error
+of K. The peer is libigl's most accurate method there, `principal_curvature` over two rings.
 """
 
 from collections.abc import Iterator

@@ -1,5 +1,5 @@
-"""`dlc batch` runs curvature from PLY to .vtu on 200 tori of 160,000 triangles, start-up included; a
-time ratio of 0.625 is 1.6 times the throughput. The large mesh is a torus in binary PLY, through
+"""`dlc batch` runs curvature from PLY to .vtu on 200 tori of 160,000 triangles, start-up included;
+a time ratio of 0.625 is 1.6 times the throughput. The large mesh is a torus in binary PLY, through
 `dlc curvature` to .vtp with every field.
 """
 

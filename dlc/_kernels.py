@@ -30,13 +30,18 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return dispatcher
 
 
-def inline(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Mark a small helper that only kernels call, and that neither makes nor returns an array.
+def routine(function: Callable[..., Any], **more: Any) -> Callable[..., Any]:
+    """Mark a helper that only kernels call, and that neither makes nor returns an array.
 
     It then needs no reference counts, whose atomic updates can take most of a loop's time.
     """
-    options = {**_OPTIONS, "forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
+    options = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, **more}
     return numba.njit(**options)(function)
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Mark a `routine` that is small enough to copy into each of its callers."""
+    return routine(function, forceinline=True)
 
 
 def split(count: int, *, grain: int = _LEAST_ROWS_PER_THREAD) -> list[tuple[int, int]]:

@@ -6,16 +6,13 @@ from typing import TYPE_CHECKING
 
 from dlc._notices import notify
 from dlc.commands.options import Outputs, Source
-from dlc.commands.picture import Contents, Picture, is_picture
+from dlc.commands.picture import RESULT_SUFFIXES, Contents, Picture, is_picture
 from dlc.commands.report import Report
 from dlc.errors import DlcError
-from dlc.render.style import PICTURE_SUFFIXES
 
 if TYPE_CHECKING:
     from dlc.fields.catalog import Field
     from dlc.geometry.manifold import Manifold
-
-_DATA_SUFFIXES = {".vtu", ".vtp", ".vtk", ".msh", ".ply", ".csv", ".npz"}
 
 
 def curvature(source: Source, outputs: Outputs, contents: Contents, picture: Picture) -> Report:
@@ -34,7 +31,7 @@ def curvature(source: Source, outputs: Outputs, contents: Contents, picture: Pic
     from dlc.connection.curvature import Curvature
     from dlc.fields.catalog import curvature_fields
 
-    outputs.check(_DATA_SUFFIXES | PICTURE_SUFFIXES, [source.path])
+    outputs.check(RESULT_SUFFIXES, [source.path])
     picture.check(outputs.paths)
     pictures = [path for path in outputs.paths if is_picture(path)]
     subject = contents.subject(source.path.name) if pictures else None

@@ -32,12 +32,13 @@ def curvature_figures(form: Curvature) -> dict[str, Any]:
 def curvature_rows(mesh: Manifold, figures: dict[str, Any]) -> list[tuple[str, str]]:
     """`curvature_figures` in words."""
     surface = mesh.dimension == 2
+    flat = max(abs(figures["deficit_min"] or 0), abs(figures["deficit_max"] or 0)) < 1e-10
 
     def span(name: str, unit: str = "") -> str:
         low, high = figures[f"{name}_min"], figures[f"{name}_max"]
         if low is None:
             return "none: every hinge is on the boundary"
-        if max(abs(figures["deficit_min"] or 0), abs(figures["deficit_max"] or 0)) < 1e-10:
+        if flat:
             return "0: flat, to round-off"
         return f"{low:.6g} to {high:.6g}{unit}"
 
@@ -48,7 +49,7 @@ def curvature_rows(mesh: Manifold, figures: dict[str, Any]) -> list[tuple[str, s
     rows = [*mesh_rows(mesh), ("deficit", span("deficit", " rad")), ("density", span("density"))]
     if not surface:
         rows.append(("scalar curvature", span("scalar")))
-    rows.append(("total curvature", total("total_curvature")))
+    rows.append(("total curvature", "0" if flat else total("total_curvature")))
     if mesh.dual.boundary.any():
         rows.append(("boundary turning", total("total_turning")))
     if surface:

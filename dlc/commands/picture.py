@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from dlc.render.subjects import Subject
 
 
+#: Where computed values can go: the formats that hold any arrays, and pictures.
+RESULT_SUFFIXES = PICTURE_SUFFIXES | {".vtu", ".vtp", ".vtk", ".msh", ".ply", ".csv", ".npz"}
+
+
 def is_picture(path: Path) -> bool:
     """Whether an output is a picture or a page, and not data."""
     return path.suffix.lower() in PICTURE_SUFFIXES

@@ -8,10 +8,9 @@ from typer import BadParameter
 
 from dlc._notices import notify
 from dlc.commands.options import Outputs, Source
-from dlc.commands.picture import Picture, is_picture
+from dlc.commands.picture import RESULT_SUFFIXES, Picture, is_picture
 from dlc.commands.report import counted
 from dlc.errors import DomainError
-from dlc.render.style import PICTURE_SUFFIXES
 
 if TYPE_CHECKING:
     from dlc._arrays import Array
@@ -20,8 +19,6 @@ if TYPE_CHECKING:
 
 Place = int | tuple[float, ...]  # a number, or a point that stands for whatever is nearest
 Arrays = Mapping[str, "Array"]
-
-_SUFFIXES = {".vtu", ".vtp", ".vtk", ".msh", ".ply", ".csv", ".npz"} | PICTURE_SUFFIXES
 
 
 def parse_vector(text: str, option: str) -> tuple[float, ...]:
@@ -82,7 +79,7 @@ def _nearest(points: "Array", point: tuple[float, ...]) -> int:
 
 def load_checked(source: Source, outputs: Outputs, picture: Picture) -> "Manifold":
     """The mesh, once it is known that every output can be written."""
-    outputs.check(_SUFFIXES, [source.path])
+    outputs.check(RESULT_SUFFIXES, [source.path])
     picture.check(outputs.paths)
     mesh = source.load()
     outputs.check_mesh(mesh)

@@ -6,6 +6,7 @@ vertices lie on the input, which leaves the input's vertices and the paths below
 
 from math import inf, sqrt
 
+from dlc._kernels import routine
 from dlc.adapt.remesher.state import (
     FIXED,
     NONE,
@@ -14,7 +15,6 @@ from dlc.adapt.remesher.state import (
     minus,
     normal,
     plus,
-    step,
     xyz,
 )
 from dlc.adapt.remesher.walks import follows_curve, onto_triangle, place_on_curve, project, trace
@@ -26,13 +26,13 @@ _BULGE, _SPLIT_BULGE = 0.25, 0.7
 _UPRIGHT = 0.5  # the least cosine between a triangle's normal and the input's
 
 
-@step
+@routine
 def plan_holds(s: State) -> bool:
     """Whether the plan may be carried out. If so, its homes and its samples' owners are set."""
     return _curves_hold(s) and _samples_hold(s) and _spokes_hold(s) and _fan_is_sound(s)
 
 
-@step
+@routine
 def _spokes_hold(s: State) -> bool:
     """Whether each new edge has a path on the input near it. Finds the apex's homes."""
     header = s.header[0]
@@ -56,7 +56,7 @@ def _spokes_hold(s: State) -> bool:
     return True
 
 
-@step
+@routine
 def _curves_hold(s: State) -> bool:
     """Whether each edge on a curve stays near it: within the tolerance, and within a share of its
     triangle's height, or else a later split of that edge would fold the triangle."""
@@ -82,14 +82,14 @@ def _curves_hold(s: State) -> bool:
     return True
 
 
-@step
+@routine
 def _place(s: State, vertex: int, curve: int) -> float:
     if vertex == s.header[0].apex and s.vertices[vertex].curve != FIXED:
         return s.header[0].along
     return place_on_curve(s.vertices, s.chain, vertex, curve)
 
 
-@step
+@routine
 def _fan_is_sound(s: State) -> bool:
     """Whether the new triangles are distinct, and face the way that the input does."""
     header = s.header[0]
@@ -104,7 +104,7 @@ def _fan_is_sound(s: State) -> bool:
     return True
 
 
-@step
+@routine
 def _is_upright(s: State, i: int) -> bool:
     """Whether a new triangle faces as its three homes do. On a sharp fold that is no feature they
     may lie on the far side, so the input below its centre has a say as well."""
@@ -128,7 +128,7 @@ def _is_upright(s: State, i: int) -> bool:
     return dot3(ours, xyz(s.faces[best])) >= least
 
 
-@step
+@routine
 def _nearest_new(s: State, point: Vector, guess: int) -> int:
     """The new triangle that is to answer for a sample, or NONE if all are too far."""
     header = s.header[0]
@@ -145,7 +145,7 @@ def _nearest_new(s: State, point: Vector, guess: int) -> int:
     return best
 
 
-@step
+@routine
 def _samples_hold(s: State) -> bool:
     """Whether each vertex of the input that the old triangles answered for has a new one near."""
     owner = s.header[0].news - 1

@@ -2,12 +2,12 @@
 
 from math import inf, radians, sin, sqrt
 
+from dlc._kernels import routine
 from dlc.adapt.remesher.checks import plan_holds
 from dlc.adapt.remesher.state import (
     NONE,
     State,
     minus,
-    step,
     xyz,
 )
 from dlc.geometry.vectors import Vector, cross3, dot3
@@ -15,7 +15,7 @@ from dlc.geometry.vectors import Vector, cross3, dot3
 GOOD = sin(radians(35))  # a triangle's quality is the sine of its smallest angle
 
 
-@step
+@routine
 def _quality(a: Vector, b: Vector, c: Vector, eases: Vector) -> float:
     """The sine of a triangle's smallest angle, each angle's sine first scaled by its ease."""
     ab, bc, ca = minus(b, a), minus(c, b), minus(a, c)
@@ -24,12 +24,12 @@ def _quality(a: Vector, b: Vector, c: Vector, eases: Vector) -> float:
     return sqrt(dot3(twice, twice) * least / (x * y * z)) if x * y * z > 0 else 0.0
 
 
-@step
+@routine
 def _penalty(quality: float) -> float:
     return max(GOOD / (quality + 1e-9) - 1, 0.0) ** 2
 
 
-@step
+@routine
 def rate(s: State) -> tuple[float, float, float]:
     """The worst quality before and after the plan, and the fall in the penalty for poor ones."""
     header = s.header[0]
@@ -50,7 +50,7 @@ def rate(s: State) -> tuple[float, float, float]:
     return before, after, gain
 
 
-@step
+@routine
 def _remove_olds(s: State) -> None:
     """Unlink the old triangles, and hand their samples to the new ones."""
     header = s.header[0]
@@ -74,7 +74,7 @@ def _remove_olds(s: State) -> None:
             previous.next = s.corners[corner].next
 
 
-@step
+@routine
 def _insert_news(s: State) -> None:
     header = s.header[0]
     apex = s.vertices[header.apex]
@@ -95,7 +95,7 @@ def _insert_news(s: State) -> None:
             vertex.changed = header.sweeps
 
 
-@step
+@routine
 def commit(s: State) -> bool:
     """Carry out the plan, as last rated, if it keeps the tolerance."""
     if not plan_holds(s):

@@ -2,6 +2,7 @@
 
 from math import cos, inf, isnan, pi, radians, sin, sqrt
 
+from dlc._kernels import routine
 from dlc.adapt.remesher.fans import GOOD, commit, rate
 from dlc.adapt.remesher.plans import plan_flip, plan_merge, plan_split
 from dlc.adapt.remesher.state import (
@@ -13,7 +14,6 @@ from dlc.adapt.remesher.state import (
     minus,
     others,
     plus,
-    step,
     xyz,
 )
 from dlc.adapt.remesher.walks import onto_curve, place_on_curve, project
@@ -23,20 +23,20 @@ BAD = sin(radians(21.5))  # a triangle under this quality is worth new vertices
 _GAIN = 1e-3  # a fall in the penalty that is worth having
 
 
-@step
+@routine
 def edge_ends(s: State, corner: int) -> tuple[int, int]:
     """The vertices of the edge opposite a corner."""
     left, right = others(corner)
     return s.corners[left].vertex, s.corners[right].vertex
 
 
-@step
+@routine
 def edge_length(s: State, corner: int) -> float:
     a, b = edge_ends(s, corner)
     return distance(xyz(s.vertices[a]), xyz(s.vertices[b]))
 
 
-@step
+@routine
 def _put_apex(s: State, home: int, point: Vector) -> bool:
     """Place the apex on the input near `point`: on its curve, or else starting from `home`."""
     header = s.header[0]
@@ -55,7 +55,7 @@ def _put_apex(s: State, home: int, point: Vector) -> bool:
     return not isnan(header.along)
 
 
-@step
+@routine
 def split(s: State, corner: int) -> bool:
     """Split the edge opposite a corner, as near its middle as the tolerance allows."""
     header, (a, b) = s.header[0], edge_ends(s, corner)
@@ -74,7 +74,7 @@ def split(s: State, corner: int) -> bool:
     return False
 
 
-@step
+@routine
 def collapse(s: State, corner: int, enough: float, reach: float) -> bool:
     """Collapse the edge opposite a corner to its middle or an end, if that leaves a quality of
     `enough` or is a gain, and makes no edge longer than `reach` sizes."""
@@ -98,7 +98,7 @@ def collapse(s: State, corner: int, enough: float, reach: float) -> bool:
     return False
 
 
-@step
+@routine
 def _within_reach(s: State, reach: float) -> bool:
     """Whether no new edge is too long, apart from those that were so already."""
     header = s.header[0]
@@ -115,7 +115,7 @@ def _within_reach(s: State, reach: float) -> bool:
     return True
 
 
-@step
+@routine
 def flip(s: State, corner: int) -> bool:
     """Flip the edge opposite a corner, if that raises the smallest angle."""
     if not plan_flip(s, corner):
@@ -124,7 +124,7 @@ def flip(s: State, corner: int) -> bool:
     return after > 1.001 * before + 1e-12 and _within_reach(s, inf) and commit(s)
 
 
-@step
+@routine
 def relax(s: State, vertex: int) -> bool:
     """Move a vertex towards the centre of its neighbours, which are weighted by their sizes."""
     apex = s.vertices[vertex]
@@ -154,7 +154,7 @@ def relax(s: State, vertex: int) -> bool:
     return False
 
 
-@step
+@routine
 def nudge(s: State, corner: int) -> bool:
     """Search round a corner's vertex, in its triangle's plane, for a place that is a gain."""
     vertex = s.corners[corner].vertex

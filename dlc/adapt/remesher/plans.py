@@ -4,6 +4,7 @@ A split, a collapse, a flip and a move differ only in which triangles go, and in
 fan's *apex*. A plan fills `olds` and `news`, and refuses what would change the topology.
 """
 
+from dlc._kernels import routine
 from dlc.adapt.remesher.state import (
     CAVITY,
     NONE,
@@ -11,19 +12,18 @@ from dlc.adapt.remesher.state import (
     corner_at,
     facing,
     others,
-    step,
     xyz,
 )
 
 
-@step
+@routine
 def _add_old(s: State, triangle: int) -> None:
     header = s.header[0]
     s.olds[min(header.olds, CAVITY)] = triangle
     header.olds += 1
 
 
-@step
+@routine
 def _add_new(s: State, corner: int) -> None:
     """Plan a copy of a triangle, with the apex in place of this corner."""
     header = s.header[0]
@@ -35,7 +35,7 @@ def _add_new(s: State, corner: int) -> None:
     new.curve = s.corners[corner].curve
 
 
-@step
+@routine
 def _label_spoke(s: State, vertex: int, curve: int) -> None:
     for i in range(min(s.header[0].news, CAVITY)):
         new = s.news[i]
@@ -45,7 +45,7 @@ def _label_spoke(s: State, vertex: int, curve: int) -> None:
             new.right_curve = curve
 
 
-@step
+@routine
 def plan_merge(s: State, gone: int, kept: int) -> bool:
     """Plan to collapse an edge, or to move a vertex if the two are one. False if topology or
     features forbid it; the caller sees to it that a vertex on a curve goes along the curve."""
@@ -69,7 +69,7 @@ def plan_merge(s: State, gone: int, kept: int) -> bool:
     return header.olds <= CAVITY and (gone == kept or _join_spokes(s, gone, kept))
 
 
-@step
+@routine
 def _join_spokes(s: State, gone: int, kept: int) -> bool:
     """Merge the other two edges of each triangle on a collapsing edge. False if that would merge
     two features, or if the ends have any other neighbour in common (the link condition)."""
@@ -92,7 +92,7 @@ def _join_spokes(s: State, gone: int, kept: int) -> bool:
     return True
 
 
-@step
+@routine
 def plan_split(s: State, a: int, b: int) -> bool:
     """Plan to put a new vertex in the edge ab."""
     header = s.header[0]
@@ -109,7 +109,7 @@ def plan_split(s: State, a: int, b: int) -> bool:
     return header.news <= CAVITY
 
 
-@step
+@routine
 def plan_flip(s: State, corner: int) -> bool:
     """Plan to flip the edge opposite a corner, whose vertex is the apex, if that is allowed."""
     if s.corners[corner].curve != NONE:

@@ -5,14 +5,13 @@ t of the mesh has corners 3t to 3t + 2, and each vertex heads a linked list of i
 else records adjacency, so pinches, non-manifold edges and one-sided surfaces are not special.
 """
 
-from collections.abc import Callable
 from math import sqrt
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from dlc._arrays import Array
+from dlc._kernels import routine
 from dlc.geometry.vectors import Vector, cross3, dot3
 
 NONE = -1  # no corner, sample, face or curve
@@ -71,51 +70,42 @@ class State(NamedTuple):
     header: Array  # of one record
 
 
-def step(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that only kernels call, and that allocates nothing.
-
-    Without numba's reference counts, handing on a `State` is several times cheaper.
-    """
-    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", **options)(function)
-
-
-@step
+@routine
 def xyz(record: Any) -> Vector:
     return record.x, record.y, record.z
 
 
-@step
+@routine
 def minus(a: Vector, b: Vector) -> Vector:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@step
+@routine
 def plus(a: Vector, scale: float, b: Vector) -> Vector:
     """a + scale·b."""
     return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
 
 
-@step
+@routine
 def distance(a: Vector, b: Vector) -> float:
     gap = minus(a, b)
     return sqrt(dot3(gap, gap))
 
 
-@step
+@routine
 def normal(a: Vector, b: Vector, c: Vector) -> Vector:
     """A triangle's normal, as long as twice its area."""
     return cross3(minus(b, a), minus(c, a))
 
 
-@step
+@routine
 def others(corner: int) -> tuple[int, int]:
     """The next corner of the same triangle, and the one after."""
     k = corner % 3
     return corner + (1 if k < 2 else -2), corner + (2 if k == 0 else -1)
 
 
-@step
+@routine
 def corner_at(corners: Array, triangle: int, vertex: int) -> int:
     """The triangle's corner at a vertex, or NONE."""
     for corner in range(3 * triangle, 3 * triangle + 3):
@@ -124,7 +114,7 @@ def corner_at(corners: Array, triangle: int, vertex: int) -> int:
     return NONE
 
 
-@step
+@routine
 def facing(vertices: Array, corners: Array, a: int, b: int, skip: int) -> int:
     """A corner other than `skip` that lies opposite the edge ab, or NONE."""
     corner = vertices[a].corner

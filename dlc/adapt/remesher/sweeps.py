@@ -2,7 +2,7 @@
 
 from math import inf, radians, sin
 
-from dlc._kernels import kernel
+from dlc._kernels import kernel, routine
 from dlc.adapt.remesher.operations import (
     BAD,
     collapse,
@@ -21,7 +21,6 @@ from dlc.adapt.remesher.state import (
     corner_at,
     facing,
     others,
-    step,
 )
 
 SPLIT, COLLAPSE, FLIP, RELAX, MEND = range(5)
@@ -32,7 +31,7 @@ _MOST_DETOURS = 3  # splits off Rivara's path make bad triangles, and so could g
 _ROOMY = 50  # in widths of the thinnest strip that is refined, an edge that is long
 
 
-@step
+@routine
 def _longest(s: State, triangle: int) -> int:
     """The corner opposite a triangle's longest edge."""
     best = 3 * triangle
@@ -42,7 +41,7 @@ def _longest(s: State, triangle: int) -> int:
     return best
 
 
-@step
+@routine
 def _terminal(s: State, triangle: int) -> int:
     """Follow longest edges until one is the longest on both sides (Rivara's path). Splitting there
     and flipping makes no angle smaller for long."""
@@ -56,7 +55,7 @@ def _terminal(s: State, triangle: int) -> int:
     return corner
 
 
-@step
+@routine
 def _worth_refining(s: State, triangle: int) -> bool:
     """Whether a bad triangle is wide enough, or is thin only because two fixed points are close.
     A thin strip would take cells without number, but a point takes few."""
@@ -79,7 +78,7 @@ def _worth_refining(s: State, triangle: int) -> bool:
     return False
 
 
-@step
+@routine
 def _refine(s: State, triangle: int) -> bool:
     """Add a vertex for a bad triangle. If the checks forbid the best place, any long edge near
     it will do: shorter edges follow the input more closely, which frees the next try."""
@@ -100,7 +99,7 @@ def _refine(s: State, triangle: int) -> bool:
     return False
 
 
-@step
+@routine
 def _mend(s: State, triangle: int) -> bool:
     """Try the cheap remedies for a poor triangle, and for a bad one a new vertex."""
     for corner in range(3 * triangle, 3 * triangle + 3):
@@ -117,7 +116,7 @@ def _mend(s: State, triangle: int) -> bool:
     return done
 
 
-@step
+@routine
 def _improve(s: State, sweep: int, triangle: int, enough: float) -> bool:
     """Do what a sweep does at one triangle."""
     header, quality = s.header[0], s.triangles[triangle].quality

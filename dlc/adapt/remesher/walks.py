@@ -3,14 +3,15 @@
 from math import inf, sqrt
 
 from dlc._arrays import Array
+from dlc._kernels import routine
 from dlc.adapt.nearest_kernels import clamped_ratio, closest_weights
-from dlc.adapt.remesher.state import FIXED, NONE, State, distance, minus, others, plus, step, xyz
+from dlc.adapt.remesher.state import FIXED, NONE, State, distance, minus, others, plus, xyz
 from dlc.geometry.vectors import Vector, dot3
 
 _ON_SURFACE = 1e-7  # closest points are good to the square root of round-off
 
 
-@step
+@routine
 def onto_triangle(point: Vector, a: Vector, b: Vector, c: Vector) -> tuple[Vector, float, float]:
     """The closest point of a triangle, and its weights of b and c."""
     ab, ac, ap = minus(b, a), minus(c, a), minus(point, a)
@@ -18,7 +19,7 @@ def onto_triangle(point: Vector, a: Vector, b: Vector, c: Vector) -> tuple[Vecto
     return plus(plus(a, u, ab), v, ac), u, v
 
 
-@step
+@routine
 def onto_segment(point: Vector, a: Vector, b: Vector) -> tuple[Vector, float]:
     """The closest point of a segment, and its weight of b."""
     ab = minus(b, a)
@@ -26,7 +27,7 @@ def onto_segment(point: Vector, a: Vector, b: Vector) -> tuple[Vector, float]:
     return plus(a, share, ab), share
 
 
-@step
+@routine
 def _passing(p: Vector, q: Vector, a: Vector, b: Vector) -> tuple[Vector, float]:
     """The point of the segment pq that is closest to the segment ab, and how close."""
     pq, ab, pa = minus(q, p), minus(b, a), minus(a, p)
@@ -39,7 +40,7 @@ def _passing(p: Vector, q: Vector, a: Vector, b: Vector) -> tuple[Vector, float]
     return here, distance(here, there)
 
 
-@step
+@routine
 def _onto_face(
     samples: Array, sides: Array, face: int, point: Vector
 ) -> tuple[Vector, float, float]:
@@ -47,7 +48,7 @@ def _onto_face(
     return onto_triangle(point, xyz(a), xyz(b), xyz(samples[sides[3 * face + 2].sample]))
 
 
-@step
+@routine
 def project(s: State, face: int, point: Vector) -> tuple[Vector, int]:
     """The point and the face where a descent towards `point` ends. It crosses no feature."""
     header = s.header[0]
@@ -71,7 +72,7 @@ def project(s: State, face: int, point: Vector) -> tuple[Vector, int]:
     return best
 
 
-@step
+@routine
 def trace(s: State, face: int, start: Vector, end: Vector) -> int:
     """Seek a path on the input from `start`, in `face`, to `end`, within the tolerance of the
     segment between them. Returns the face in which it ends, or NONE.
@@ -105,7 +106,7 @@ def trace(s: State, face: int, start: Vector, end: Vector) -> int:
     return NONE
 
 
-@step
+@routine
 def place_on_curve(vertices: Array, chain: Array, vertex: int, curve: int) -> float:
     """Where in the chain a vertex of a curve lies. A curve's two ends are different vertices."""
     if vertices[vertex].curve != FIXED:
@@ -113,7 +114,7 @@ def place_on_curve(vertices: Array, chain: Array, vertex: int, curve: int) -> fl
     return float(curve if chain[curve].sample == vertex else chain[curve].last)
 
 
-@step
+@routine
 def onto_curve(
     samples: Array, chain: Array, first: float, second: float, point: Vector
 ) -> tuple[Vector, float]:
@@ -128,7 +129,7 @@ def onto_curve(
     return best, (place if low < place < high else sqrt(-1.0))
 
 
-@step
+@routine
 def follows_curve(
     samples: Array, chain: Array, first: float, second: float, a: Vector, b: Vector, reach: float
 ) -> bool:

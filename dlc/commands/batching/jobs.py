@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from dlc._notices import collect_notices
+from dlc.commands.picture import RESULT_SUFFIXES
 from dlc.commands.report import plain
 from dlc.commands.runner import (
     EXPECTED_ERRORS,
@@ -20,7 +21,6 @@ from dlc.commands.runner import (
 )
 from dlc.errors import FileError
 from dlc.io.formats import WRITABLE
-from dlc.render.style import PICTURE_SUFFIXES
 
 
 @dataclass(frozen=True)
@@ -115,4 +115,4 @@ def _parse_options(job: str, arguments: list[str]) -> dict[str, Any]:
 
 
 def _output_suffixes(job: str) -> frozenset[str]:
-    return frozenset() if job == "info" else WRITABLE | PICTURE_SUFFIXES
+    return {"info": frozenset(), "curvature": RESULT_SUFFIXES}.get(job, WRITABLE | RESULT_SUFFIXES)
