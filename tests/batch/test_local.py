@@ -107,8 +107,9 @@ def test_without_dask_the_message_says_what_to_install(run, tmp_path, monkeypatc
 
 
 def test_a_file_past_its_time_limit_gets_a_row(run, tmp_path):
-    inputs = write_tori(tmp_path / "in", 1, divisions=200)
-    assert run("batch", inputs, "-o", tmp_path / "out", "--time-limit", "1e-6").exit_code == 1
+    inputs = write_tori(tmp_path / "in", 1, divisions=600)
+    result = run("batch", inputs, "-o", tmp_path / "out", "--scale", "0.1", "--time-limit", "0.01")
+    assert result.exit_code == 1
     assert "--time-limit" in summary(tmp_path / "out")["torus000.ply"]["error"]
     assert not list((tmp_path / "out").glob(".dlc-*.vtu"))
 

@@ -4,6 +4,7 @@ A thread inside a kernel cannot be interrupted, and a crash would take the worke
 it. So each busy worker thread has a single-threaded process, which serves file after file.
 """
 
+import atexit
 import os
 import pickle
 import subprocess
@@ -46,6 +47,12 @@ def perform_apart(task: Task, limit: float, wanted: Callable[[], bool]) -> Outco
     return Outcome(error=f"{task.name}: its process died with status {status}; is memory short?")
 
 
+@atexit.register
+def _stop_idle() -> None:
+    while not _idle.empty():
+        _idle.get().stop()
+
+
 class _Process:
     """The worker's side of a process that runs `_serve`."""
 
@@ -66,8 +73,9 @@ class _Process:
         _send(self._child.stdin, task)
         spent, running, last = 0.0, False, monotonic()
         while wanted() and not 0 < limit < spent:
+            wait = min(_POLL_SECONDS, limit - spent) if running and limit else _POLL_SECONDS
             try:
-                message = self._messages.get(timeout=_POLL_SECONDS)
+                message = self._messages.get(timeout=wait)
             except Empty:
                 message = running
             if isinstance(message, Outcome):
