@@ -39,6 +39,8 @@ def _large(folder: Path) -> Iterator[Row]:
         dlc.save(source, dlc.Manifold.from_points(*raw(sphere, shuffled=numbering == "shuffled")))
         times = best_times(ours, theirs, repeats=3)
         yield Row(f"1.3 M-triangle PLY to .vtp, {numbering}", times[0], "s", "PyVista", times[1], 1)
+    smoothing = partial(run_process, *ours.args, "--scale", "0.02")
+    yield Row("the shuffled one with `--scale` of four edges", *best_times(smoothing, repeats=1))
     library = (sys.executable, "-c", _LIBRARY, source)
     for work, job in (("load, density and holonomy", library), ("that command", ours.args)):
         yield Row(

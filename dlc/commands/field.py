@@ -44,7 +44,7 @@ def field(
         ),
     ] = None,
 ) -> Report:
-    """Find the smoothest direction field on a surface, and its singularities.
+    """Find a surface's smoothest direction field and singularities.
 
     Data (.vtu .vtp .vtk .msh .ply .csv .npz) holds `direction` and `angle` for each triangle, and
     `index` for each vertex. A .png or an .html page draws them.

@@ -18,7 +18,7 @@ _PLURALS = {"vertex": "vertices"}
 
 
 def info(source: Source) -> Report:
-    """Describe a mesh, find its faults, and say what to do about each.
+    """Describe a mesh, its faults, and what to do about each.
 
     Indices count from 0, in the order of the file, after polygons are cut into triangles.
 

@@ -76,7 +76,7 @@ def refine(
         bool, Option("--flat", help="Keep the polyhedron: put new vertices at midpoints.")
     ] = False,
 ) -> Report:
-    """Add vertices where the mesh is too coarse, and keep all those that it has.
+    """Add vertices where a mesh is too coarse, and keep the rest.
 
     New vertices go on a smooth surface through the input, which keeps its creases, corners and
     boundary, or on a reference. Data and tags carry over. A .png or .html shows before and after.

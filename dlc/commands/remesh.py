@@ -33,7 +33,7 @@ def remesh(
         ),
     ] = None,
 ) -> Report:
-    """Replace a mesh by well-shaped cells that are sized by its curvature.
+    """Make well-shaped cells that are sized by curvature.
 
     Topology, creases, boundaries and the borders of tags are kept, and data carries over. A .png
     or .html shows before and after. Tetrahedra need the package mmgpy.

@@ -84,7 +84,7 @@ def transport(
         bool, Option("--local", help="Read and write vectors in the frames of cells or vertices.")
     ] = False,
 ) -> Report:
-    """Carry a vector along a path, round loops, or from sources to the whole mesh.
+    """Carry a vector along a path, round loops, or from sources.
 
     A CELL or VERTEX is its number, counted from 0, or a point X,Y,Z for the nearest. Cells are
     joined by shortest paths. With no route, a vector spreads from one vertex of each component.

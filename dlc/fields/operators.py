@@ -72,7 +72,7 @@ def positive(masses: Array) -> Array:
 
 def factor(matrix: csc_array) -> Solver:
     """Factor a Hermitian positive definite matrix, which needs no pivoting."""
-    # SuperLU's default of merging small supernodes takes up to twice as long on a mesh.
+    # SuperLU's default of merging small supernodes takes minutes, not seconds, on some numberings.
     tuning = {"relax": 1, "panel_size": 4, "options": {"SymmetricMode": True, "Equil": False}}
     try:
         return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, **tuning).solve

@@ -104,8 +104,8 @@ class Smoother(Immutable):
         Intrinsic Delaunay weights are never negative, so there is no overshoot on poor triangles.
         """
         from scipy.sparse import coo_array, diags_array
-        from scipy.sparse.linalg import splu
 
+        from dlc.fields.iteration import heat_solver
         from dlc.geometry.delaunay import make_delaunay, triangulate
 
         mesh, inside = self.form.mesh, self._inside
@@ -118,11 +118,11 @@ class Smoother(Immutable):
         time = min(float(self.scale), 30 * sqrt(mesh.measure)) ** 2 / 2 / _IMPLICIT_STEPS
         masses = diags_array(self.form._dual_areas[inside])
         matrix = masses + time * (diags_array(weights.sum(axis=1)) - weights)
-        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        step = heat_solver(matrix.tocsr())
 
         def solve(values: Array) -> Array:
             for _ in range(_IMPLICIT_STEPS):
-                values = factors.solve(masses @ values)
+                values = step(masses @ values)
             return values
 
         return solve

@@ -38,6 +38,9 @@ def comparison_scene(
     scale = color_scale(
         np.concatenate(values), label, style, signed=False, weights=areas, of=measure, cover=0.999
     )
+    if shading == "angle" and style.cmap is None:  # the poor cells are the ones to catch the eye
+        scale = replace(scale, table=scale.table[::-1])
+    scale = replace(scale, note=scale.note.replace("Values run", "In both, values run"))
     sizes = [f"{len(mesh.simplices):,} cells" for mesh in meshes]
     if not drawable(before):
         return _histograms(values, scale, sizes, style)
@@ -65,9 +68,8 @@ def _far_half(display: Display, values: Array, view: View) -> tuple[Display, Arr
     heights = np.sign(towards[axis]) * display.points[display.mesh.simplices[display.cells], axis]
     middles = heights.mean(axis=1)
     cells = display.cells[middles <= max((heights.min() + heights.max()) / 2, middles.min())]
-    return Display(Manifold.from_points(display.points, display.mesh.simplices[cells])), values[
-        cells
-    ]
+    half = Manifold.from_points(display.points, display.mesh.simplices[cells])
+    return Display(half), values[cells]
 
 
 def _histograms(values: list[Array], scale: ColorScale, sizes: list[str], style: Style) -> Scene:

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 import dlc
 from dlc import Manifold, shapes
+from dlc.fields import iteration
 from tests.curvature.surfaces import ellipsoid, relative_rms, saddle, torus
 from tests.engine.meshes import abstract, rewound
 
@@ -123,3 +124,20 @@ def test_it_converges_on_marching_cubes_with_their_slivers():
         errors.append(relative_rms(dlc.gaussian_curvature(mesh), (radii - 1) / (0.16 * radii)))
     assert errors[2] < errors[1] / 1.5 < errors[0] / 1.5**2
     assert errors[2] < 0.02
+
+
+@pytest.mark.parametrize(("most_steps", "factorisations"), [(300, 0), (2, 1)])
+def test_iterating_agrees_with_factoring_and_falls_back_on_it(
+    monkeypatch, most_steps, factorisations
+):
+    mesh, calls = ellipsoid(40)[0], []
+    expected = dlc.principal_curvatures(mesh, scale=0.1).mean
+    factor, solve = iteration.factor, iteration._conjugate_gradients
+    monkeypatch.setattr(iteration, "_LEAST_ROWS", 0)
+    monkeypatch.setattr(iteration, "_MOST_STEPS", most_steps)
+    monkeypatch.setattr(
+        iteration, "_conjugate_gradients", solve if most_steps == 300 else solve.py_func
+    )
+    monkeypatch.setattr(iteration, "factor", lambda matrix: calls.append(1) or factor(matrix))
+    assert_allclose(dlc.principal_curvatures(mesh, scale=0.1).mean, expected, rtol=1e-9)
+    assert len(calls) == factorisations

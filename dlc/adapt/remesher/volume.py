@@ -62,7 +62,7 @@ def remesh_volume(request: Request) -> Outcome:
 
 def _check(mesh: Manifold) -> None:
     if find_spec("mmgpy") is None:
-        raise DependencyError("remeshing tetrahedra needs mmgpy: pip install 'dlc[mmg]'")
+        raise DependencyError("remeshing tetrahedra needs the extra dlc[mmg]: pip install mmgpy")
     for places, what in (
         (mesh.complex.cut_facets, "facets that have more than two cells"),
         (mesh.simplices[mesh.degenerate], "cells that have no volume"),

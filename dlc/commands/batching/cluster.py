@@ -21,7 +21,7 @@ _RECOUNT_SECONDS = 5
 def require_dask() -> None:
     """Raise unless the optional dependency is there."""
     if not find_spec("distributed"):
-        raise DependencyError('batches need Dask: pip install "dask[distributed]"')
+        raise DependencyError('batches need the extra dlc[batch]: pip install "dask[distributed]"')
 
 
 @contextmanager
@@ -30,7 +30,8 @@ def connect(scheduler: str | None, workers: int | None, tasks: int) -> Iterator[
     from dask.system import CPU_COUNT
     from distributed import Client, LocalCluster
 
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # failures reach the user as our errors
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         # Workers only wait on the processes that do the work, so local ones can be threads.
         target = scheduler or stack.enter_context(
