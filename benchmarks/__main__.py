@@ -20,7 +20,7 @@ def _amount(value: float | None, unit: str) -> str:
 
 def _line(row: Row) -> str:
     ratio = "" if row.theirs is None else f"{row.figure:.2f}"
-    target = "" if row.at_most is None else f"≤ {row.at_most:g}{'' if row.met else ' **missed**'}"
+    target = "" if row.at_most is None else f"≤ {row.at_most:.4g}{'' if row.met else ' **missed**'}"
     peer = "" if row.theirs is None else f"{row.peer}: {_amount(row.theirs, row.unit)}"
     return f"| {row.work} | {_amount(row.ours, row.unit)} | {peer} | {ratio} | {target} |"
 

@@ -1,6 +1,6 @@
 """Whole processes, from start to exit. `dlc curvature` writes every field, smoothed ones included;
-the PyVista script reads, computes one unsmoothed field and saves. Memory is the peak resident size
-of the process, interpreter and libraries included.
+the PyVista script reads, computes one unsmoothed field and saves it, compressed, as is its default.
+Memory is the peak resident size of the process, interpreter and libraries included.
 """
 
 import os

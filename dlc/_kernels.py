@@ -20,6 +20,7 @@ from dlc import _cache
 from dlc._arrays import Array
 
 _LEAST_ROWS_PER_THREAD = 8192
+_PIECES_PER_THREAD, _LEAST_ROWS_PER_PIECE = 8, 32_768
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -63,7 +64,19 @@ def parallel(
     function: Callable[..., Any], count: int, *arguments: Any, grain: int = _LEAST_ROWS_PER_THREAD
 ) -> list[Any]:
     """Run `function(start, stop, *arguments)` over range(count) on all cores."""
-    return together(function, [(*span, *arguments) for span in split(count, grain=grain)])
+    threads = len(split(count, grain=grain))
+    if threads == 1:
+        return [function(0, count, *arguments)]
+    # Threads take pieces as they come free, so that a slow core does not hold up the rest.
+    pieces = max(threads, min(_PIECES_PER_THREAD * threads, count // _LEAST_ROWS_PER_PIECE))
+    waiting, results = iter(range(pieces)), [None] * pieces
+
+    def work() -> None:
+        for i in waiting:
+            results[i] = function(count * i // pieces, count * (i + 1) // pieces, *arguments)
+
+    together(work, [()] * threads)
+    return results
 
 
 @inline

@@ -27,7 +27,8 @@ def surface_angle_sums(
 ) -> tuple[AngleSums, Array]:
     """The sums at each vertex, and its mixed Voronoi area, which the same pass gives."""
     count = len(fans.hinges)
-    sums, areas = AngleSums(allocate(count, fill=0), allocate(count, fill=0)), allocate(count)
+    # Few vertices have turning, and zeros that are never written cost nothing.
+    sums, areas = AngleSums(allocate(count), np.zeros(count)), allocate(count)
     parallel(_sum_corners, count, points, lengths, simplices, fans, sums, areas)
     return AngleSums(*map(frozen, sums)), frozen(areas)
 
@@ -148,7 +149,7 @@ def _multiply_rotations(
     """
     wedge, k = np.uint32(fans.offsets[start]), np.uint32(0)
     for vertex in range(np.uint32(start), np.uint32(stop)):
-        area = 0.0
+        area = sums.deficit[vertex] = 0.0
         while wedge < fans.offsets[np.uint32(vertex + 1)]:
             x, y, half_turns, end = 1.0, 0.0, 0, 0
             while not end:

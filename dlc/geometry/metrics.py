@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, allocate, frozen
+from dlc._kernels import parallel
 from dlc.errors import MeshError, MetricError
 from dlc.topology.checks import integers
 from dlc.topology.complex import SimplicialComplex, find_rows
@@ -28,7 +29,8 @@ def _reals(values: ArrayLike, name: str, error: type[MeshError]) -> Array:
     if given.dtype.kind not in "fiu":
         raise error(f"{name} must be real numbers, not {given.dtype}")
     copy = allocate(given.shape)
-    copy[...] = given
+    source, target = given.reshape(-1), copy.reshape(-1)
+    parallel(lambda a, b: np.copyto(target[a:b], source[a:b]), copy.size, grain=200_000)
     return copy
 
 
@@ -37,12 +39,16 @@ def checked_points(points: ArrayLike) -> Array:
     array = _reals(points, "points", MeshError)
     if array.ndim != 2 or array.size == 0:
         raise MeshError(f"points must have shape (vertices, d), not {array.shape}")
-    size = max(-array.min(), array.max())
+    size = np.abs(parallel(_extremes, len(array), array, grain=100_000)).max()
     if not np.isfinite(size):
         vertex = np.flatnonzero(~np.isfinite(array).all(axis=1))[0]
         raise MeshError(f"vertex {vertex} is {array[vertex].tolist()}: a coordinate is not finite")
     _check_scale(size, "coordinate", MeshError)
     return frozen(array)
+
+
+def _extremes(start: int, stop: int, array: Array) -> tuple[float, float]:
+    return array[start:stop].min(), array[start:stop].max()
 
 
 def _check_scale(size: float, name: str, error: type[MeshError]) -> None:

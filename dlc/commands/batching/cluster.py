@@ -16,6 +16,12 @@ from dlc.errors import DependencyError, DlcError
 _TASKS_PER_THREAD = 3  # enough in flight that no worker waits for the next
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 5
+_NO_MONITORING = {  # there is no dashboard to show it, and it would take time from the work
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 
 
 def require_dask() -> None:
@@ -27,12 +33,14 @@ def require_dask() -> None:
 @contextmanager
 def connect(scheduler: str | None, workers: int | None, tasks: int) -> Iterator[Any]:
     """A client of the cluster at `scheduler`, or of a new one on the loopback interface."""
+    from dask import config
     from dask.system import CPU_COUNT
     from distributed import Client, LocalCluster
 
     for name in ("distributed", "distributed.client"):  # failures reach the user as our errors
         logging.getLogger(name).setLevel(logging.CRITICAL)
     with ExitStack() as stack:
+        stack.enter_context(config.set(_NO_MONITORING))
         # Workers only wait on the processes that do the work, so local ones can be threads.
         target = scheduler or stack.enter_context(
             LocalCluster(

@@ -18,7 +18,10 @@ from typing import IO, Any
 
 from dlc.commands.batching.jobs import Outcome, Task
 
-_ONE_THREAD = ("NUMBA", "OMP", "OPENBLAS", "MKL", "LP")  # LP is the software renderer
+_LIBRARIES = ("NUMBA", "OMP", "OPENBLAS", "MKL", "LP")  # LP is the software renderer
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in _LIBRARIES}
+# glibc would hand a file's memory back to the system, only to fault it in again for the next.
+_KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 _GRACE_SECONDS = 2  # for a stopped process to remove its temporary files
 _IDLE_SECONDS = 60  # after which a process gives its memory back to a long-lived cluster
 _POLL_SECONDS = 0.1
@@ -63,7 +66,7 @@ class _Process:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env={**os.environ, **{f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD}},
+            env={**_KEEP_MEMORY, **os.environ, **_ONE_THREAD},
             start_new_session=True,  # Ctrl-C is for the worker, which then stops us in good order
         )
         self._messages = _listen(self._child.stdout, lambda: None)
@@ -121,6 +124,7 @@ def _listen(pipe: IO[bytes] | None, at_end: Callable[[], None]) -> "SimpleQueue[
 
 def _serve() -> None:
     """Answer tasks with outcomes, and say True or False whenever the clock should run or stand."""
+    import gc
     from _thread import interrupt_main
     from signal import SIGINT, default_int_handler, signal
     from time import sleep
@@ -130,6 +134,7 @@ def _serve() -> None:
         sleep(_GRACE_SECONDS)
         os._exit(1)
 
+    gc.set_threshold(100_000)  # as for a single command
     signal(SIGINT, default_int_handler)  # it is inherited as ignored from a background job
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not reach the pipe
