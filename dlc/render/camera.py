@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from dlc._arrays import Array
 from dlc.render.style import AXES, Style
 
-_X, _Y, _Z = np.eye(3)
+_Y, _Z = np.eye(3)[1:]
 _SAMPLE = 20_000  # triangles enough to judge a shape by
 _GRID = 96
 _EYE_LEVEL = 16.0

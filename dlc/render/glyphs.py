@@ -42,12 +42,6 @@ def arrows(
     return _turned(_ARROW, starts, vectors, radii, color, values)
 
 
-def polyline(points: Array, *, color: str = INK, width: float = 2.5) -> Layer:
-    """A line through `points` (K, 3), `width` pixels wide."""
-    steps = np.arange(len(points) - 1)
-    return Layer(points, np.column_stack([steps, steps + 1]), color, width=width)
-
-
 def spread(points: Array, spacing: float) -> Array:
     """Indices of `points` (K, 3): in each box of side `spacing`, the one nearest its middle."""
     boxes, within = np.divmod((points - points.min(axis=0, initial=np.inf)) / spacing, 1)
