@@ -13,8 +13,8 @@ from benchmarks import refinement_cases as cases
 from benchmarks.harness import PUBLIC_MESHES, Row, best_times
 from dlc import shapes
 from dlc._arrays import Array
-from dlc.adapt.features import Features
 from dlc.geometry.quality import shape_quality
+from dlc.surface.features import Features
 
 UNIFORM = "uniform"
 

@@ -7,8 +7,6 @@ from dlc._lazy import lazy_exports
 if TYPE_CHECKING:
     from dlc import bundles, fields, io, lie, mechanics, shapes
     from dlc._notices import Notice
-    from dlc.adapt.refinement import Refinement, refine
-    from dlc.adapt.remeshing import Remeshing, remesh
     from dlc.connection.curvature import Curvature, curvature
     from dlc.connection.forms import GroupForm
     from dlc.connection.frame_bundle import frame_bundle_connection
@@ -23,12 +21,14 @@ if TYPE_CHECKING:
         MetricError,
         SolveError,
     )
-    from dlc.fields.gaussian import gaussian_curvature
-    from dlc.fields.principal import PrincipalCurvatures, principal_curvatures
     from dlc.geometry.data import MeshData
     from dlc.geometry.manifold import Manifold
     from dlc.io.loading import load
     from dlc.io.saving import save
+    from dlc.maps.gaussian import gaussian_curvature
+    from dlc.maps.principal import PrincipalCurvatures, principal_curvatures
+    from dlc.refinement.rounds import Refinement, refine
+    from dlc.remeshing.driver import Remeshing, remesh
     from dlc.render.plotting import plot, save_picture
     from dlc.topology.complex import SimplicialComplex
     from dlc.topology.dual import DualComplex
@@ -100,10 +100,10 @@ _EXPORTS = {
     ".connection.frame_bundle": ["frame_bundle_connection"],
     ".connection.forms": ["GroupForm"],
     ".connection.primal": ["PrimalConnection", "PrimalCurvature", "primal_levi_civita"],
-    ".fields.gaussian": ["gaussian_curvature"],
-    ".fields.principal": ["PrincipalCurvatures", "principal_curvatures"],
-    ".adapt.refinement": ["Refinement", "refine"],
-    ".adapt.remeshing": ["Remeshing", "remesh"],
+    ".maps.gaussian": ["gaussian_curvature"],
+    ".maps.principal": ["PrincipalCurvatures", "principal_curvatures"],
+    ".refinement.rounds": ["Refinement", "refine"],
+    ".remeshing.driver": ["Remeshing", "remesh"],
     ".io.loading": ["load"],
     ".io.saving": ["save"],
     ".render.plotting": ["plot", "save_picture"],

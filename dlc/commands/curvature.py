@@ -5,17 +5,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dlc._notices import notify
-from dlc.commands.options import Outputs, Source
-from dlc.commands.picture import RESULT_SUFFIXES, Contents, Picture, is_picture
+from dlc.commands.options import MeshInput, Outputs
+from dlc.commands.picture import RESULT_SUFFIXES, MapOptions, Picture, is_picture
 from dlc.commands.report import Report
 from dlc.errors import DlcError
 
 if TYPE_CHECKING:
-    from dlc.fields.catalog import Field
     from dlc.geometry.manifold import Manifold
+    from dlc.maps.catalog import Field
 
 
-def curvature(source: Source, outputs: Outputs, contents: Contents, picture: Picture) -> Report:
+def curvature(
+    source: MeshInput, outputs: Outputs, contents: MapOptions, picture: Picture
+) -> Report:
     """Compute a mesh's curvature, and write it as data or draw it.
 
     Data (.vtu .vtp .vtk .msh .ply .csv .npz) holds every field. A picture (.png) or a page that
@@ -29,13 +31,13 @@ def curvature(source: Source, outputs: Outputs, contents: Contents, picture: Pic
     """
     from dlc.commands.curvature_report import curvature_figures, curvature_rows, notify_caveats
     from dlc.connection.curvature import Curvature
-    from dlc.fields.catalog import curvature_fields
+    from dlc.maps.catalog import curvature_fields
 
     outputs.check(RESULT_SUFFIXES, [source.path])
     picture.check(outputs.paths)
     pictures = [path for path in outputs.paths if is_picture(path)]
     subject = contents.subject(source.path.name) if pictures else None
-    if not pictures and (picture != Picture() or contents != Contents(scale=contents.scale)):
+    if not pictures and (picture != Picture() or contents != MapOptions(scale=contents.scale)):
         notify("picture options were given, but no output is a .png or an .html file")
     mesh = source.load()
     outputs.check_mesh(mesh)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import BadParameter, Option
 
-from dlc.commands.options import Outputs, Source
+from dlc.commands.locations import Place, find_vertex, load_checked, parse_place, write_outputs
+from dlc.commands.options import MeshInput, Outputs
 from dlc.commands.picture import Picture
-from dlc.commands.placing import Place, find_vertex, load_checked, parse_place, write_outputs
 from dlc.commands.report import Report, counted, mesh_figures, mesh_rows
 from dlc.errors import DomainError
 
@@ -21,7 +21,7 @@ _MOST_LISTED = 12
 
 
 def field(
-    source: Source,
+    source: MeshInput,
     outputs: Outputs,
     picture: Picture,
     symmetry: Annotated[

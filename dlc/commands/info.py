@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from dlc.commands.options import Source
+from dlc.commands.options import MeshInput
 from dlc.commands.report import Report, counted, mesh_figures, mesh_rows
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ _PERCENTILES = {"min": 0, "p5": 5, "median": 50, "p95": 95, "max": 100}
 _PLURALS = {"vertex": "vertices"}
 
 
-def info(source: Source) -> Report:
+def info(source: MeshInput) -> Report:
     """Describe a mesh, its faults, and what to do about each.
 
     Indices count from 0, in the order of the file, after polygons are cut into triangles.

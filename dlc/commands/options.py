@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Source:
+class MeshInput:
     """The mesh to read, and how."""
 
     path: Annotated[Path, Argument(metavar="MESH", help="The mesh file.", readable=False)]

@@ -128,7 +128,7 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Contents:
+class MapOptions:
     """Which curvature to compute, and what of it to draw."""
 
     scale: Annotated[

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import BadParameter, Option
 
-from dlc.commands.options import Outputs, Source
+from dlc.commands.options import MeshInput, Outputs
 from dlc.commands.picture import Picture
 from dlc.commands.report import Report, progress
 
 if TYPE_CHECKING:
-    from dlc.adapt.refinement import Refinement
     from dlc.geometry.manifold import Manifold
+    from dlc.refinement.rounds import Refinement
 
 _MOST_EXAMINED = 500_000  # triangles whose distance is found everywhere, and not only at samples
 
@@ -32,7 +32,7 @@ def _finite(value: float | None) -> float | None:
 
 
 def refine(
-    source: Source,
+    source: MeshInput,
     outputs: Outputs,
     picture: Picture,
     criterion: Annotated[
@@ -89,8 +89,8 @@ def refine(
     """
     if flat and reference is not None:
         raise BadParameter("give --flat or --reference, not both")
-    from dlc.adapt import refinement
     from dlc.commands.comparison import HEADER, check_outputs, compare, write_outputs
+    from dlc.refinement import rounds
 
     check_outputs(outputs, picture, [source.path, reference])
     mesh = source.load()
@@ -99,7 +99,7 @@ def refine(
     if reference is not None:
         surface = replace(source, path=reference, surface=False, metric=None).load()
     with progress("refining") as say:
-        result = refinement.refine(
+        result = rounds.refine(
             mesh,
             surface=surface,
             criterion=criterion.value,
@@ -125,8 +125,8 @@ def _distances(
     mesh: "Manifold", result: "Refinement", reference: "Manifold | None"
 ) -> tuple[float | None, float | None]:
     """How far the mesh is from its surface, before and after: two-sided, between two surfaces."""
-    from dlc.adapt.indicators import distances_before_and_after
-    from dlc.adapt.nearest import distance_between
+    from dlc.geometry.closest.triangles import distance_between
+    from dlc.refinement.indicators import distances_before_and_after
 
     if reference is None or (mesh.dimension, reference.dimension) != (2, 2):
         return distances_before_and_after(result._subdivision)

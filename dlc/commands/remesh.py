@@ -4,13 +4,13 @@ from typing import Annotated
 
 from typer import BadParameter, Option
 
-from dlc.commands.options import Outputs, Source
+from dlc.commands.options import MeshInput, Outputs
 from dlc.commands.picture import Picture
 from dlc.commands.report import Report, progress
 
 
 def remesh(
-    source: Source,
+    source: MeshInput,
     outputs: Outputs,
     picture: Picture,
     tolerance: Annotated[
@@ -52,16 +52,16 @@ def remesh(
         raise BadParameter(f"{crease_angle} is not from 0 to 180", param_hint="--crease-angle")
     import numpy as np
 
-    from dlc.adapt import remeshing
     from dlc.commands.comparison import HEADER, check_outputs, compare, write_outputs
     from dlc.geometry.coincidence import extent
     from dlc.geometry.quality import smallest_angles
+    from dlc.remeshing import driver
 
     check_outputs(outputs, picture, [source.path])
     mesh = source.load()
     outputs.check_mesh(mesh)
     with progress("remeshing") as say:
-        result = remeshing.remesh(
+        result = driver.remesh(
             mesh, tolerance=tolerance, max_edge=max_edge, crease_angle=crease_angle, progress=say
         )
     distance = result.distance * extent(mesh._chart[mesh.complex.used])

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import BadParameter, Option
 
-from dlc.commands.options import Outputs, Source
+from dlc.commands.locations import Place, load_checked, parse_place, parse_vector, write_outputs
+from dlc.commands.options import MeshInput, Outputs
 from dlc.commands.picture import Picture
-from dlc.commands.placing import Place, load_checked, parse_place, parse_vector, write_outputs
 from dlc.commands.report import Report, mesh_figures, mesh_rows
 
 Vector = tuple[float, ...]
@@ -72,7 +72,7 @@ class Route:
 
 
 def transport(
-    source: Source,
+    source: MeshInput,
     outputs: Outputs,
     route: Route,
     picture: Picture,

@@ -9,7 +9,7 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc._notices import notify
-from dlc.commands.placing import Arrays, Place, find_cell, find_vertex, in_space
+from dlc.commands.locations import Arrays, Place, find_cell, find_vertex, in_space
 from dlc.commands.report import counted
 from dlc.connection.levi_civita import Connection, levi_civita
 from dlc.connection.paths import checked_vectors, path_lengths

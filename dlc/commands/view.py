@@ -3,15 +3,15 @@
 import signal
 from typing import TYPE_CHECKING
 
-from dlc.commands.options import Source
-from dlc.commands.picture import Contents, Picture
+from dlc.commands.options import MeshInput
+from dlc.commands.picture import MapOptions, Picture
 from dlc.commands.report import Report, mesh_figures, mesh_rows, tell
 
 if TYPE_CHECKING:
     from dlc.render.window import Reading
 
 
-def view(source: Source, contents: Contents, picture: Picture) -> Report:
+def view(source: MeshInput, contents: MapOptions, picture: Picture) -> Report:
     """Open a window on a mesh's curvature.
 
     Drag to turn and scroll to zoom. Switch field with the arrow keys, or by clicking its name.
@@ -24,7 +24,7 @@ def view(source: Source, contents: Contents, picture: Picture) -> Report:
     """
     from dlc.commands.curvature_report import notify_caveats
     from dlc.connection.curvature import Curvature
-    from dlc.fields.catalog import curvature_fields
+    from dlc.maps.catalog import curvature_fields
     from dlc.render.atlas import Atlas
     from dlc.render.window import Window, spoken
 

@@ -7,9 +7,9 @@ import numpy as np
 from dlc._arrays import Array, Immutable, allocate, derived
 from dlc.connection.density import fill_from_neighbors
 from dlc.connection.holonomy import hinge_holonomies
-from dlc.connection.levi_civita import Connection, levi_civita, require_manifold
+from dlc.connection.levi_civita import Connection, levi_civita
 from dlc.errors import DomainError
-from dlc.geometry.manifold import Manifold
+from dlc.geometry.manifold import Manifold, require_manifold
 
 
 class Curvature(Immutable):

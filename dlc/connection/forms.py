@@ -5,9 +5,8 @@ from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, Immutable, derived, frozen
 from dlc.connection.holonomy import Loops, hinge_holonomies, loop_products
-from dlc.connection.levi_civita import orthogonal, require_manifold
-from dlc.errors import DomainError
-from dlc.geometry.manifold import Manifold
+from dlc.errors import DomainError, MeshError
+from dlc.geometry.manifold import Manifold, require_manifold
 from dlc.topology.complex import SimplicialComplex, find_rows
 
 _PLACES = {False: ("vertex", "edge", "triangle"), True: ("cell", "dual edge", "hinge")}
@@ -106,3 +105,14 @@ def _triangle_loops(complex: SimplicialComplex) -> tuple[Loops, Array]:
     rows = np.arange(count, dtype=np.int32)
     loops = Loops(*map(frozen, (rows.repeat(3), columns, ends, steps, np.ones(count, np.int8))))
     return loops, frozen(3 * rows)
+
+
+def orthogonal(matrices: ArrayLike, shape: tuple[int, ...], place: str) -> Array:
+    """A read-only copy of orthogonal matrices, one for each `place`."""
+    array = np.array(matrices, dtype=np.float64, order="C")
+    if array.shape != shape:
+        raise MeshError(f"expected a matrix for each {place}, of shape {shape}, not {array.shape}")
+    valid = (np.abs(array @ array.mT - np.eye(shape[-1])) < 1e-8).all(axis=(1, 2))
+    if not valid.all():
+        raise DomainError(f"the matrix at {place} {np.argmin(valid)} is not orthogonal")
+    return frozen(array)

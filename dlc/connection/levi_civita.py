@@ -6,18 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, Immutable, derived, frozen
+from dlc.connection.forms import GroupForm, orthogonal
 from dlc.connection.holonomy import ordered_product, tree_products
 from dlc.connection.paths import checked_path, checked_vectors, join_cells, weighted_dual_graph
 from dlc.connection.unfolding import unfold
-from dlc.errors import DomainError, MeshError
-from dlc.geometry.manifold import Manifold
+from dlc.errors import DomainError
+from dlc.geometry.manifold import Manifold, require_manifold
 from dlc.topology.checks import indices
 from dlc.topology.generators import generator_loops, spanning_forest, tree_steps
 
 if TYPE_CHECKING:
     import networkx
-
-    from dlc.connection.forms import GroupForm
 
 
 class Connection(Immutable):
@@ -91,10 +90,8 @@ class Connection(Immutable):
         )
 
     @derived
-    def form(self) -> "GroupForm":
+    def form(self) -> GroupForm:
         """The matrices as a dual 1-form, whose `d()` is the curvature."""
-        from dlc.connection.forms import GroupForm
-
         return GroupForm._trusted(self.mesh, 1, self.matrices, dual=True, gauge=self._gauge)
 
     def shortest_path(self, *cells: int) -> Array:
@@ -180,21 +177,3 @@ class Connection(Immutable):
 def levi_civita(mesh: Manifold) -> Connection:
     """The connection that unfolds each two neighbouring cells into one flat space."""
     return Connection._trusted(require_manifold(mesh), unfold(mesh))
-
-
-def require_manifold(mesh: object) -> Manifold:
-    """`mesh`, if it is a Manifold."""
-    if not isinstance(mesh, Manifold):
-        raise MeshError(f"expected a Manifold, not a {type(mesh).__name__}; dlc.load makes one")
-    return mesh
-
-
-def orthogonal(matrices: ArrayLike, shape: tuple[int, ...], place: str) -> Array:
-    """A read-only copy of orthogonal matrices, one for each `place`."""
-    array = np.array(matrices, dtype=np.float64, order="C")
-    if array.shape != shape:
-        raise MeshError(f"expected a matrix for each {place}, of shape {shape}, not {array.shape}")
-    valid = (np.abs(array @ array.mT - np.eye(shape[-1])) < 1e-8).all(axis=(1, 2))
-    if not valid.all():
-        raise DomainError(f"the matrix at {place} {np.argmin(valid)} is not orthogonal")
-    return frozen(array)

@@ -78,3 +78,8 @@ def _orthonormal_pairs(pairs: Array) -> Array:
     thin = area[:, 0] < 0.1  # where the formula would lose digits
     result[thin] = nearest_orthogonal(pairs[thin])
     return result
+
+
+def planar_transports(angles: Array, signs: Array) -> Array:
+    """Complex numbers, which halve the unknowns, unless some of the transports are reflections."""
+    return np.exp(1j * angles) if (signs > 0).all() else planar_matrices(angles, signs)

@@ -8,12 +8,11 @@ from dlc._notices import notify
 from dlc.connection import polar
 from dlc.connection.forms import GroupForm, edge_steps, oriented_triangles
 from dlc.connection.holonomy import ordered_product
-from dlc.connection.levi_civita import require_manifold
 from dlc.connection.paths import checked_path
 from dlc.connection.vertex_frames import VertexFrames, vertex_frames
 from dlc.errors import DomainError
 from dlc.geometry.delaunay import Nodes, Triangulation, triangulate
-from dlc.geometry.manifold import Manifold
+from dlc.geometry.manifold import Manifold, require_manifold
 from dlc.topology.checks import indices
 
 

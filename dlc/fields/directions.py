@@ -8,13 +8,13 @@ from numbers import Integral, Real
 import numpy as np
 
 from dlc._arrays import Array, Immutable, derived, frozen
-from dlc.connection.levi_civita import Connection, levi_civita, require_manifold
+from dlc.connection.levi_civita import Connection, levi_civita
 from dlc.connection.polar import planar_matrices, side_headings
 from dlc.errors import DomainError
 from dlc.fields.laplacian import require_size
 from dlc.fields.rotations import least_rotations, smoothest_rotations, vertex_cycles, wrapped
 from dlc.geometry.delaunay import Nodes, Triangulation, leaving_halfedges, triangulate
-from dlc.geometry.manifold import Manifold
+from dlc.geometry.manifold import Manifold, require_manifold
 from dlc.topology.checks import indices
 from dlc.topology.generators import spanning_forest
 

@@ -17,8 +17,9 @@ from dlc.connection.paths import checked_vectors
 from dlc.connection.primal import PrimalConnection
 from dlc.errors import DomainError
 from dlc.fields.laplacian import VertexGraph, vertex_graph
-from dlc.fields.operators import Graph, Solver, factor
 from dlc.geometry.manifold import Manifold
+from dlc.solvers.factorization import Solver, factor
+from dlc.solvers.graphs import Graph
 from dlc.topology.checks import indices
 
 # Heat falls by a factor e with each edge, so it needs nearly the whole range of a double.

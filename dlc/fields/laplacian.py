@@ -7,12 +7,12 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array
 
 from dlc._arrays import Array, frozen
-from dlc.connection.polar import edge_rotations, planar_matrices
+from dlc.connection.polar import edge_rotations, planar_matrices, planar_transports
 from dlc.connection.primal import PrimalConnection
 from dlc.errors import MeshError
-from dlc.fields.operators import Graph, planar_transports, positive
 from dlc.geometry.delaunay import make_delaunay
 from dlc.geometry.manifold import Manifold
+from dlc.solvers.graphs import Graph, positive
 from dlc.topology.faces import local_faces
 
 

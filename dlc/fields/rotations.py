@@ -11,8 +11,11 @@ from scipy.sparse import coo_array, csr_array, diags_array, vstack
 
 from dlc._arrays import Array
 from dlc.connection.levi_civita import Connection
-from dlc.fields.operators import Graph, factor, lowest_modes, planar_transports, positive
+from dlc.connection.polar import planar_transports
 from dlc.geometry.delaunay import Flips, Triangulation, make_delaunay, pull_back, push_forward
+from dlc.solvers.eigenvectors import lowest_modes
+from dlc.solvers.factorization import factor
+from dlc.solvers.graphs import Graph, positive
 
 # The triangles of four points on a circle share their circumcentre; this keeps them a little apart.
 _LEAST_WEIGHT = 1e-4

@@ -5,6 +5,7 @@ import numpy as np
 from dlc._arrays import Array
 from dlc.geometry.manifold import Manifold
 from dlc.topology.adjacency import BOUNDARY
+from dlc.topology.labels import joined_labels
 
 _MIXER = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio
 _GRID = 2.5e-7  # of the mesh's size: about the rounding of float32
@@ -55,9 +56,5 @@ def coincident_boundary_vertices(mesh: Manifold) -> Array:
 
 def least_linked(count: int, first: Array, second: Array) -> Array:
     """(count,) the least index that chains of these links join to each."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    links = coo_array((np.ones(len(first), np.bool_), (first, second)), shape=(count, count))
-    labels = connected_components(links, directed=False)[1]
+    labels = joined_labels(count, first, second)
     return np.unique(labels, return_index=True)[1][labels]

@@ -12,6 +12,7 @@ from dlc.geometry.angles import AngleSums, angle_sums, corner_angles, surface_an
 from dlc.geometry.data import MeshData
 from dlc.geometry.lengths import layouts_from_lengths
 from dlc.geometry.metrics import MetricFunction, Place
+from dlc.geometry.vector_arrays import norms
 from dlc.topology.complex import SimplicialComplex
 from dlc.topology.dual import DualComplex
 from dlc.topology.faces import local_faces
@@ -182,7 +183,7 @@ class Manifold(Immutable):
         """(E,) length of each of `edges`."""
         if self._lengths is not None:
             return self._lengths
-        return _norms(self._chart[self.edges[:, 1]] - self._chart[self.edges[:, 0]])
+        return norms(self._chart[self.edges[:, 1]] - self._chart[self.edges[:, 0]])
 
     @property
     def volumes(self) -> Array:
@@ -271,7 +272,7 @@ class Manifold(Immutable):
             return self._lengths[self.complex.cell_faces(1)]
         first, second = local_faces(self.dimension, 1).T
         corners = self._chart[self.simplices]
-        return _norms(corners[:, second] - corners[:, first])
+        return norms(corners[:, second] - corners[:, first])
 
     @derived
     def _layouts(self) -> Array:
@@ -324,5 +325,8 @@ def _fitting(data: MeshData | None, complex: SimplicialComplex) -> MeshData:
     return data
 
 
-def _norms(vectors: Array) -> Array:
-    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+def require_manifold(mesh: object) -> Manifold:
+    """`mesh`, if it is a Manifold."""
+    if not isinstance(mesh, Manifold):
+        raise MeshError(f"expected a Manifold, not a {type(mesh).__name__}; dlc.load makes one")
+    return mesh

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from dlc._arrays import Array, Immutable, derived
 from dlc.connection.curvature import Curvature
 from dlc.errors import DlcError
-from dlc.fields.catalog import Field
 from dlc.geometry.manifold import Manifold
+from dlc.maps.catalog import Field
 from dlc.render.display import Display, drawable
 from dlc.render.flatness import is_flat, is_plane
 

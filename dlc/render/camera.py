@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array
+from dlc.geometry.vector_arrays import normalized
 from dlc.render.style import AXES, Style
 
 _Y, _Z = np.eye(3)[1:]
@@ -26,9 +27,9 @@ class View:
     @property
     def axes(self) -> Array:
         """(3, 3) rows: the picture's right, its up, and the way to the camera."""
-        back = _unit(np.asarray(self.direction, np.float64))
-        rights = np.cross([_unit(np.asarray(self.up, np.float64)), _Y, _Z], back)
-        right = _unit(rights[np.argmax(np.linalg.norm(rights, axis=1) > 1e-6)])
+        back = normalized(np.divide(self.direction, np.abs(self.direction).max()))
+        rights = np.cross([normalized(np.divide(self.up, np.abs(self.up).max())), _Y, _Z], back)
+        right = normalized(rights[np.argmax(np.linalg.norm(rights, axis=1) > 1e-6)])
         return np.array([right, np.cross(back, right), back])
 
 
@@ -56,7 +57,7 @@ def choose_view(points: Array, triangles: Array, style: Style, *, lowest: float 
     if style.direction is not None:
         return View(style.direction, up)
     front = frame[2] if abs(up @ frame[2]) < 0.7 else -frame[1]
-    return _best_corner(corners, areas, up, _unit(np.cross(up, front)), max(elevation, lowest))
+    return _best_corner(corners, areas, up, normalized(np.cross(up, front)), max(elevation, lowest))
 
 
 def _principal_axes(cloud: Array) -> Array:
@@ -120,8 +121,3 @@ def _interest(dust: Array, centers: Array, normals: Array, axes: Array) -> float
     variety = np.sqrt(np.bincount(bins)).sum()  # the root of the count, if all face one way
     room = (np.ptp(seen[:, :2], axis=0) / (1.5, 1)).max()  # pictures are wider than tall
     return float(np.isfinite(nearest).sum() * variety / np.sqrt(room))
-
-
-def _unit(vector: Array) -> Array:
-    vector = vector / np.abs(vector).max()
-    return vector / np.linalg.norm(vector)

@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, Immutable, derived
-from dlc.adapt.features import Features, facet_bends
 from dlc.errors import DlcError
 from dlc.geometry.manifold import Manifold
 from dlc.render.camera import View, choose_view
 from dlc.render.colors import INK, NEUTRAL
 from dlc.render.scene import Layer
 from dlc.render.style import Style
+from dlc.surface.features import Features, facet_bends
 
 _EYE = 1.6  # the centre of projection in R⁴, in radii from the middle of the mesh
 _SHARP, _COPLANAR = np.radians(40), 1e-3

@@ -3,9 +3,9 @@
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.adapt.features import facet_bends
 from dlc.connection.curvature import Curvature
 from dlc.geometry.manifold import Manifold
+from dlc.surface.features import facet_bends
 
 _SOLID_NOISE = 1e-8  # radians
 _METRIC_NOISE = 2e-6  # lengths and tensors may have passed through single precision

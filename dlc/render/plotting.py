@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 from numpy.typing import ArrayLike
 
 from dlc.connection.curvature import Curvature
-from dlc.fields.catalog import curvature_fields
 from dlc.geometry.manifold import Manifold
+from dlc.maps.catalog import curvature_fields
 from dlc.render.atlas import Atlas
 from dlc.render.output import write_scene
 from dlc.render.scene import Scene

@@ -9,6 +9,7 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.manifold import Manifold
+from dlc.geometry.vector_arrays import normalized
 from dlc.render.colors import BLUE, GREEN, INK, ORANGE, RED, color_scale
 from dlc.render.display import Display
 from dlc.render.glyphs import arrows, balls, tubes
@@ -60,7 +61,7 @@ def _path_layers(
     length = np.clip(gone[-1] / 10, 0.02 * display.size, (0.06 if alone else 0.035) * display.size)
     count = max(round(gone[-1] / ((0.8 if alone else 1.8) * length)), 1)
     shown = np.unique(np.searchsorted(gone, np.arange(1, count) * gone[-1] / count))
-    drawn = length * _unit(np.einsum("kij,kj->ki", display.frames(path), vectors))
+    drawn = length * normalized(np.einsum("kij,kj->ki", display.frames(path), vectors))
     starts, radius = line[::2], 0.0022 * display.size
     sound = np.flatnonzero(~display.mesh.degenerate[path])  # a flat cell can show no direction
     shown = np.intersect1d(shown, sound)
@@ -84,7 +85,7 @@ def spread_scene(
 
     def directions(cells: Array, vectors: Array) -> Array:
         into_display = display.frames(cells) @ np.linalg.pinv(mesh.frames[cells])
-        return _unit(np.einsum("kij,kj->ki", into_display, vectors))
+        return normalized(np.einsum("kij,kj->ki", into_display, vectors))
 
     cells, weights, points, spacing = _samples(display)
     corners = mesh.simplices[cells]
@@ -124,7 +125,9 @@ def field_scene(field: "DirectionField", style: Style, title: str) -> Scene:
     cells, _, points, spacing = _samples(display)
     turns = np.arange(0, count, -(-count // _MOST_ARMS)) / count
     angles = field.angles[cells, None] + 2 * np.pi * turns
-    arms = _unit(np.stack([np.cos(angles), np.sin(angles)], axis=-1) @ display.frames(cells).mT)
+    arms = normalized(
+        np.stack([np.cos(angles), np.sin(angles)], axis=-1) @ display.frames(cells).mT
+    )
     arms, starts = arms.reshape(-1, 3), points.repeat(len(turns), axis=0)
     if count == 1:
         glyphs = arrows(starts - 0.52 * spacing * arms, 1.04 * spacing * arms, thickness=0.06)
@@ -186,7 +189,7 @@ def _samples(display: Display) -> _Samples:
     weights = random.dirichlet(np.ones(n + 1), count)
     points = np.einsum("kc,kci->ki", weights, corners[chosen])
     # The two faces of a thin wall must not crowd each other out.
-    sides = 0.55 * _unit(spans[chosen]) * mesh.complex.orientation[display.cells[chosen], None]
+    sides = 0.55 * normalized(spans[chosen]) * mesh.complex.orientation[display.cells[chosen], None]
     apart = n == 2 and mesh.complex.orientable
     kept = _thinned(np.hstack([points / (spacing * display.size), sides * apart]))
     return _Samples(
@@ -205,8 +208,3 @@ def _thinned(points: Array) -> Array:
         kept[pairs[safe[pairs[:, 0]], 1]] = False
         pairs = pairs[kept[pairs].all(axis=1)]
     return kept
-
-
-def _unit(vectors: Array) -> Array:
-    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    return vectors / np.where(lengths > 0, lengths, 1)

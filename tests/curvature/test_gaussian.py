@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import dlc
 from dlc import Manifold, shapes
-from dlc.fields import iteration
+from dlc.solvers import conjugate_gradients
 from tests.curvature.surfaces import ellipsoid, relative_rms, saddle, torus
 from tests.engine.meshes import abstract, rewound
 
@@ -132,12 +132,14 @@ def test_iterating_agrees_with_factoring_and_falls_back_on_it(
 ):
     mesh, calls = ellipsoid(40)[0], []
     expected = dlc.principal_curvatures(mesh, scale=0.1).mean
-    factor, solve = iteration.factor, iteration._conjugate_gradients
-    monkeypatch.setattr(iteration, "_LEAST_ROWS", 0)
-    monkeypatch.setattr(iteration, "_MOST_STEPS", most_steps)
+    factor, solve = conjugate_gradients.factor, conjugate_gradients._conjugate_gradients
+    monkeypatch.setattr(conjugate_gradients, "_LEAST_ROWS", 0)
+    monkeypatch.setattr(conjugate_gradients, "_MOST_STEPS", most_steps)
     monkeypatch.setattr(
-        iteration, "_conjugate_gradients", solve if most_steps == 300 else solve.py_func
+        conjugate_gradients, "_conjugate_gradients", solve if most_steps == 300 else solve.py_func
     )
-    monkeypatch.setattr(iteration, "factor", lambda matrix: calls.append(1) or factor(matrix))
+    monkeypatch.setattr(
+        conjugate_gradients, "factor", lambda matrix: calls.append(1) or factor(matrix)
+    )
     assert_allclose(dlc.principal_curvatures(mesh, scale=0.1).mean, expected, rtol=1e-9)
     assert len(calls) == factorisations

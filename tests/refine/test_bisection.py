@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import dlc
-from dlc.adapt.bisection import initial_colors
 from dlc.geometry.quality import shape_quality
+from dlc.refinement.bisection import initial_colors
 from tests.refine.meshes import irregular, refined
 
 

@@ -56,7 +56,7 @@ def test_the_default_is_four_times_the_cells():
 
 
 def test_a_tolerance_alone_is_bounded_too(monkeypatch):
-    monkeypatch.setattr("dlc.adapt.refinement._MOST_ADDED", 500)
+    monkeypatch.setattr("dlc.refinement.rounds._MOST_ADDED", 500)
     with pytest.warns(dlc.Notice, match="tolerance is not met.*max_cells"):
         assert len(dlc.refine(shapes.icosphere(level=1), tolerance=1e-9).parents) == 580
 

@@ -3,7 +3,7 @@ import pytest
 
 import dlc
 from dlc import shapes
-from dlc.adapt.features import Features
+from dlc.surface.features import Features
 from tests.refine.meshes import circle, cylinder, prism
 
 

@@ -12,10 +12,10 @@ from benchmarks.refinement_cases import (
     rms_distance,
 )
 from dlc import shapes
-from dlc.adapt.features import Features, facet_bends
-from dlc.adapt.fitting import fit_surface
-from dlc.adapt.nearest import TriangleTree, distance_between
-from dlc.adapt.surfaces import Samples
+from dlc.geometry.closest.triangles import TriangleTree, distance_between
+from dlc.surface.features import Features, facet_bends
+from dlc.surface.fitting import fit_surface
+from dlc.surface.target import Samples
 from tests.refine.meshes import ball, circle, cylinder, prism, refined
 
 

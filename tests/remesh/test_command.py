@@ -5,7 +5,7 @@ import pytest
 
 import dlc
 from dlc import Manifold, shapes
-from dlc.adapt.remesher.workspace import Workspace
+from dlc.remeshing.surface.workspace import Workspace
 from tests.remesh.measures import cylinder, sampled_distance, smallest_degrees
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dlc import Manifold, MeshError, shapes
-from dlc.adapt.nearest import TriangleTree, distance_between
+from dlc.geometry.closest.triangles import TriangleTree, distance_between
 from tests.remesh.measures import cylinder, diagonal, gaps, moved, sampled_distance
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import dlc
 from dlc import Manifold, shapes
-from dlc.adapt.remesher import surface
+from dlc.remeshing.surface import schedule
 from tests.remesh.measures import (
     cylinder,
     diagonal,
@@ -214,9 +214,9 @@ def test_the_same_input_gives_the_same_mesh():
 def test_a_result_that_is_too_far_is_never_returned(monkeypatch):
     """With the local checks made too lax, the cells that stray are held in later tries."""
     sphere = shapes.icosphere(level=3)
-    monkeypatch.setattr(surface, "_MARGINS", (3.0,) * 20)
+    monkeypatch.setattr(schedule, "_MARGINS", (3.0,) * 20)
     assert sampled_distance(sphere, dlc.remesh(sphere, tolerance=0.01).mesh) <= 0.01
-    monkeypatch.setattr(surface, "_MARGINS", (3.0,))
+    monkeypatch.setattr(schedule, "_MARGINS", (3.0,))
     with pytest.raises(dlc.SolveError, match=r"within 0\.01"):
         dlc.remesh(sphere, tolerance=0.01)
 

@@ -3,7 +3,7 @@ import pytest
 
 import dlc
 from dlc import Manifold, MeshData, shapes
-from dlc.adapt.remesher import volume
+from dlc.remeshing.volume import tetrahedra as volume
 from tests.remesh.measures import sampled_distance, smallest_degrees, topology
 
 pytest.importorskip("mmgpy")

@@ -1,7 +1,7 @@
 import pytest
 
 import dlc
-from dlc.fields.catalog import curvature_fields
+from dlc.maps.catalog import curvature_fields
 from dlc.render.atlas import Atlas
 from dlc.render.style import Style
 from dlc.render.subjects import Subject, mesh_scene

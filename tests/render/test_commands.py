@@ -8,7 +8,7 @@ import pytest
 
 import dlc
 from dlc import shapes
-from dlc.fields.catalog import Field, curvature_fields
+from dlc.maps.catalog import Field, curvature_fields
 from tests.render.pixels import blue, read, red, rings, subject
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="hides libraries from ld.so")

@@ -6,7 +6,8 @@ from scipy.linalg import eigh
 import dlc
 from dlc import DomainError, Manifold, levi_civita, shapes
 from dlc.fields import direction_field, trivial_connection
-from dlc.fields.operators import Graph, lowest_modes
+from dlc.solvers.eigenvectors import lowest_modes
+from dlc.solvers.graphs import Graph
 from tests.transport.meshes import (
     angle_of,
     beside,

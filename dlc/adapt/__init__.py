@@ -1,1 +1,0 @@
-"""Making a better mesh: adaptive refinement and remeshing."""

@@ -1,0 +1,114 @@
+"""What `transport` and `field` share: places and vectors as text, and writing the results."""
+
+from collections.abc import Callable, Mapping
+from math import isfinite
+from typing import TYPE_CHECKING
+
+from typer import BadParameter
+
+from dlc._notices import notify
+from dlc.commands.options import MeshInput, Outputs
+from dlc.commands.picture import RESULT_SUFFIXES, Picture, is_picture
+from dlc.commands.report import counted
+from dlc.errors import DomainError
+
+if TYPE_CHECKING:
+    from dlc._arrays import Array
+    from dlc.geometry.manifold import Manifold
+    from dlc.render.scene import Scene
+
+Place = int | tuple[float, ...]  # a number, or a point that stands for whatever is nearest
+Arrays = Mapping[str, "Array"]
+
+
+def parse_vector(text: str, option: str) -> tuple[float, ...]:
+    """Coordinates written like 1,0,-0.5."""
+    try:
+        numbers = tuple(map(float, text.split(",")))
+    except ValueError:
+        numbers = ()
+    if len(numbers) < 2 or not all(map(isfinite, numbers)):
+        raise BadParameter(f"{text!r} is not coordinates such as 1,0,-0.5", param_hint=option)
+    return numbers
+
+
+def parse_place(text: str, option: str) -> Place:
+    """A number such as 12, or a point such as 1,0,-0.5."""
+    if "," in text:
+        return parse_vector(text, option)
+    if not text.strip().isdecimal() or len(text) > 18:
+        raise BadParameter(
+            f"{text!r} is neither a number from 0 up nor a point such as 1,0,-0.5",
+            param_hint=option,
+        )
+    return int(text)
+
+
+def find_cell(mesh: "Manifold", place: Place) -> int:
+    """The cell with this number, or the one whose barycentre is nearest to this point."""
+    from dlc.topology.checks import indices
+
+    if isinstance(place, int):
+        return int(indices(place, len(mesh.simplices), "cell"))
+    return _nearest(mesh._chart[mesh.simplices].mean(axis=1), place)
+
+
+def find_vertex(mesh: "Manifold", place: Place) -> int:
+    """The vertex with this number, or the used one that is nearest to this point."""
+    from dlc.topology.checks import indices
+
+    if isinstance(place, int):
+        return int(indices(place, mesh.vertex_count, "vertex"))
+    (used,) = mesh.complex.used.nonzero()
+    return int(used[_nearest(mesh._chart[used], place)])
+
+
+def in_space(vector: tuple[float, ...], d: int) -> tuple[float, ...]:
+    """`vector` without a third coordinate of 0, if the mesh lies in the plane and has none."""
+    return vector[:2] if d == 2 and vector[2:] == (0,) else vector
+
+
+def _nearest(points: "Array", point: tuple[float, ...]) -> int:
+    point = in_space(point, points.shape[1])
+    if len(point) != points.shape[1]:
+        raise DomainError(
+            f"points of this mesh have {points.shape[1]} coordinates, not {len(point)}"
+        )
+    return int(((points - point) ** 2).sum(axis=1).argmin())
+
+
+def load_checked(source: MeshInput, outputs: Outputs, picture: Picture) -> "Manifold":
+    """The mesh, once it is known that every output can be written."""
+    outputs.check(RESULT_SUFFIXES, [source.path])
+    picture.check(outputs.paths)
+    mesh = source.load()
+    outputs.check_mesh(mesh)
+    if any(map(is_picture, outputs.paths)):
+        from dlc.render.display import Display
+
+        Display(mesh)  # refuses a mesh that has no shape to draw
+    elif picture != Picture():
+        notify("picture options were given, but no output is a .png or an .html file")
+    if cuts := len(mesh.complex.cut_facets):
+        facets = counted(cuts, "non-manifold edge" if mesh.dimension == 2 else "non-manifold facet")
+        notify(f"the mesh is cut along {facets}, which nothing crosses; `dlc info` lists them")
+    return mesh
+
+
+def write_outputs(
+    outputs: Outputs, mesh: "Manifold", point: Arrays, cell: Arrays, draw: Callable[[], "Scene"]
+) -> list[tuple[str, str]]:
+    """Write the data and then the pictures, and return the rows that say so."""
+    from dlc.io.saving import save
+
+    for path in outputs.paths:  # data goes first, so that it survives a picture that fails
+        if not is_picture(path):
+            one_table = bool(cell) and path.suffix.lower() == ".csv"
+            save(path, mesh, point_data=None if one_table else point, cell_data=cell)
+    if pictures := [path for path in outputs.paths if is_picture(path)]:
+        from dlc.render.output import write_scene
+
+        scene = draw()
+        for path in sorted(pictures, key=lambda path: path.suffix.lower()):  # pages need no OpenGL
+            write_scene(path, scene)
+    return [("wrote", str(path)) for path in outputs.paths]

@@ -1,0 +1,1 @@
+"""Closest points and point location, on triangles, tetrahedra and any simplices."""

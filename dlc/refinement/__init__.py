@@ -1,0 +1,1 @@
+"""Adaptive refinement: marking, bisection and placement."""

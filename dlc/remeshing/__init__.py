@@ -1,0 +1,1 @@
+"""Remeshing: better cells within a distance of the input."""

@@ -1,0 +1,1 @@
+"""Remeshing triangles, by local operations that keep a tolerance."""

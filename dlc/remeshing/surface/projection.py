@@ -1,0 +1,141 @@
+"""Walks over the input: to the point below a point, and along the path below an edge."""
+
+from math import inf, sqrt
+
+from dlc._arrays import Array
+from dlc._kernels import routine
+from dlc.geometry.closest.kernels import clamped_ratio, closest_weights
+from dlc.geometry.vectors import Vector, dot3
+from dlc.remeshing.surface.records import FIXED, NONE, State, distance, minus, others, plus, xyz
+
+_ON_SURFACE = 1e-7  # closest points are good to the square root of round-off
+
+
+@routine
+def onto_triangle(point: Vector, a: Vector, b: Vector, c: Vector) -> tuple[Vector, float, float]:
+    """The closest point of a triangle, and its weights of b and c."""
+    ab, ac, ap = minus(b, a), minus(c, a), minus(point, a)
+    u, v = closest_weights(dot3(ab, ab), dot3(ab, ac), dot3(ac, ac), dot3(ap, ab), dot3(ap, ac))
+    return plus(plus(a, u, ab), v, ac), u, v
+
+
+@routine
+def onto_segment(point: Vector, a: Vector, b: Vector) -> tuple[Vector, float]:
+    """The closest point of a segment, and its weight of b."""
+    ab = minus(b, a)
+    share = clamped_ratio(dot3(minus(point, a), ab), dot3(ab, ab))
+    return plus(a, share, ab), share
+
+
+@routine
+def _passing(p: Vector, q: Vector, a: Vector, b: Vector) -> tuple[Vector, float]:
+    """The point of the segment pq that is closest to the segment ab, and how close."""
+    pq, ab, pa = minus(q, p), minus(b, a), minus(a, p)
+    mixed, square = dot3(pq, ab), dot3(ab, ab)
+    share = clamped_ratio(
+        square * dot3(pq, pa) - mixed * dot3(ab, pa), square * dot3(pq, pq) - mixed * mixed
+    )
+    there = onto_segment(plus(p, share, pq), a, b)[0]
+    here = onto_segment(there, p, q)[0]
+    return here, distance(here, there)
+
+
+@routine
+def _onto_face(
+    samples: Array, sides: Array, face: int, point: Vector
+) -> tuple[Vector, float, float]:
+    a, b = samples[sides[3 * face].sample], samples[sides[3 * face + 1].sample]
+    return onto_triangle(point, xyz(a), xyz(b), xyz(samples[sides[3 * face + 2].sample]))
+
+
+@routine
+def project(s: State, face: int, point: Vector) -> tuple[Vector, int]:
+    """The point and the face where a descent towards `point` ends. It crosses no feature."""
+    header = s.header[0]
+    header.clock += 1
+    s.stack[0], s.faces[face].visit = face, header.clock
+    count, best, least = 1, (point, face), inf
+    while count:
+        count -= 1
+        face = s.stack[count]
+        found, u, v = _onto_face(s.samples, s.sides, face, point)
+        gap = distance(found, point)
+        if gap > least * (1 + 1e-9):  # ties lead on round a vertex
+            continue
+        best, least = (found, face), gap
+        flat = dot3(xyz(s.faces[face]), xyz(s.faces[face])) == 0
+        for k in range(3):
+            weight, other = (1 - u - v, u, v)[k], s.sides[3 * face + k].across
+            if (flat or weight < 1e-12) and other != NONE and s.faces[other].visit != header.clock:
+                s.stack[count], s.faces[other].visit = other, header.clock
+                count += 1
+    return best
+
+
+@routine
+def trace(s: State, face: int, start: Vector, end: Vector) -> int:
+    """Seek a path on the input from `start`, in `face`, to `end`, within the tolerance of the
+    segment between them. Returns the face in which it ends, or NONE.
+
+    The distance to a segment is convex, so only the places where the path crosses edges count. And
+    the path passes every point of the segment, so the segment is as near to the input.
+    """
+    header = s.header[0]
+    header.clock += 1
+    s.stack[0], s.faces[face].visit = face, header.clock
+    count, arrived = 1, min(_ON_SURFACE, header.tolerance / 100)
+    while count:
+        count -= 1
+        face = s.stack[count]
+        if distance(_onto_face(s.samples, s.sides, face, end)[0], end) <= arrived:
+            return face
+        least = inf
+        for side in range(3 * face, 3 * face + 3):
+            other = s.sides[side].across
+            if other == NONE or s.faces[other].visit == header.clock:
+                continue
+            left, right = others(side)
+            p, q = s.samples[s.sides[left].sample], s.samples[s.sides[right].sample]
+            crossing, gap = _passing(xyz(p), xyz(q), start, end)
+            if gap <= header.tolerance:
+                s.stack[count], s.faces[other].visit = other, header.clock
+                detour = distance(crossing, end) + 2 * gap
+                if detour > least:  # the likeliest way on stays on top
+                    s.stack[count], s.stack[count - 1] = s.stack[count - 1], other
+                count, least = count + 1, min(least, detour)
+    return NONE
+
+
+@routine
+def place_on_curve(vertices: Array, chain: Array, vertex: int, curve: int) -> float:
+    """Where in the chain a vertex of a curve lies. A curve's two ends are different vertices."""
+    if vertices[vertex].curve != FIXED:
+        return vertices[vertex].along
+    return float(curve if chain[curve].sample == vertex else chain[curve].last)
+
+
+@routine
+def onto_curve(
+    samples: Array, chain: Array, first: float, second: float, point: Vector
+) -> tuple[Vector, float]:
+    """The closest point of the chain between two places, and its place; NaN if it is not inside."""
+    low, high = min(first, second), max(first, second)
+    best, place, least = point, low, inf
+    for link in range(int(low), int(high) + (high > int(high))):
+        a, b = samples[chain[link].sample], samples[chain[link + 1].sample]
+        found, share = onto_segment(point, xyz(a), xyz(b))
+        if distance(found, point) < least:
+            best, place, least = found, link + share, distance(found, point)
+    return best, (place if low < place < high else sqrt(-1.0))
+
+
+@routine
+def follows_curve(
+    samples: Array, chain: Array, first: float, second: float, a: Vector, b: Vector, reach: float
+) -> bool:
+    """Whether the chain between two places lies within `reach` of the segment ab."""
+    for link in range(int(min(first, second)) + 1, int(max(first, second)) + 1):
+        point = xyz(samples[chain[link].sample])
+        if distance(onto_segment(point, a, b)[0], point) > reach:
+            return False
+    return True

@@ -1,0 +1,1 @@
+"""Remeshing tetrahedra, through mmg."""

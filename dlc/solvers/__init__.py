@@ -1,0 +1,1 @@
+"""Sparse systems, diffusion and eigenvectors, for every caller."""

@@ -1,0 +1,21 @@
+"""Direct solution of sparse systems."""
+
+from collections.abc import Callable
+
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
+
+from dlc._arrays import Array
+from dlc.errors import SolveError
+
+Solver = Callable[[Array], Array]
+
+
+def factor(matrix: csc_array) -> Solver:
+    """Factor a Hermitian positive definite matrix, which needs no pivoting."""
+    # SuperLU's default of merging small supernodes takes minutes, not seconds, on some numberings.
+    tuning = {"relax": 1, "panel_size": 4, "options": {"SymmetricMode": True, "Equil": False}}
+    try:
+        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, **tuning).solve
+    except RuntimeError as error:
+        raise SolveError(f"the mesh is too degenerate to solve on: {error}") from None

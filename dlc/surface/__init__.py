@@ -1,0 +1,1 @@
+"""What a triangle mesh says of the surface that it stands for."""

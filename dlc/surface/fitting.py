@@ -1,0 +1,102 @@
+"""The smooth surface through a mesh's vertices."""
+
+from math import cos, pi, radians
+
+import numpy as np
+
+from dlc._arrays import Array
+from dlc.geometry.manifold import Manifold
+from dlc.geometry.vector_arrays import angles_between, norms
+from dlc.surface.curved_cells import (
+    arc_bulges,
+    cell_bulges,
+    corner_tangents,
+    cubic_points,
+    mirror_free_ends,
+    side_vertex_points,
+)
+from dlc.surface.features import Features, checked_crease_angle, facet_bends
+from dlc.surface.tangents import fit_tangents
+from dlc.surface.target import Samples, Surface
+
+_CREASE = radians(60)  # where the automatic choice, which is for triangles, does not apply
+_STEEPEST = cos(radians(45))  # of a tangent space against the edges at its vertex
+_SHARPEST = radians(75)
+_SMOOTH = 1e-6  # a deficit that the fitted surface itself has at a vertex, to round-off
+_STRAIGHT = 1e-6  # of a bulge against its chord
+
+
+def fit_surface(mesh: Manifold, crease_angle: float | None) -> Surface:
+    """The surface through an embedded mesh that does not fill a flat region."""
+    if (mesh.dimension, mesh._chart.shape[1]) == (2, 3):
+        return _SmoothSurface(mesh, crease_angle)
+    return _CubicSurface(mesh, crease_angle)
+
+
+class _SmoothSurface(Surface):
+    """Triangles in R³, with a continuous tangent plane between creases."""
+
+    fitted, sharpest = True, _SHARPEST
+
+    def __init__(self, mesh: Manifold, crease_angle: float | None) -> None:
+        features = Features(mesh, crease_angle=crease_angle)
+        self._corners = mesh._chart[mesh.simplices]
+        self._normals, self._bulges = map(np.ascontiguousarray, fit_tangents(features))
+        angles = angles_between(*corner_tangents(self._corners, self._bulges))
+        sums = np.bincount(mesh.simplices.ravel(), angles.ravel(), mesh.vertex_count)
+        singular = (np.abs(2 * pi - sums) > _SMOOTH) & mesh.complex.used & ~mesh.dual.boundary
+        singular[mesh.simplices[mesh.degenerate]] = True
+        self.corners = np.flatnonzero(singular)
+        self.plane = np.flatnonzero(~self._bulges.any(axis=(1, 2, 3)))
+
+    def place(self, samples: Samples) -> Array:
+        return side_vertex_points(
+            self._corners, self._normals, self._bulges, samples.homes, samples.weights
+        )
+
+
+class _CubicSurface(Surface):
+    """Cells of any dimension in any space, with a tangent space at each vertex off the creases."""
+
+    fitted, sharpest = True, _SHARPEST
+
+    def __init__(self, mesh: Manifold, crease_angle: float | None) -> None:
+        limit = checked_crease_angle(crease_angle)
+        creases = np.nonzero(facet_bends(mesh) > (_CREASE if limit is None else limit))
+        ends = mesh.edges
+        chords = mesh._chart[ends[:, 1]] - mesh._chart[ends[:, 0]]
+        spokes = np.stack([chords, -chords], axis=1)
+        bases = _tangent_spaces(mesh, spokes)[ends]
+        tangents = np.einsum("ekdi,eki->ekd", bases, np.einsum("ekdi,ekd->eki", bases, spokes))
+
+        rough = np.bincount(ends.ravel(), minlength=mesh.vertex_count) <= mesh.dimension
+        rough[ends[norms(tangents) < _STEEPEST * norms(spokes)]] = True
+        rough[mesh.complex._facets(*creases)] = rough[mesh.complex.cut_facets] = True
+        rough[mesh.simplices[mesh.degenerate]] = True
+        bulges = mirror_free_ends(chords, arc_bulges(spokes, tangents), rough[ends])
+        bulges[norms(bulges).max(axis=1) < _STRAIGHT * norms(chords)] = 0
+
+        self._corners = mesh._chart[mesh.simplices]
+        self._bulges = cell_bulges(mesh.simplices, mesh.complex.cell_faces(1), bulges)
+        self.plane = np.flatnonzero(~self._bulges.any(axis=(1, 2, 3)))
+
+    def place(self, samples: Samples) -> Array:
+        return cubic_points(self._corners, self._bulges, samples.homes, samples.weights)
+
+
+def _tangent_spaces(mesh: Manifold, spokes: Array) -> Array:
+    """(V, d, n) orthonormal tangents at each vertex, from the `spokes` (E, 2, d) that leave it.
+
+    Inversion about a point of a sphere takes the sphere to a plane parallel to its tangent space
+    there. So the plane that best fits the inverted neighbours is exact on any mesh of a sphere.
+    """
+    count, d = mesh._chart.shape
+    vertices, spokes = mesh.edges.ravel(), spokes.reshape(-1, d)
+    squares = np.einsum("ed,ed->e", spokes, spokes)
+    inverted = spokes / np.where(squares > 0, squares, 1)[:, None]
+    centres, totals = np.zeros((count, d)), np.bincount(vertices, squares, count)
+    np.add.at(centres, vertices, spokes)  # Σ squares·inverted: the weights even out short edges
+    inverted -= (centres / np.where(totals > 0, totals, 1)[:, None])[vertices]
+    scatter = np.zeros((count, d, d))
+    np.add.at(scatter, vertices, np.einsum("e,ei,ej->eij", squares, inverted, inverted))
+    return np.linalg.eigh(scatter)[1][..., -mesh.dimension :]
