@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from dlc.geometry.manifold import Manifold
     from dlc.io.loading import load
     from dlc.io.saving import save
-    from dlc.maps.gaussian import gaussian_curvature
-    from dlc.maps.principal import PrincipalCurvatures, principal_curvatures
+    from dlc.maps.pointwise import gaussian_curvature, principal_curvatures
+    from dlc.maps.principal import PrincipalCurvatures
     from dlc.refinement.rounds import Refinement, refine
     from dlc.remeshing.driver import Remeshing, remesh
     from dlc.render.plotting import plot, save_picture
@@ -100,8 +100,8 @@ _EXPORTS = {
     ".connection.frame_bundle": ["frame_bundle_connection"],
     ".connection.forms": ["GroupForm"],
     ".connection.primal": ["PrimalConnection", "PrimalCurvature", "primal_levi_civita"],
-    ".maps.gaussian": ["gaussian_curvature"],
-    ".maps.principal": ["PrincipalCurvatures", "principal_curvatures"],
+    ".maps.pointwise": ["gaussian_curvature", "principal_curvatures"],
+    ".maps.principal": ["PrincipalCurvatures"],
     ".refinement.rounds": ["Refinement", "refine"],
     ".remeshing.driver": ["Remeshing", "remesh"],
     ".io.loading": ["load"],

@@ -76,7 +76,7 @@ def notify_caveats(mesh: Manifold) -> None:
     if (flat := np.flatnonzero(mesh.degenerate)).size:
         notify(
             f"{counted(len(flat), 'degenerate cell')}, the first being cell {flat[0]}: "
-            "values there are finite but say little; `dlc info` lists them"
+            "raw values there are finite but say little; `dlc info` lists them"
         )
     if not mesh.complex.orientable:
         notify("the mesh is not orientable, so its connection includes reflections")

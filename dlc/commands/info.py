@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from dlc.commands.options import MeshInput
+from dlc.commands.picture import CreaseAngle
 from dlc.commands.report import Report, counted, mesh_figures, mesh_rows
 
 if TYPE_CHECKING:
@@ -17,8 +18,8 @@ _PERCENTILES = {"min": 0, "p5": 5, "median": 50, "p95": 95, "max": 100}
 _PLURALS = {"vertex": "vertices"}
 
 
-def info(source: MeshInput) -> Report:
-    """Describe a mesh, its faults, and what to do about each.
+def info(source: MeshInput, crease_angle: CreaseAngle = None) -> Report:
+    """Describe a mesh, its noise and creases, its faults, and what to do about each.
 
     Indices count from 0, in the order of the file, after polygons are cut into triangles.
 
@@ -27,7 +28,10 @@ def info(source: MeshInput) -> Report:
       dlc info scan.ply
       dlc info part.msh --surface --json
     """
+    from dlc.commands.surface_report import reading_figures, reading_rows
     from dlc.geometry.diagnosis import boundary_components, diagnose
+    from dlc.surface.bends import in_space
+    from dlc.surface.reading import Reading
 
     mesh = source.load()
     findings, statistics = diagnose(mesh), _statistics(mesh)
@@ -46,6 +50,9 @@ def info(source: MeshInput) -> Report:
         "names": mesh.data.names,
     }
     rows = [*mesh_rows(mesh), *_geometry_rows(mesh, figures), *_data_rows(mesh, arrays)]
+    if in_space(mesh):
+        figures |= reading_figures(Reading(mesh, crease_angle=crease_angle))
+        rows += reading_rows(figures)
     rows += [_fault_row(fault) for fault in faults] or [("faults", "none found")]
     return Report(str(source.path), rows, figures)
 

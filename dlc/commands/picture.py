@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from math import inf
+from math import inf, isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,11 +13,27 @@ from dlc.errors import DlcError
 from dlc.render.style import PICTURE_SUFFIXES, Style
 
 if TYPE_CHECKING:
+    from dlc.connection.curvature import Curvature
+    from dlc.maps.catalog import Catalog
     from dlc.render.subjects import Subject
 
 
 #: Where computed values can go: the formats that hold any arrays, and pictures.
 RESULT_SUFFIXES = PICTURE_SUFFIXES | {".vtu", ".vtp", ".vtk", ".msh", ".ply", ".csv", ".npz"}
+#: Where a map also goes as the colours of vertices, for viewers that show nothing else.
+COLORED_SUFFIXES = {".ply", ".glb"}
+MAP_SUFFIXES = RESULT_SUFFIXES | COLORED_SUFFIXES
+
+
+CreaseAngle = Annotated[
+    float | None,
+    Option(
+        metavar="DEGREES",
+        min=0,
+        max=180,
+        help="An edge that bends more is a crease. By default its neighbours decide.",
+    ),
+]
 
 
 def is_picture(path: Path) -> bool:
@@ -41,6 +57,16 @@ def _length(text: str) -> float | str:
         if 0 <= float(text) < inf:
             return float(text)
     raise DlcError(f"a scale is auto, 0 or a positive length, not {text!r}")
+
+
+def _side(text: str) -> str | tuple[float, ...]:
+    if text in ("auto", "winding", "against"):
+        return text
+    with suppress(ValueError):
+        point = tuple(map(float, text.split(",")))
+        if len(point) == 3 and all(map(isfinite, point)):
+            return point
+    raise DlcError(f"a side is auto, winding, against, or a point such as 0,0,0, not {text!r}")
 
 
 def _hinge(text: str | None) -> int | str | None:
@@ -135,10 +161,21 @@ class MapOptions:
         str,
         Option(
             metavar="LENGTH",
-            help="Smooth pointwise curvature over this length, as a noisy scan needs; 0 for none.",
+            help="The resolution of pointwise curvature. auto smooths as much as the noise needs, "
+            "and 0 not at all.",
             callback=_checked_by(_length),
         ),
     ] = "auto"
+    side: Annotated[
+        str,
+        Option(
+            metavar="SIDE",
+            help="The normals' side, which sets signs: auto (outward if there is an outside), "
+            "winding, against, or away from a point such as 0,0,0.",
+            callback=_checked_by(_side),
+        ),
+    ] = "auto"
+    crease_angle: CreaseAngle = None
     field: Annotated[
         str | None,
         Option(
@@ -160,8 +197,15 @@ class MapOptions:
     histogram: Annotated[bool, Option("--histogram", help="Draw the field's histogram.")] = False
 
     @property
-    def smoothing(self) -> float | str:
-        return _length(self.scale)
+    def draws(self) -> bool:
+        """Whether any option is set that only a picture can use."""
+        return self.dual or self.frames or self.hinge is not None or self.histogram
+
+    def fields(self, form: "Curvature") -> "Catalog":
+        from dlc.maps.catalog import curvature_fields
+
+        scale, side = _length(self.scale), _side(self.side)
+        return curvature_fields(form, scale=scale, side=side, crease_angle=self.crease_angle)
 
     def subject(self, title: str) -> "Subject":
         from dlc.render.subjects import Subject

@@ -24,7 +24,6 @@ def view(source: MeshInput, contents: MapOptions, picture: Picture) -> Report:
     """
     from dlc.commands.curvature_report import notify_caveats
     from dlc.connection.curvature import Curvature
-    from dlc.maps.catalog import curvature_fields
     from dlc.render.atlas import Atlas
     from dlc.render.window import Window, spoken
 
@@ -38,7 +37,7 @@ def view(source: MeshInput, contents: MapOptions, picture: Picture) -> Report:
     mesh = source.load()
     notify_caveats(mesh)
     form = Curvature(mesh)
-    atlas = Atlas(form, curvature_fields(form, scale=contents.smoothing))
+    atlas = Atlas(form, contents.fields(form))
     window = Window(atlas, contents.subject(source.path.name), picture.style, record)
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # VTK's loop would sit on Python's Ctrl-C
     window.run()

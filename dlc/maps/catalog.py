@@ -1,40 +1,39 @@
 """The curvature fields of a mesh, under the names that files and pictures give them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import Literal
+from typing import Any
 
 from dlc._arrays import Array
 from dlc.connection.curvature import Curvature
-from dlc.maps.gaussian import smoothed_density
-from dlc.maps.principal import bends_in_space, smoothed_bending
-from dlc.maps.smoothing import Smoother
+from dlc.maps.field import Field
+from dlc.maps.smoothing import Scale
+from dlc.maps.surface_map import Place, SurfaceMap
+from dlc.surface.sides import Side
+
+_BENDING = {  # a field's label, power and kind, and its attribute of `PrincipalCurvatures`
+    "mean_curvature": ("mean curvature", -1, "signed", "mean"),
+    "principal_curvature_max": ("greater principal curvature", -1, "signed", "maximum"),
+    "principal_curvature_min": ("lesser principal curvature", -1, "signed", "minimum"),
+    "shape_index": ("shape index", None, "signed", "shape_index"),
+    "curvedness": ("curvedness", -1, "positive", "curvedness"),
+    "principal_direction_max": ("direction of greater curvature", 0, "direction", "max_direction"),
+    "principal_direction_min": ("direction of lesser curvature", 0, "direction", "min_direction"),
+}
 
 
-@dataclass(frozen=True)
-class Field:
-    """One named array, computed on first use.
+class Catalog(dict[str, Field]):
+    """Fields by name, and for a surface the map that they come from."""
 
-    Attributes:
-        label: its name in words.
-        on: whether it has a row for each vertex or for each hinge; on a surface these are the same.
-        power: its unit, as a power of length. Angles, which are integrated curvature, have 0.
-        kind: what sort of values it has; only a "direction" has several in a row.
-    """
-
-    label: str
-    on: Literal["point", "hinge"]
-    power: int
-    kind: Literal["signed", "positive", "flag", "direction"]
-    compute: Callable[[], Array]
-
-    @cached_property
-    def values(self) -> Array:
-        return self.compute()
+    surface: SurfaceMap | None = None
 
 
-def curvature_fields(form: Curvature, *, scale: float | str = "auto") -> dict[str, Field]:
+def curvature_fields(
+    form: Curvature,
+    *,
+    scale: Scale = "auto",
+    side: Side = "auto",
+    crease_angle: float | None = None,
+) -> Catalog:
     """Every field that this mesh has. The first is the one to show by default."""
     mesh = form.mesh
     at_hinges = {
@@ -47,28 +46,37 @@ def curvature_fields(form: Curvature, *, scale: float | str = "auto") -> dict[st
     }
     if mesh.dimension > 2:
         scalar = Field("scalar curvature", "point", -2, "signed", lambda: form.scalar)
-        return {**at_hinges, "scalar_curvature": scalar}
-    smoother = Smoother(form, scale)
-    gaussian = Field(
-        "Gaussian curvature", "point", -2, "signed", lambda: smoothed_density(smoother)
-    )
-    bending = _bending_fields(smoother) if bends_in_space(mesh) else {}
-    return {"gaussian_curvature": gaussian, **bending, **at_hinges}
+        return Catalog({**at_hinges, "scalar_curvature": scalar})
+    surface = SurfaceMap(form, scale=scale, side=side, crease_angle=crease_angle)
+    catalog = Catalog(_surface_fields(surface) | at_hinges)
+    catalog.surface = surface
+    return catalog
 
 
-def _bending_fields(smoother: Smoother) -> dict[str, Field]:
-    bending = cache(lambda: smoothed_bending(smoother))
+def _surface_fields(surface: SurfaceMap) -> dict[str, Field]:
+    def pointwise(label: str, power: int | None, kind: Any, at: Callable[[Place], Array]) -> Field:
+        return Field(
+            label,
+            "point",
+            power,
+            kind,
+            lambda: at("vertices"),
+            lambda: at("cells") if surface.jumps else None,
+        )
 
-    def value(label: str, part: str) -> Field:
-        return Field(label, "point", -1, "signed", lambda: getattr(bending(), part))
+    def part(name: str) -> Callable[[Place], Array]:
+        return lambda on: getattr(surface.principal(on), name)
 
-    def direction(label: str, part: str) -> Field:
-        return Field(label, "point", 0, "direction", lambda: getattr(bending(), part))
-
-    return {
-        "mean_curvature": value("mean curvature", "mean"),
-        "principal_curvature_max": value("greater principal curvature", "maximum"),
-        "principal_curvature_min": value("lesser principal curvature", "minimum"),
-        "principal_direction_max": direction("direction of greater curvature", "max_direction"),
-        "principal_direction_min": direction("direction of lesser curvature", "min_direction"),
-    }
+    fields = {"gaussian_curvature": pointwise("Gaussian curvature", -2, "signed", surface.gaussian)}
+    if surface.reading is None:
+        return fields
+    for name, (label, power, kind, attribute) in _BENDING.items():
+        fields[name] = pointwise(label, power, kind, part(attribute))
+    if surface.has_creases:
+        label = "curvature on creases and corners"
+        fields["concentrated_curvature"] = Field(
+            label, "point", 0, "signed", lambda: surface.concentrated
+        )
+    if surface.scale != 0 and surface.reading.noise:
+        fields["scale"] = Field("scale", "point", 1, "positive", lambda: surface.scales)
+    return fields

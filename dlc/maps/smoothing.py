@@ -1,4 +1,4 @@
-"""Turning a measure on a surface's vertices into a pointwise value, by letting it diffuse.
+"""Pointwise Gaussian curvature from lengths alone, by letting the deficits diffuse.
 
 Deficit over area is noisy on an irregular mesh however fine that is, but its integrals converge.
 Heat flow takes local integrals, and conserves the total. It runs among the interior vertices,
@@ -8,18 +8,16 @@ because the others have no curvature of their own; they get their neighbours' va
 from collections.abc import Callable
 from math import isfinite, pi, sqrt
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
 from dlc._arrays import Array, Immutable, allocate, derived
 from dlc._intrinsics import prefetch
-from dlc._kernels import inline, kernel, parallel, upcoming
+from dlc._kernels import kernel, parallel, upcoming
 from dlc.connection.curvature import Curvature
 from dlc.connection.density import fill_from_neighbors
 from dlc.errors import DomainError
 from dlc.geometry.triangles import measure_corner, prefetch_corners
-from dlc.geometry.vectors import Vector
 from dlc.topology.fans import Fans
 
 Scale = float | str
@@ -48,7 +46,7 @@ class Smoother(Immutable):
         self._set(form=form, scale=checked_scale(scale))
 
     def __call__(self, density: Array) -> Array:
-        """The smoothed values of a density, (V,) or (V, 6), which is overwritten."""
+        """The smoothed values of a density, (V,), which is overwritten."""
         density[~self._inside] = 0
         if self.scale == "auto":
             density = self._exchange(density)
@@ -91,9 +89,10 @@ class Smoother(Immutable):
 
     def _exchange(self, values: Array) -> Array:
         fans, spare = self.form.mesh.complex._fans, allocate(values.shape)
-        step = _exchange_scalars if values.ndim == 1 else _exchange_tensors
         for _ in range(self._steps):
-            parallel(step, len(values), fans.offsets, fans.link, self._shares, values, spare)
+            parallel(
+                _exchange_scalars, len(values), fans.offsets, fans.link, self._shares, values, spare
+            )
             values, spare = spare, values
         return values
 
@@ -195,33 +194,3 @@ def _exchange_scalars(
             total += shares[wedge] * (values[np.uint32(link[wedge])] - own)
             wedge = np.uint32(wedge + 1)
         out[vertex] = total
-
-
-@inline
-def _plus(total: Vector, share: float, values: Array, row: Any, k: int) -> Vector:
-    return (
-        total[0] + share * values[row, k],
-        total[1] + share * values[row, k + 1],
-        total[2] + share * values[row, k + 2],
-    )
-
-
-@kernel
-def _exchange_tensors(
-    start: int, stop: int, offsets: Array, link: Array, shares: Array, values: Array, out: Array
-) -> None:
-    """The same step for six columns at once."""
-    for vertex in range(np.uint32(start), np.uint32(stop)):
-        left, right, kept = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 1.0
-        wedge = np.uint32(offsets[vertex])
-        while wedge < offsets[np.uint32(vertex + 1)]:
-            prefetch(values, link[upcoming(wedge, link, 32)])
-            share, other = shares[wedge], np.uint32(link[wedge])
-            left, right = (
-                _plus(left, share, values, other, 0),
-                _plus(right, share, values, other, 3),
-            )
-            kept -= share
-            wedge = np.uint32(wedge + 1)
-        out[vertex, 0], out[vertex, 1], out[vertex, 2] = _plus(left, kept, values, vertex, 0)
-        out[vertex, 3], out[vertex, 4], out[vertex, 5] = _plus(right, kept, values, vertex, 3)

@@ -9,8 +9,8 @@ from dlc.geometry.vector_arrays import norms
 from dlc.refinement.indicators import bounding_diagonal
 from dlc.refinement.reference import ReferenceSurface
 from dlc.refinement.subdivision import has_fixed_lengths
-from dlc.surface.features import checked_crease_angle
 from dlc.surface.fitting import fit_surface
+from dlc.surface.reading import checked_crease_angle
 from dlc.surface.target import FunctionSurface, Samples, Surface, SurfaceFunction
 
 _PLANAR = 1e-6  # of a flat mesh's thickness against its extent

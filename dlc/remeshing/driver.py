@@ -17,7 +17,7 @@ from dlc.geometry.quality import smallest_angles
 from dlc.geometry.transfer import interpolation_matrix
 from dlc.remeshing.request import Remeshed, Request
 from dlc.remeshing.tags import listed_places
-from dlc.surface.features import checked_crease_angle
+from dlc.surface.reading import checked_crease_angle
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -12,14 +12,29 @@ from dlc.connection.curvature import Curvature
 from dlc.errors import DlcError
 from dlc.geometry.manifold import Manifold
 from dlc.maps.catalog import Field
-from dlc.render.display import Display, drawable
+from dlc.render.display import Display
 from dlc.render.flatness import is_flat, is_plane
+from dlc.surface.bends import in_space
 
 Place = Literal["point", "cell", "hinge"]
 
-_UNITS = {0: "rad", -1: "1/length", -2: "1/length²", 2: "length²"}
+_UNITS = {1: "length", 0: "rad", -1: "1/length", -2: "1/length²", 2: "length²"}
 INTRINSIC = {"gaussian_curvature", "deficit", "holonomy_angle", "density", "scalar_curvature"}
-EXTRINSIC = {"mean_curvature", "principal_curvature_max", "principal_curvature_min"}
+EXTRINSIC = {
+    "mean_curvature",
+    "principal_curvature_max",
+    "principal_curvature_min",
+    "curvedness",
+    "shape_index",
+}
+POINTWISE = (
+    "gaussian_curvature",
+    "mean_curvature",
+    "principal_curvature_max",
+    "principal_curvature_min",
+    "shape_index",
+    "curvedness",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +69,8 @@ class Atlas(Immutable):
 
     @derived
     def display(self) -> Display:
-        return Display(self.mesh)
+        surface = getattr(self._fields, "surface", None)
+        return Display(self.mesh, reading=surface and surface.reading)
 
     @property
     def names(self) -> list[str]:
@@ -62,27 +78,24 @@ class Atlas(Immutable):
 
     @derived
     def default(self) -> str:
-        """The field to show unasked. Curvature that sits in corners has no density to speak of."""
-        if self.mesh.dimension == 2 and drawable(self.mesh) and self.cornered:
-            return "deficit"
-        return next(iter(self._fields))
+        """The field to show unasked. K is 0 on a part's cylinders, and on all of a polyhedron."""
+        if not self.faceted:
+            return next(iter(self._fields))
+        return "deficit" if self.display.reading.polyhedral else "mean_curvature"
 
     @derived
-    def cornered(self) -> bool:
-        """Whether a surface is curved at points that are far apart, or nearly all on creases."""
-        if not self.mesh.embedded or self._flat or not self.display.machined:
+    def faceted(self) -> bool:
+        """Whether a surface is a part or a polyhedron, where deficits would stain whole faces."""
+        if not in_space(self.mesh) or self._plane:
             return False
-        sizes = np.abs(self.form.deficit)
-        return self.sparse or bool(sizes[np.unique(self.display.creases)].sum() > 0.9 * sizes.sum())
+        reading = self.display.reading
+        return reading.kind == "part" or reading.polyhedral
 
-    @derived
-    def sparse(self) -> bool:
-        """Whether a surface is a part with long triangles, across which values must not blend."""
-        mesh = self.mesh
-        if mesh.dimension > 2 or not mesh.embedded or not self.display.machined:
-            return False
-        size = np.linalg.norm(np.ptp(mesh._chart[mesh.complex.used], axis=0))
-        return bool(mesh._cell_lengths.max(axis=1) @ mesh.volumes > 0.06 * size * mesh.measure)
+    @property
+    def maps(self) -> list[str]:
+        """The names of a surface's pointwise fields, between which a page can switch."""
+        pointwise = [name for name in POINTWISE if name in self._fields]
+        return pointwise if self.mesh.dimension == 2 else []
 
     def quantity(self, field: str | ArrayLike | None) -> Quantity:
         """The default field, the one of this name, or these values."""
@@ -109,15 +122,16 @@ class Atlas(Immutable):
         return mesh.dual_volumes(0), measure
 
     def _from_catalog(self, name: str, field: Field) -> Quantity:
-        values = np.asarray(field.values, np.float64)
+        in_cells = field.cell_values if field.kind != "direction" else None
+        values = np.asarray(field.values if in_cells is None else in_cells, np.float64)
         flat = (name in INTRINSIC and self._flat) or (name in EXTRINSIC and self._plane)
-        measured = field.kind in ("signed", "positive")
+        measured = field.kind in ("signed", "positive") and field.power is not None
         label = field.label[:1].upper() + field.label[1:]
         return Quantity(
             name,
-            f"{label} ({_UNITS[field.power]})" if measured else label,
+            f"{label} ({_UNITS[field.power or 0]})" if measured else label,
             np.where(np.isnan(values), np.nan, 0) if flat else values,
-            "point" if self.mesh.dimension == 2 else field.on,
+            field.on if self.mesh.dimension > 2 else "point" if in_cells is None else "cell",
             field.kind,
             integrated=measured and field.power == 0,
             flat=flat,

@@ -40,6 +40,13 @@ class ColorScale:
         """Where values lie along the bar: 0 at `low` and 1 at `high`."""
         return (np.asarray(values, np.float64) - self.low) / (self.high - self.low)
 
+    def colors(self, values: Array) -> Array:
+        """(N, 3) uint8 colours of values."""
+        rows = np.clip(np.nan_to_num(self.fractions(values)), 0, 1) * (len(self.table) - 1)
+        colors = self.table[np.rint(rows).astype(np.int64)]
+        colors[~np.isfinite(values)] = rgb(self.undefined or NEUTRAL)
+        return colors
+
     @property
     def ticks(self) -> list[tuple[float, str]]:
         """The place along the bar, and the text, of both ends and of round values between."""

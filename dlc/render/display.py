@@ -10,11 +10,11 @@ from dlc.render.camera import View, choose_view
 from dlc.render.colors import INK, NEUTRAL
 from dlc.render.scene import Layer
 from dlc.render.style import Style
-from dlc.surface.features import Features, facet_bends
+from dlc.surface.bends import in_space
+from dlc.surface.creases import side_ends
+from dlc.surface.reading import Reading
 
 _EYE = 1.6  # the centre of projection in R⁴, in radii from the middle of the mesh
-_SHARP, _COPLANAR = np.radians(40), 1e-3
-_SAMPLE = 4000
 
 
 def drawable(mesh: Manifold) -> bool:
@@ -27,6 +27,7 @@ class Display(Immutable):
 
     Display coordinates are the mesh's own, unless those are too many, far from the origin, or of an
     extreme size. With `like`, they are those of another display, so that two meshes line up.
+    A `reading` of the mesh that is already made can be handed in.
     """
 
     mesh: Manifold
@@ -34,7 +35,9 @@ class Display(Immutable):
     _unit: float
     _basis: Array | None  # (d, 4) if the mesh is projected
 
-    def __init__(self, mesh: Manifold, *, like: "Display | None" = None) -> None:
+    def __init__(
+        self, mesh: Manifold, *, like: "Display | None" = None, reading: Reading | None = None
+    ) -> None:
         if not drawable(mesh):
             lack = "has no coordinates" if mesh.points is None else "has over three dimensions"
             raise DlcError(f"this mesh {lack}, so its shape cannot be drawn")
@@ -43,6 +46,8 @@ class Display(Immutable):
         else:
             origin, unit, basis = like._origin, like._unit, like._basis
         self._set(mesh=mesh, _origin=origin, _unit=unit, _basis=basis)
+        if reading is not None:
+            self._set(reading=reading)
 
     def place(self, points: ArrayLike) -> Array:
         """(..., 3) display coordinates of points (..., d) in the mesh's."""
@@ -117,44 +122,21 @@ class Display(Immutable):
         """The surface or skin, coloured by values (V,), or (C,) if `per_cell`."""
         if values is not None and per_cell:
             values = values[self.triangle_cells]
-        crease = 28.0 if self.machined else 60.0
+        crease = 28.0 if self.reading.kind == "part" else 60.0
         return Layer(
             self.points, self.triangles, color, values, per_cell, edges, 1.0, opacity, crease
         )
 
     def outline(self) -> Layer:
-        """Lines along the boundary, and along the creases of a machined shape."""
+        """Lines along the boundary, and along the creases."""
         rim = [self.mesh.complex.boundary_facets] if self.mesh.dimension == 2 else []
         return Layer(self.points, np.vstack([*rim, self.creases]), INK, width=1.1)
 
     @derived
     def creases(self) -> Array:
-        """(K, 2) the sharp edges of a machined shape. A scan's are noise, and are left out."""
-        if not self.machined:
-            return np.empty((0, 2), np.int32)
-        sharp = self._features.creases.copy()
-        sharp[self._features.sides[self.bends > _SHARP]] = True
-        return self._shell.edges[sharp]
-
-    @derived
-    def machined(self) -> bool:
-        """Whether plane faces and sharp edges are meant, as on a part or a polyhedron."""
-        shell, inner = self._shell, self._shell.complex.neighbors >= 0
-        if len(inner) > 10 * _SAMPLE and _curved_all_over(shell):
-            return False
-        if inner.any() and (self.bends[inner] > _SHARP).all():
-            return True
-        paired = shell.volumes[((self.bends < _COPLANAR) & inner).any(axis=1)].sum()
-        if paired <= 0.2 * shell.measure or self.bends.max() < 0.05:
-            return False
-        if shell.volumes[self._features.planar].sum() > 0.2 * shell.measure:
-            return True
-        return bool(paired > 0.7 * shell.measure and self._features.creases.any())
-
-    @property
-    def planar(self) -> Array:
-        """(T,) whether each of `triangles` is part of a plane face."""
-        return self._features.planar
+        """(K, 2) the edges where one face of the surface or skin meets another."""
+        ends = side_ends(self.reading.mesh, self.reading.creases)
+        return np.unique(np.sort(ends, axis=1), axis=0)
 
     @derived
     def walls(self) -> Array:
@@ -169,20 +151,11 @@ class Display(Immutable):
         return walls & (area > 0.9999 * 2 * (high - low) @ np.roll(high - low, 1))
 
     @derived
-    def bends(self) -> Array:
-        """(T, 3) the angle by which `triangles` bend across each of their sides."""
-        return facet_bends(self._shell)
-
-    @derived
-    def _features(self) -> Features:
-        return Features(self._shell)
-
-    @derived
-    def _shell(self) -> Manifold:
-        """The surface that `triangles` make in space."""
-        if self.mesh.dimension == 2 and self.mesh.embedded and self._basis is None:
-            return self.mesh
-        return Manifold.from_points(self.points, self.triangles)
+    def reading(self) -> Reading:
+        """Of the surface that `triangles` make in space."""
+        return Reading(
+            self.mesh if in_space(self.mesh) else Manifold.from_points(self.points, self.triangles)
+        )
 
     @derived
     def _skin(self) -> tuple[Array, Array]:
@@ -201,23 +174,6 @@ class Display(Immutable):
 
 
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
-
-
-def _curved_all_over(surface: Manifold) -> bool:
-    """Whether a sample of a large surface meets few planes and few long triangles, as on a scan."""
-    areas = np.cumsum(surface.volumes)
-    cells = np.searchsorted(areas, np.linspace(0, areas[-1], _SAMPLE, endpoint=False))
-    around = surface.complex.neighbors[cells]
-    around = np.column_stack([cells, np.where(around < 0, cells[:, None], around)])
-    sides = np.diff(surface._chart[surface.simplices[around]], axis=2)
-    if sides.shape[-1] == 2:
-        return False
-    normals = np.cross(sides[:, :, 0], sides[:, :, 1])
-    sizes = np.linalg.norm(normals, axis=2)
-    sines = np.linalg.norm(np.cross(normals, normals[:, :1]), axis=2)
-    plane = (sines <= _COPLANAR * sizes * sizes[:, :1]).all(axis=1)
-    long = (sides[:, 0] ** 2).sum(axis=(1, 2)) > 1e-3 * areas[-1]
-    return bool((plane | long).mean() < 0.1)
 
 
 def _placement(points: Array) -> tuple[Array, float, Array | None]:

@@ -5,11 +5,11 @@ import numpy as np
 from dlc._arrays import Array
 from dlc.connection.curvature import Curvature
 from dlc.geometry.manifold import Manifold
-from dlc.surface.features import facet_bends
+from dlc.geometry.rounding import rounding_error
+from dlc.surface.bends import facet_bends
 
 _SOLID_NOISE = 1e-8  # radians
 _METRIC_NOISE = 2e-6  # lengths and tensors may have passed through single precision
-_COARSEST = 5e-5  # of the mesh's size: coordinates that are rounder were meant to be
 
 
 def is_flat(form: Curvature) -> bool:
@@ -46,27 +46,12 @@ def is_plane(mesh: Manifold) -> bool:
     offsets = points - points[0]
     offsets -= offsets.mean(axis=0)
     normals = np.linalg.svd(offsets, full_matrices=False)[2][2:]
-    noise = 3 * _rounding_error(points) + 1e-13 * np.abs(offsets).max()
+    noise = 3 * rounding_error(points) + 1e-13 * np.abs(offsets).max()
     return bool(np.abs(offsets @ normals.T).max(initial=0) <= noise)
 
 
 def _tilts(mesh: Manifold) -> Array:
     """(C,) the angle by which the rounding of its corners may have turned each triangle."""
-    error = _rounding_error(mesh._chart[mesh.complex.used])
+    error = rounding_error(mesh._chart[mesh.complex.used])
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.fmin(2 * error * mesh._cell_lengths.max(axis=1) / mesh.volumes, 1)
-
-
-def _rounding_error(points: Array) -> float:
-    """How far coordinates may be off, judged by the number of digits that they have."""
-    sizes = np.abs(points[:: len(points) // 2000 + 1]).ravel()
-    sizes, largest = sizes[sizes > 1e-300], np.abs(points).max()
-    precision = 6e-8 if (sizes.astype(np.float32) == sizes).all() else 1e-15
-    decades = 10.0 ** np.floor(np.log10(0.999999 * sizes))
-    for digits in range(7 if precision > 1e-15 else 13):
-        steps = sizes / decades * 10**digits
-        if (np.abs(steps - np.rint(steps)) <= 2 * precision * steps).all():
-            half_step = decades.max(initial=0) / 10**digits / 2
-            coarsest = _COARSEST * np.ptp(points, axis=0).max()
-            return float(max(precision * largest, min(half_step, coarsest)))
-    return float(precision * largest)

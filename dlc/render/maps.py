@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.render.atlas import EXTRINSIC, INTRINSIC, Atlas, Quantity
+from dlc.render.atlas import INTRINSIC, Atlas, Quantity
 from dlc.render.colors import COVER, INK, MUTED, ColorScale, color_scale
 from dlc.render.display import Display
 from dlc.render.flatness import deficit_noise
@@ -28,6 +28,8 @@ def quantity_scale(
 ) -> ColorScale:
     """The colour scale of a quantity, judged on the used places, or on those that get `balls`."""
     weights, of = atlas.weights(quantity)
+    if quantity.name == "shape_index" and style.limits is None:
+        style = replace(style, limits=(-1, 1))
     if balls is not None:
         weights, of = np.bincount(balls, minlength=len(weights)), "balls"
     used = atlas.mesh.complex.used if quantity.on == "point" else slice(None)
@@ -36,7 +38,12 @@ def quantity_scale(
     fit = partial(color_scale, values, quantity.label, style, signed=signed, cover=cover)
     scale = fit(weights=weights[used], of=of)
     suspect = style.limits is None and (np.abs(values) > 100 * scale.high).any()
-    if suspect and quantity.name in INTRINSIC and atlas.mesh.dimension == 2:
+    if (
+        suspect
+        and quantity.name in INTRINSIC
+        and quantity.on == "point"
+        and atlas.mesh.dimension == 2
+    ):
         # On a long pipe with a small cap, the pipe's round-off would have set the limits.
         noise = (np.abs(atlas.form.deficit) <= deficit_noise(atlas.mesh)) & ~atlas.form.boundary
         if weights[noise].sum() > weights.sum() / 2:
@@ -69,9 +76,9 @@ def ghost(display: Display) -> list[Layer]:
 def _sits_in_corners(atlas: Atlas, quantity: Quantity) -> bool:
     if quantity.flat:
         return False
-    if quantity.integrated:
-        return atlas.cornered or quantity.name == "turning"
-    return quantity.name in INTRINSIC and atlas.sparse
+    if quantity.name in ("turning", "concentrated_curvature"):
+        return True
+    return atlas.faceted and quantity.name in INTRINSIC and quantity.on == "point"
 
 
 def _painted(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
@@ -82,10 +89,8 @@ def _painted(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
     values = np.zeros(mesh.vertex_count) if quantity.on == "hinge" else quantity.values
     surface = display.surface(values, per_cell=quantity.on == "cell", edges=edges)
     layers = [_part(surface, ~display.walls), display.outline()]
-    if quantity.name in EXTRINSIC and atlas.sparse and not display.planar.all():
-        blank = _part(replace(surface, values=None), display.planar & ~display.walls)
-        layers[:1] = [_part(surface, ~display.planar & ~display.walls), blank]
-        words.append("plane faces are left blank")
+    if quantity.on == "cell" and quantity.name in INTRINSIC and len(display.creases):
+        words.append("creases and corners hold the rest")
     if mesh.embedded and mesh.dimension == mesh._chart.shape[1] == 3:
         words.append("a solid in R³ has no curvature, but its skin has")
     if display.walls.any():

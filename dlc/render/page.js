@@ -66,8 +66,8 @@ void main() {
   result = vec4(mix(lit ? light * base : base, ink, edges * edge), opacity);
 }`;
 
-async function unpack(text, Type) {
-  const letters = atob(text), bytes = new Uint8Array(letters.length);
+async function unpack(number, Type) {
+  const letters = atob(scene.arrays[number - 1]), bytes = new Uint8Array(letters.length);
   for (let i = 0; i < bytes.length; i++) bytes[i] = letters.charCodeAt(i);
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
   return new Type(await new Response(stream).arrayBuffer());
@@ -118,14 +118,15 @@ async function loadLayer(gl, layer) {
   } else {
     bind(2, 3, gl.FLOAT, 24, 12);
   }
-  return { ...layer, arrays, count: cells.length };
+  return { ...layer, arrays, count: cells.length, data: { points, cells, values } };
 }
 
 async function loadPanel(canvas, panel) {
   const gl = canvas.getContext("webgl2", { alpha: false, preserveDrawingBuffer: true });
   if (!gl) throw Error("this browser has no WebGL 2");
   const table = await unpack(panel.table, Uint8Array);
-  gl.bindTexture(gl.TEXTURE_2D, gl.createTexture());
+  const texture = gl.createTexture();
+  gl.bindTexture(gl.TEXTURE_2D, texture);
   gl.texImage2D(gl.TEXTURE_2D, 0, gl.RGB, table.length / 3, 1, 0, gl.RGB, gl.UNSIGNED_BYTE, table);
   gl.texParameteri(gl.TEXTURE_2D, gl.TEXTURE_MIN_FILTER, gl.LINEAR);
   gl.texParameteri(gl.TEXTURE_2D, gl.TEXTURE_WRAP_S, gl.CLAMP_TO_EDGE);
@@ -134,7 +135,7 @@ async function loadPanel(canvas, panel) {
   gl.clearColor(1, 1, 1, 1);
   const layers = await Promise.all(panel.layers.map((layer) => loadLayer(gl, layer)));
   layers.sort((a, b) => b.opacity - a.opacity); // what is seen through goes last
-  return { ...panel, canvas, gl, layers, surface: link(gl, SURFACE), segment: link(gl, SEGMENT) };
+  return { ...panel, canvas, gl, texture, layers, surface: link(gl, SURFACE), segment: link(gl, SEGMENT) };
 }
 
 // CSS pixels for one unit of the scene.
@@ -178,9 +179,48 @@ function drawPanel(panel) {
   const size = [canvas.clientWidth, canvas.clientHeight].map((side) => Math.round(side * devicePixelRatio));
   if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
   gl.viewport(0, 0, gl.drawingBufferWidth, gl.drawingBufferHeight);
+  gl.bindTexture(gl.TEXTURE_2D, panel.texture);
   gl.depthMask(true);
   gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
   for (const layer of panel.layers) drawLayer(panel, layer);
+}
+
+// Shows the panel that the menu names. Each is loaded when it is first chosen.
+function offerChoices(menu, panels, redraw) {
+  const section = menu.closest("section"), loaded = [panels[0]];
+  menu.onchange = async () => {
+    const i = menu.selectedIndex;
+    const panel = await (loaded[i] ??= loadPanel(panels[0].canvas, scene.stacks[0][i]));
+    if (i !== menu.selectedIndex) return;
+    const words = section.querySelectorAll("template")[i].content.cloneNode(true);
+    section.querySelector("header p").replaceWith(words.querySelector("p"));
+    section.querySelector("footer")?.remove();
+    panel.canvas.after(words);
+    panels[0] = panel;
+    redraw();
+  };
+}
+
+// Keeps the value under the pointer beside it. `shown` gives the canvas's present panel.
+function showValues(canvas, shown) {
+  const label = document.getElementById("value");
+  let frame = 0;
+  canvas.addEventListener("pointermove", (event) => {
+    cancelAnimationFrame(frame);
+    frame = requestAnimationFrame(() => {
+      const box = canvas.getBoundingClientRect(), step = 1 / magnification(canvas);
+      const x = (event.clientX - box.left - box.width / 2) * step - camera.pan[0];
+      const y = (box.top + box.height / 2 - event.clientY) * step - camera.pan[1];
+      const text = event.buttons ? null : valueAt(shown(), camera.turn, x, y);
+      label.hidden = text === null;
+      label.textContent = text;
+      label.style.translate = `${event.clientX + 14}px ${event.clientY + 14}px`;
+    });
+  });
+  canvas.addEventListener("pointerleave", () => {
+    cancelAnimationFrame(frame);
+    label.hidden = true;
+  });
 }
 
 function listen(canvas, redraw) {
@@ -225,13 +265,15 @@ function listen(canvas, redraw) {
 
 try {
   const canvases = [...document.querySelectorAll("canvas")];
-  const panels = await Promise.all(canvases.map((canvas, i) => loadPanel(canvas, scene.panels[i])));
+  const panels = await Promise.all(canvases.map((canvas, i) => loadPanel(canvas, scene.stacks[i][0])));
   let frame = 0;
   const redraw = () => {
     cancelAnimationFrame(frame);
     frame = requestAnimationFrame(() => panels.forEach(drawPanel));
   };
   for (const canvas of canvases) listen(canvas, redraw);
+  canvases.forEach((canvas, i) => showValues(canvas, () => panels[i]));
+  for (const menu of document.querySelectorAll("select")) offerChoices(menu, panels, redraw);
   if (panels.length) hint.textContent = "Drag to turn, shift-drag to move, scroll to zoom, double-click to reset";
   panels.forEach(drawPanel);
 } catch (error) {

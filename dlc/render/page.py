@@ -23,29 +23,30 @@ _FAR = 1e6  # fractions of the colour bar are clipped to this, well short of `_U
 def page(scene: Scene) -> str:
     """The page's text. Whatever came from a user is escaped, and none of it is in a script."""
     center, half = scene.bounds()
-    radius = float(np.linalg.norm(half))
+    packer = _Packer(center, scene.view.axes, float(np.linalg.norm(half)))
+    # Each canvas has one or more panels, of which it shows the chosen one.
+    chosen = [make() for make in scene.choices.values()]
+    stacks = [chosen] if len(chosen) > 1 else [[panel] for panel in scene.panels]
     data = {
-        "half": (half / radius).tolist(),
+        "half": (half / packer.radius).tolist(),
         "ambient": AMBIENT,
         "lights": [(power * np.divide(way, np.linalg.norm(way))).tolist() for way, power in LIGHTS],
         "ink": (rgb(INK) / 255).tolist(),
-        "panels": [
-            _panel_data(panel, center, scene.view.axes, radius)
-            for panel in scene.panels
-            if panel.image is None
-        ],
+        "stacks": [list(map(packer.panel, stack)) for stack in stacks if stack[0].image is None],
+        "arrays": packer.arrays,
     }
     folder = files("dlc.render")
     text = Template((folder / "page.html").read_text("utf-8")).substitute(
         title=escape(scene.panels[0].title or "dlc"),
-        panels="\n".join(map(_panel_markup, scene.panels)),
+        panels="\n".join(_stack_markup(stack, list(scene.choices)) for stack in stacks),
         data=json.dumps(data),
-        script=(folder / "page.js").read_text("utf-8"),
+        script="\n".join((folder / name).read_text("utf-8") for name in ("pointer.js", "page.js")),
     )
     return text.encode(errors="replace").decode()  # a file's name may be no valid Unicode
 
 
-def _panel_markup(panel: Panel) -> str:
+def _stack_markup(stack: list[Panel], names: list[str]) -> str:
+    panel = stack[0]
     if panel.image is not None:
         from PIL import Image
 
@@ -53,10 +54,20 @@ def _panel_markup(panel: Panel) -> str:
         source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
         words = escape(f"{panel.title}: {panel.subtitle}")
         return f'<section><img src="{source}" alt="{words}"></section>'
-    return (
-        f"<section><header><h1>{escape(panel.title)}</h1><p>{escape(panel.subtitle)}</p></header>"
-        f"<canvas></canvas>{_bar_markup(panel.scale) if panel.scale else ''}</section>"
+    options = "".join(f"<option>{escape(name)}</option>" for name in names)
+    menu = (
+        f'<select aria-label="field" autocomplete="off">{options}</select>'
+        if len(stack) > 1
+        else ""
     )
+    parts = [
+        f"<p>{escape(one.subtitle)}</p>{_bar_markup(one.scale) if one.scale else ''}"
+        for one in stack
+    ]
+    others = "".join(f"<template>{part}</template>" for part in parts) if menu else ""
+    header = f"<header>{menu}<h1>{escape(panel.title)}</h1><p>{escape(panel.subtitle)}</p></header>"
+    footer = _bar_markup(panel.scale) if panel.scale else ""
+    return f"<section>{header}<canvas></canvas>{footer}{others}</section>"
 
 
 def _bar_markup(scale: ColorScale) -> str:
@@ -72,35 +83,46 @@ def _bar_markup(scale: ColorScale) -> str:
     )
 
 
-def _panel_data(panel: Panel, center: Array, axes: Array, radius: float) -> dict[str, Any]:
-    scale = panel.scale
-    return {
-        "table": _packed(scale.table if scale else np.zeros(3), "u1"),
-        "undefined": (rgb((scale and scale.undefined) or INK) / 255).tolist(),
-        "layers": [_layer_data(layer, scale, center, axes, radius) for layer in panel.drawn],
-    }
+class _Packer:
+    """Turns panels into JSON. Arrays go into one list, so panels share those that are equal."""
 
+    def __init__(self, center: Array, axes: Array, radius: float) -> None:
+        self._center, self._axes, self.radius = center, axes, radius
+        self.arrays: list[str] = []
+        self._numbers: dict[bytes, int] = {}
+        self._splits: dict[Any, Any] = {}
 
-def _layer_data(
-    layer: Layer, scale: ColorScale | None, center: Array, axes: Array, radius: float
-) -> dict[str, Any]:
-    """A layer in the camera's axes, inside the unit ball."""
-    points, cells, normals, values = shade(layer)
-    data = {
-        "points": _packed((points - center) @ axes.T / radius, "<f4"),
-        "cells": _packed(cells, "<u4"),
-        "color": (rgb(layer.color) / 255).tolist(),
-        "opacity": layer.opacity,
-        "width": layer.width,
-        "edges": edge_opacity(layer) if layer.edges else 0,
-    }
-    if normals is not None:
-        data["normals"] = _packed(np.rint(127 * normals @ axes.T), "i1")
-    if values is not None and scale is not None:
-        fractions = np.clip(scale.fractions(values), -_FAR, _FAR)
-        data["values"] = _packed(np.nan_to_num(fractions, nan=_UNDEFINED), "<f4")
-    return data
+    def panel(self, panel: Panel) -> dict[str, Any]:
+        scale = panel.scale
+        return {
+            "table": self._packed(scale.table if scale else np.zeros(3), "u1"),
+            "limits": [scale.low, scale.high] if scale else None,
+            "undefined": (rgb((scale and scale.undefined) or INK) / 255).tolist(),
+            "layers": [self._layer(layer, scale) for layer in panel.drawn],
+        }
 
+    def _layer(self, layer: Layer, scale: ColorScale | None) -> dict[str, Any]:
+        """A layer in the camera's axes, inside the unit ball."""
+        points, cells, normals, values = shade(layer, self._splits)
+        data = {
+            "points": self._packed((points - self._center) @ self._axes.T / self.radius, "<f4"),
+            "cells": self._packed(cells, "<u4"),
+            "color": (rgb(layer.color) / 255).tolist(),
+            "opacity": layer.opacity,
+            "width": layer.width,
+            "edges": edge_opacity(layer) if layer.edges else 0,
+        }
+        if normals is not None:
+            data["normals"] = self._packed(np.rint(127 * normals @ self._axes.T), "i1")
+        if values is not None and scale is not None:
+            fractions = np.clip(scale.fractions(values), -_FAR, _FAR)
+            data["values"] = self._packed(np.nan_to_num(fractions, nan=_UNDEFINED), "<f4")
+        return data
 
-def _packed(array: Array, dtype: str) -> str:
-    return base64.b64encode(zlib.compress(array.astype(dtype).tobytes(), 1)).decode()
+    def _packed(self, array: Array, dtype: str) -> int:
+        """An array's place in `arrays`, counted from 1 so that it is true in JavaScript."""
+        raw = array.astype(dtype).tobytes()
+        if raw not in self._numbers:
+            self.arrays.append(base64.b64encode(zlib.compress(raw, 1)).decode())
+            self._numbers[raw] = len(self.arrays)
+        return self._numbers[raw]

@@ -25,6 +25,8 @@ class Options(TypedDict, total=False):
 
     field: str | ArrayLike | None
     scale: float | str
+    side: str | Sequence[float]
+    crease_angle: float | None
     dual: bool
     frames: bool
     hinge: int | str | None
@@ -47,7 +49,7 @@ def plot(
         off_screen: draw without a window, for `screenshot()`. With no screen it is always so.
         field: the name of a curvature field or of the mesh's own data, or a number for each vertex,
             cell or hinge.
-        scale: the length over which pointwise curvature is smoothed, as in `gaussian_curvature`.
+        scale, side, crease_angle: how the surface is read, as in `principal_curvatures`.
         dual: draw the dual complex.
         frames: draw the cells' frames.
         hinge: draw only the loop round this hinge, or round the most curved for "max".
@@ -84,5 +86,8 @@ def _scene(mesh: Manifold, options: dict[str, Any]) -> Scene:
         )
     looks = {part.name: options.pop(part.name) for part in fields(Style) if part.name in options}
     form = Curvature(mesh)
-    atlas = Atlas(form, curvature_fields(form, scale=options.pop("scale", "auto")))
+    reading = {
+        name: options.pop(name) for name in ("scale", "side", "crease_angle") if name in options
+    }
+    atlas = Atlas(form, curvature_fields(form, **reading))
     return mesh_scene(atlas, Subject(**options), Style(**looks))

@@ -1,7 +1,7 @@
 """What a picture holds, as plain arrays. Making a scene needs no OpenGL."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -63,11 +63,15 @@ class Panel:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Panels side by side, seen by one camera. `size` is the whole picture's, in pixels."""
+    """Panels side by side, seen by one camera. `size` is the whole picture's, in pixels.
+
+    `choices` makes, by name, the panels that a page offers in place of the only one.
+    """
 
     panels: Sequence[Panel]
     view: View
     size: tuple[int, int] | None = None
+    choices: Mapping[str, Callable[[], Panel]] = field(default_factory=dict)
 
     @property
     def pixels(self) -> tuple[int, int]:

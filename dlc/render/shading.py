@@ -1,6 +1,6 @@
 """A layer as the graphics card wants it. PyVista and the page both draw this, so they agree."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyvista
@@ -18,8 +18,11 @@ class Shaded(NamedTuple):
     values: Array | None
 
 
-def shade(layer: Layer) -> Shaded:
-    """Split the vertices of a layer wherever its normals or its values jump."""
+def shade(layer: Layer, splits: dict[Any, Any] | None = None) -> Shaded:
+    """Split the vertices of a layer wherever its normals or its values jump.
+
+    Layers that differ only in their values can share the work through `splits`.
+    """
     points, cells, values = layer.points, layer.cells, layer.values
     per_cell, normals = layer.per_cell, None
     if values is not None:
@@ -29,10 +32,17 @@ def shade(layer: Layer) -> Shaded:
             values, per_cell = values[cells], True
             values[np.isnan(values).any(axis=1)] = np.nan
     if layer.solid:
-        areas = np.cross(*(points[cells[:, 1:]] - points[cells[:, :1]]).swapaxes(0, 1))
-        kept = areas.any(axis=1) | ~areas.any()  # a collapsed triangle would pass for a crease
-        origins, cells = _split_creases(points, cells[kept], layer.crease)
-        points, normals = points[origins], _normals(cells, areas[kept], len(origins))
+        splits, key = (
+            {} if splits is None else splits,
+            (points.tobytes(), cells.tobytes(), layer.crease),
+        )
+        if key not in splits:
+            areas = np.cross(*(points[cells[:, 1:]] - points[cells[:, :1]]).swapaxes(0, 1))
+            kept = areas.any(axis=1) | ~areas.any()  # a collapsed triangle would pass for a crease
+            origins, cells = _split_creases(points, cells[kept], layer.crease)
+            splits[key] = kept, origins, cells, _normals(cells, areas[kept], len(origins))
+        kept, origins, cells, normals = splits[key]
+        points = points[origins]
         if values is not None:
             values = values[kept if per_cell else origins]
     if values is not None and per_cell:

@@ -1,6 +1,8 @@
 """From what a user asks to see of a mesh to the scene that shows it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,7 +52,23 @@ def mesh_scene(atlas: Atlas, subject: Subject, style: Style) -> Scene:
     else:
         panels = [map_panel(atlas, quantity, style) for quantity in _quantities(atlas, subject)]
     panels = [_captioned(panel, atlas, subject.title) for panel in panels]
-    return Scene(panels, atlas.display.view(style), style.size)
+    choices = {} if objects or not atlas.maps else _choices(atlas, subject, style, panels[0])
+    return Scene(panels, atlas.display.view(style), style.size, choices)
+
+
+def _choices(
+    atlas: Atlas, subject: Subject, style: Style, shown: Panel
+) -> dict[str, Callable[[], Panel]]:
+    """The field on show, and the pointwise ones. Limits that were given are for the first alone."""
+
+    def other(name: str) -> Panel:
+        panel = map_panel(atlas, atlas.quantity(name), replace(style, limits=None))
+        return _captioned(panel, atlas, subject.title)
+
+    first = atlas.quantity(subject.field).name
+    return {first: lambda: shown} | {
+        name: partial(other, name) for name in atlas.maps if name != first
+    }
 
 
 def _quantities(atlas: Atlas, subject: Subject) -> list[Quantity]:

@@ -7,6 +7,7 @@ import numpy as np
 from dlc._arrays import Array
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.vector_arrays import angles_between, norms
+from dlc.surface.bends import facet_bends
 from dlc.surface.curved_cells import (
     arc_bulges,
     cell_bulges,
@@ -15,7 +16,8 @@ from dlc.surface.curved_cells import (
     mirror_free_ends,
     side_vertex_points,
 )
-from dlc.surface.features import Features, checked_crease_angle, facet_bends
+from dlc.surface.features import Features
+from dlc.surface.reading import checked_crease_angle
 from dlc.surface.tangents import fit_tangents
 from dlc.surface.target import Samples, Surface
 

@@ -13,7 +13,8 @@ import numpy as np
 from dlc._arrays import Array
 from dlc.geometry.vector_arrays import angles_between, dots, normalized, norms, rejected
 from dlc.surface.curved_cells import arc_bulges, cell_bulges, corner_tangents, mirror_free_ends
-from dlc.surface.features import CONTRAST, COPLANAR, Features, curve_neighbors, shared_corners
+from dlc.surface.features import Features, curve_neighbors, shared_corners
+from dlc.surface.planes import CONTRAST, COPLANAR
 from dlc.topology.complex import find_rows
 from dlc.topology.labels import joined_labels
 

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 import dlc
 from dlc import Manifold, shapes
+from dlc.maps.surface_map import SurfaceMap
 from dlc.solvers import conjugate_gradients
 from tests.curvature.surfaces import ellipsoid, relative_rms, saddle, torus
 from tests.engine.meshes import abstract, rewound
@@ -28,31 +29,54 @@ def test_it_converges_on_other_surfaces(surface, order):
 
 @pytest.mark.parametrize("scale", ["auto", 0, 0.1, 1e9])
 @pytest.mark.parametrize("surface", [ellipsoid, saddle])
-def test_the_total_is_conserved_and_nothing_overshoots(surface, scale):
+def test_the_total_is_conserved(surface, scale):
     mesh = surface(24)[0]
     form, values = dlc.curvature(mesh), dlc.gaussian_curvature(mesh, scale=scale)
     total = (values * mesh.dual_volumes(0))[~form.boundary].sum()
     assert total == pytest.approx(form.total_curvature, rel=1e-9)
+    values = dlc.gaussian_curvature(abstract(mesh), scale=scale)  # these are means, too
+    assert (values * mesh.dual_volumes(0))[~form.boundary].sum() == pytest.approx(total, rel=1e-9)
     assert form.density.min() - 1e-12 <= values.min() <= values.max() <= form.density.max() + 1e-12
 
 
 @pytest.mark.parametrize("scale", ["auto", 0.1])
-def test_it_depends_on_lengths_alone(scale):
-    mesh = torus(24)[0]
-    expected = dlc.gaussian_curvature(mesh, scale=scale)
+def test_a_mesh_known_by_its_lengths_gets_a_map(scale):
+    mesh, exact, _ = torus(64)
+    values = dlc.gaussian_curvature(abstract(mesh), scale=scale)
+    assert relative_rms(values, exact) < 0.07
     assert_allclose(
-        dlc.gaussian_curvature(abstract(rewound(mesh)), scale=scale), expected, atol=1e-10
+        dlc.gaussian_curvature(abstract(rewound(mesh)), scale=scale), values, atol=1e-10
     )
-    small = Manifold.from_points(1e-9 * mesh.points, mesh.simplices)
+    in_cells = dlc.gaussian_curvature(abstract(mesh), scale=scale, on="cells")
+    assert relative_rms(in_cells, exact[mesh.simplices].mean(axis=1)) < 0.07
+    assert in_cells @ mesh.volumes == pytest.approx(0, abs=1e-10)
+
+
+@pytest.mark.parametrize("scale", ["auto", 0.1])
+def test_units_and_winding_change_nothing(scale):
+    mesh = torus(24)[0]
+    small = Manifold.from_points(1e-9 * mesh.points, rewound(mesh).simplices)
     values = dlc.gaussian_curvature(small, scale=scale if scale == "auto" else 1e-9 * scale)
-    assert_allclose(values * 1e-18, expected, atol=1e-10)
+    assert_allclose(values * 1e-18, dlc.gaussian_curvature(mesh, scale=scale), atol=1e-10)
 
 
-def test_a_length_is_the_standard_deviation():
+def test_from_lengths_alone_a_scale_is_the_standard_deviation():
     cube = shapes.cube(divisions=48)
-    mass = dlc.gaussian_curvature(cube, scale=0.15) * cube.dual_volumes(0)
+    mass = dlc.gaussian_curvature(abstract(cube), scale=0.15) * cube.dual_volumes(0)
     squared_distance = ((1 - np.abs(cube.points)) ** 2).sum(axis=1)  # to the nearest corner
     assert mass @ squared_distance / mass.sum() == pytest.approx(2 * 0.15**2, rel=0.01)
+
+
+@pytest.mark.parametrize("scale", [0.012, 0.025, 0.04])
+def test_a_scale_halves_the_wave_that_a_gaussian_halves_and_keeps_more_of_longer_ones(scale):
+    grid = shapes.grid(2, divisions=120)
+    middle = np.abs(grid.points - 0.5).max(axis=1) < 0.3
+    halved = np.sqrt(2 * np.log(2)) / scale
+    for frequency, least, most in [(halved, 0.38, 0.62), (halved / 3, 0.5 ** (1 / 9), 1)]:
+        wave = np.sin(frequency * grid.points @ [0.8, 0.6])
+        mesh = Manifold.from_points(np.c_[grid.points, 0.2 / frequency * wave], grid.simplices)
+        sharp, smooth = (dlc.principal_curvatures(mesh, scale=s).mean[middle] for s in (0, scale))
+        assert least < smooth @ sharp / (sharp @ sharp) < most
 
 
 def test_a_length_quietens_a_noisy_scan():
@@ -99,12 +123,13 @@ def test_awkward_public_meshes(public_meshes, name):
     mesh = dlc.load(public_meshes / name)
     form = dlc.curvature(mesh)
     for scale in ("auto", mesh.measure**0.5 / 50):
-        values = dlc.gaussian_curvature(mesh, scale=scale)
-        assert (np.isfinite(values) == np.isfinite(form.density)).all()
+        surface = SurfaceMap(form, scale=scale)
+        values = surface.gaussian("vertices")
         total = np.nansum((values * mesh.dual_volumes(0))[~form.boundary])
-        assert total == pytest.approx(form.total_curvature, abs=1e-7)
-        mean = dlc.principal_curvatures(mesh, scale=scale).mean
-        assert (np.isfinite(mean) == np.isfinite(values)).all()
+        assert total + surface.concentrated.sum() == pytest.approx(form.total_curvature, abs=1e-7)
+        for found in (values, surface.principal("vertices").mean):
+            assert (np.isfinite(found) == mesh.complex.used).all()
+        assert np.isfinite([surface.gaussian("cells"), surface.principal("cells").mean]).all()
 
 
 def test_it_converges_on_marching_cubes_with_their_slivers():
@@ -130,8 +155,8 @@ def test_it_converges_on_marching_cubes_with_their_slivers():
 def test_iterating_agrees_with_factoring_and_falls_back_on_it(
     monkeypatch, most_steps, factorisations
 ):
-    mesh, calls = ellipsoid(40)[0], []
-    expected = dlc.principal_curvatures(mesh, scale=0.1).mean
+    mesh, calls = abstract(ellipsoid(40)[0]), []
+    expected = dlc.gaussian_curvature(mesh, scale=0.1)
     factor, solve = conjugate_gradients.factor, conjugate_gradients._conjugate_gradients
     monkeypatch.setattr(conjugate_gradients, "_LEAST_ROWS", 0)
     monkeypatch.setattr(conjugate_gradients, "_MOST_STEPS", most_steps)
@@ -141,5 +166,5 @@ def test_iterating_agrees_with_factoring_and_falls_back_on_it(
     monkeypatch.setattr(
         conjugate_gradients, "factor", lambda matrix: calls.append(1) or factor(matrix)
     )
-    assert_allclose(dlc.principal_curvatures(mesh, scale=0.1).mean, expected, rtol=1e-9)
+    assert_allclose(dlc.gaussian_curvature(mesh, scale=0.1), expected, rtol=1e-9)
     assert len(calls) == factorisations

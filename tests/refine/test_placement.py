@@ -13,7 +13,8 @@ from benchmarks.refinement_cases import (
 )
 from dlc import shapes
 from dlc.geometry.closest.triangles import TriangleTree, distance_between
-from dlc.surface.features import Features, facet_bends
+from dlc.surface.bends import facet_bends
+from dlc.surface.features import Features
 from dlc.surface.fitting import fit_surface
 from dlc.surface.target import Samples
 from tests.refine.meshes import ball, circle, cylinder, prism, refined

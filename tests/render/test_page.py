@@ -67,6 +67,7 @@ def test_the_torus_is_drawn_and_can_be_turned_zoomed_and_reset(visit, tmp_path, 
     page.mouse.wheel(0, 400)
     assert drawn(shot(page)).sum() < 0.5 * side.sum()
     page.mouse.dblclick(320, 200)
+    page.mouse.move(0, 0)  # or its value is shown
     assert np.array_equal(shot(page), first)
     left, right = np.hsplit(shot(page, ".bar")[:, :500], 2)
     assert blue(left).mean() > 0.5 and red(right).mean() > 0.5
@@ -108,3 +109,27 @@ def test_a_histogram_is_an_image_in_the_page(visit, tmp_path, torus):
     page = visit(tmp_path / "bars.html")
     assert page.locator("img").get_attribute("alt").startswith(MARKUP)
     assert red(shot(page, "img")).any()
+
+
+def value_at(page, across, down):
+    """The text beside the pointer, at these fractions of the canvas."""
+    box = page.locator("canvas").bounding_box()
+    page.mouse.move(box["x"] + across * box["width"], box["y"] + down * box["height"])
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    label = page.locator("#value")
+    return float(label.text_content().replace("−", "-")) if label.is_visible() else None
+
+
+def test_the_page_switches_fields_and_tells_the_value_under_the_pointer(visit, tmp_path):
+    ball = shapes.icosphere()
+    mesh = dlc.Manifold.from_points(2 * ball.points, ball.simplices)
+    dlc.save_picture(tmp_path / "map.html", mesh, field=mesh.points[:, 2], camera="z")
+    page = visit(tmp_path / "map.html")
+    assert value_at(page, 0.5, 0.5) == pytest.approx(2, abs=0.01)  # the near side, not the far
+    assert value_at(page, 0.5, 0.5 - 0.47 * 0.6) == pytest.approx(1.6, abs=0.03)
+    assert value_at(page, 0.02, 0.02) is None
+    for name, label, value in [("mean_curvature", "Mean", 0.5), ("shape_index", "Shape", 1)]:
+        page.select_option("select", name)
+        page.locator("h2", has_text=label).wait_for()
+        assert value_at(page, 0.45, 0.5) == pytest.approx(value, rel=1e-3)
+        assert red(shot(page)).mean() > 0.05

@@ -217,9 +217,9 @@ def test_what_cannot_be_drawn_is_refused(scene):
     [
         ("spot.obj", "Gaussian"),
         ("Duck.glb", "Gaussian"),
-        ("capsule.obj", "Gaussian"),
-        ("fandisk.obj", "ball at each corner"),
-        ("featuretype.STL", "ball at each corner"),
+        ("capsule.obj", "Mean"),
+        ("fandisk.obj", "Mean"),
+        ("featuretype.STL", "Mean"),
         ("woody.obj", "Flat"),
         ("car.msh", "box is left open"),
     ],

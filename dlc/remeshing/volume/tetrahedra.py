@@ -20,7 +20,7 @@ from dlc.remeshing.mmg import run_mmg
 from dlc.remeshing.request import Remeshed, Request
 from dlc.remeshing.tags import listings, region_numbers
 from dlc.remeshing.volume.walls import SAG, Walls, find_walls, wall_sizes
-from dlc.surface.features import facet_bends
+from dlc.surface.bends import facet_bends
 
 _TRIES = 6  # in the last, no wall may change at all
 _SUSPECT = 0.6  # the share of the tolerance beyond which a wall is held flat on another try

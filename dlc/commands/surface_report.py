@@ -1,0 +1,88 @@
+"""What was read from a surface, and how its map was made, as figures and in words."""
+
+from math import pi
+from typing import Any
+
+import numpy as np
+
+from dlc.commands.report import counted
+from dlc.maps.surface_map import SurfaceMap
+from dlc.surface.reading import Reading
+
+_KINDS = {
+    "smooth": "smooth",
+    "part": "a part",
+    "noisy": "noisy",
+    "stairs": "voxel stairs",
+}
+
+
+def reading_figures(reading: Reading) -> dict[str, Any]:
+    """The kind of surface, its noise as a length, and the numbers of its features."""
+    mesh, noise = reading.mesh, reading.noise
+    return {
+        "surface_kind": reading.kind,
+        "noise": noise.size if noise else 0.0,
+        "noise_in_edges": noise.size / _usual_edge(reading) if noise else 0.0,
+        "crease_edges": np.count_nonzero(reading.creases) // 2,
+        "tangent_join_edges": np.count_nonzero(reading.joins) // 2,
+        "corners": np.count_nonzero(reading.corners),
+        "patches": reading.sheet.complex.components,
+        "plane_share": mesh.volumes[reading.planar].sum() / (mesh.measure or 1),
+    }
+
+
+def reading_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
+    """`reading_figures` in words."""
+    found = [
+        (figures["crease_edges"], "crease edge"),
+        (figures["tangent_join_edges"], "tangent-join edge"),
+        (figures["corners"], "corner"),
+    ]
+    words = [counted(count, name) for count, name in found if count] or ["no creases"]
+    if figures["patches"] > figures["components"]:
+        words.append(counted(figures["patches"], "smooth patch", "smooth patches"))
+    if figures["surface_kind"] == "part":
+        words.append(f"{figures['plane_share']:.0%} plane")
+    noise = "{noise:.3g} rms, or {noise_in_edges:.2g} of an edge".format(**figures)
+    return [
+        ("surface", f"{_KINDS[figures['surface_kind']]}: {', '.join(words)}"),
+        ("noise", noise if figures["noise"] else "none found"),
+    ]
+
+
+def map_figures(surface: SurfaceMap) -> dict[str, Any]:
+    """`reading_figures`, the scales and the side used, and where the total curvature lies."""
+    reading = surface.reading
+    assert reading is not None
+    least, usual, most = np.percentile(surface.scales[reading.mesh.complex.used], [0, 50, 100])
+    figures = {"scale": usual, "scale_min": least, "scale_max": most, "side": surface.sides.words}
+    if surface.has_creases:
+        form, concentrated = surface.form, surface.concentrated
+        on_faces = surface.gaussian("vertices") * form._dual_areas
+        figures["face_curvature"] = np.nansum(on_faces[~form.boundary])
+        figures["crease_curvature"] = concentrated[~reading.corners].sum()
+        figures["corner_curvature"] = concentrated[reading.corners].sum()
+    return reading_figures(reading) | figures
+
+
+def map_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
+    """`map_figures` in words."""
+    scale = "{scale:.3g} in the median, from {scale_min:.3g} to {scale_max:.3g}".format(**figures)
+    rows = [
+        *reading_rows(figures),
+        ("scale", scale if figures["scale_max"] else "0: no smoothing"),
+        ("side", figures["side"]),
+    ]
+    if "face_curvature" in figures:
+        shares = [
+            f"{round(figures[f'{place}_curvature'] / pi, 4) + 0.0:g}π on {place}s"
+            for place in ("face", "crease", "corner")
+        ]
+        rows.append(("curvature lies", ", ".join(shares)))
+    return rows
+
+
+def _usual_edge(reading: Reading) -> float:
+    lengths = reading.mesh._cell_lengths
+    return float(np.median(lengths[lengths > 0]))

@@ -1,0 +1,37 @@
+"""A named array of curvature values."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from dlc._arrays import Array
+
+
+@dataclass(frozen=True)
+class Field:
+    """One named array, computed on first use.
+
+    Attributes:
+        label: its name in words.
+        on: whether it has a row for each vertex or for each hinge; on a surface these are the same.
+        power: its unit, as a power of length. Angles, which are integrated curvature, have 0, and a
+            pure number has None.
+        kind: what sort of values it has; only a "direction" has several in a row.
+    """
+
+    label: str
+    on: Literal["point", "hinge"]
+    power: int | None
+    kind: Literal["signed", "positive", "flag", "direction"]
+    compute: Callable[[], Array]
+    compute_in_cells: Callable[[], Array | None] = lambda: None
+
+    @cached_property
+    def values(self) -> Array:
+        return self.compute()
+
+    @cached_property
+    def cell_values(self) -> Array | None:
+        """A row for each cell, if the field jumps between the faces of a part."""
+        return self.compute_in_cells()

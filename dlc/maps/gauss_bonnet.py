@@ -1,0 +1,77 @@
+"""Dividing the total deficit between the faces, and the creases and corners, with nothing lost."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from dlc._arrays import Array, frozen
+from dlc.connection.curvature import Curvature
+from dlc.maps.places import cell_means, corner_areas, weighted_means
+from dlc.surface.creases import side_ends
+from dlc.surface.reading import Reading
+
+
+class Budget(NamedTuple):
+    """Σ K·dual area over the interior vertices, plus Σ concentrated, is the total deficit.
+
+    The exception is a noisy piece with no crease: its triangles have more area than the surface.
+    """
+
+    at_vertices: Array  # (V,) K
+    in_cells: Callable[[], Array]  # (C,) K, with the same integral
+    concentrated: Array  # (V,) radians
+
+
+def balanced_budget(form: Curvature, reading: Reading, values: Array, *, per_cell: bool) -> Budget:
+    """Balance the fitted K, `values`, at the nodes of `reading.sheet` or else `per_cell`.
+
+    A fit's integral misses the deficits by its own error. On a part or a scan the creases take that
+    up, since their share is what the faces leave. Elsewhere K is scaled to meet it.
+    """
+    mesh, sheet, areas = form.mesh, reading.sheet, form._dual_areas
+    inner = ~form.boundary & mesh.complex.used
+    on_creases = reading.tips.copy()
+    on_creases[side_ends(mesh, reading.creases)] = True
+    on_creases &= inner
+    smooth = inner & ~on_creases
+
+    def to_vertices(of: Array) -> Array:
+        if not per_cell and len(of) == mesh.vertex_count:
+            return of
+        corners, at = (
+            mesh.simplices.ravel(),
+            (of.repeat(3) if per_cell else of[sheet.corners].ravel()),
+        )
+        sums = np.bincount(corners, at * corner_areas(mesh).ravel(), len(areas))
+        plain = np.full(len(areas), np.nan)
+        plain[corners] = at
+        return weighted_means(sums, areas, plain)
+
+    # Pieces keep separate accounts: a smooth surface's patches, or else whole components.
+    pieces = np.zeros(len(sheet.points), np.int32)
+    if reading.kind == "smooth" and mesh.complex.orientable and not mesh.dual.pinched.any():
+        pieces = sheet.patches
+    elif mesh.complex.components > 1:
+        pieces[sheet.corners] = mesh.complex.component_labels[:, None]
+    homes, count = pieces[: len(areas)], pieces.max() + 1
+
+    def totals(amounts: Array, where: Array) -> Array:
+        return np.bincount(homes, np.where(where, amounts, 0), count)
+
+    missing = totals(form.deficit - to_vertices(values) * areas, smooth)
+    shares = totals(np.ones(len(areas)), on_creases) * (reading.kind != "smooth")
+    if reading.kind in ("smooth", "part"):
+        sizes = np.abs(values) + 1e-30 / (mesh.measure or 1)
+        factors = weighted_means(missing, totals(to_vertices(sizes) * areas, smooth), 0 * missing)
+        values = (
+            values
+            + sizes * (factors * (shares == 0))[pieces[sheet.corners[:, 0]] if per_cell else pieces]
+        )
+    at_vertices = to_vertices(values)
+    left = form.deficit - at_vertices * areas + weighted_means(missing, shares, 0 * missing)[homes]
+
+    def in_cells() -> Array:
+        return values if per_cell else cell_means(values[sheet.corners], corner_areas(mesh))
+
+    return Budget(frozen(at_vertices), in_cells, frozen(np.where(on_creases, left, 0)))

@@ -1,0 +1,193 @@
+"""The pointwise curvatures of one surface at one scale, which all its fields share."""
+
+from typing import Literal
+
+import numpy as np
+
+from dlc._arrays import Array, Immutable, derived, frozen
+from dlc._notices import notify
+from dlc.connection.curvature import Curvature
+from dlc.errors import DomainError
+from dlc.geometry.vector_arrays import dots
+from dlc.maps.gauss_bonnet import Budget, balanced_budget
+from dlc.maps.normal_cycle import polyhedral_shapes
+from dlc.maps.places import cell_means, corner_areas, diagonalized, in_cells, widest_nodes
+from dlc.maps.principal import PrincipalCurvatures
+from dlc.maps.smoothing import Scale, Smoother, checked_scale
+from dlc.surface.bends import in_space
+from dlc.surface.denoising import RADII_PER_SCALE
+from dlc.surface.reading import Reading, checked_crease_angle
+from dlc.surface.sheet import Sheet
+from dlc.surface.sides import Side, Sides, checked_side, choose_sides
+from dlc.surface.windows import Fitted
+
+Place = Literal["vertices", "cells"]
+
+_SWAMPED = 0.5  # the error, over the curvature, at which a value says little
+_NOTABLE = 0.15  # the share of the area that is worth a notice
+
+
+class SurfaceMap(Immutable):
+    """Everything is computed on first use. `dlc.principal_curvatures` describes the options.
+
+    Attributes:
+        reading: of the surface, or None if it is known by its lengths alone.
+    """
+
+    form: Curvature
+    scale: Scale
+    reading: Reading | None
+    _side: Side
+
+    def __init__(
+        self,
+        form: Curvature,
+        *,
+        scale: Scale = "auto",
+        side: Side = "auto",
+        crease_angle: float | None = None,
+    ) -> None:
+        mesh = form.mesh
+        if mesh.dimension != 2:
+            raise DomainError(
+                f"Gaussian curvature needs a surface, not dimension {mesh.dimension}; "
+                "see curvature(mesh).scalar"
+            )
+        checked_crease_angle(crease_angle)
+        reading = Reading(mesh, crease_angle=crease_angle) if in_space(mesh) else None
+        self._set(form=form, scale=checked_scale(scale), reading=reading, _side=checked_side(side))
+
+    def gaussian(self, on: Place) -> Array:
+        """(V,) or (C,) K."""
+        if self.reading is not None and self.scale != 0:
+            return self._budget.in_cells() if _in_cells(on) else self._budget.at_vertices
+        mesh = self.form.mesh
+        return (
+            cell_means(self._intrinsic[mesh.simplices], corner_areas(mesh))
+            if _in_cells(on)
+            else self._intrinsic
+        )
+
+    def principal(self, on: Place) -> PrincipalCurvatures:
+        return self._principal_in_cells if _in_cells(on) else self._principal_at_vertices
+
+    @property
+    def concentrated(self) -> Array:
+        """(V,) the curvature on creases and corners, which `gaussian` leaves out."""
+        return self._budget.concentrated
+
+    @derived
+    def has_creases(self) -> bool:
+        """Whether any curvature is kept apart as `concentrated`."""
+        if self.reading is None or self.scale == 0:
+            return False
+        return bool(self.reading.creases.any() or self.reading.tips.any())
+
+    @derived
+    def jumps(self) -> bool:
+        """Whether values jump from face to face, so that only cells can show them."""
+        if self.reading is None or self.scale == 0:
+            return False
+        return self.reading.kind == "part" or bool(self.reading.creases.any())
+
+    @derived
+    def scales(self) -> Array:
+        """(V,) the scale used at each vertex, or 0 where its own edges sufficed."""
+        scales = self._fitted.radii[widest_nodes(self.sheet)] / RADII_PER_SCALE
+        return np.where(self.form.mesh.complex.used, scales, np.nan)
+
+    @derived
+    def sides(self) -> Sides:
+        return choose_sides(self.form.mesh.complex, self.sheet.points, self._side)
+
+    @derived
+    def sheet(self) -> Sheet:
+        """What the values are computed on."""
+        if self.reading is None:
+            raise DomainError("principal curvatures need a surface in R³, with no other metric")
+        return Sheet(self.form.mesh) if self.scale == 0 else self.reading.sheet
+
+    @derived
+    def _intrinsic(self) -> Array:
+        return Smoother(self.form, self.scale)(self.form.density.copy())
+
+    @derived
+    def _fitted(self) -> Fitted:
+        sheet = self.sheet
+        assert self.reading is not None
+        if self.scale == 0:
+            return Fitted(*polyhedral_shapes(self.form, sheet), *np.zeros((2, len(sheet.points))))
+        sampling = self.reading.sampling
+        fitted = sampling.fitted(None if self.scale == "auto" else float(self.scale))
+        if self.reading.crumpled:
+            notify(
+                "noise swamps the cells, and folds many over: the curvature is unreliable, "
+                "and the noise is larger than measured"
+            )
+        elif (noise := self.reading.noise) and noise.rough:
+            _notify_swamped(sheet, fitted, sampling.ladder.refined(noise.powers, 0))
+        return fitted
+
+    @derived
+    def _cells(self) -> tuple[Array, Array]:
+        normals, shapes = in_cells(
+            self.sheet, self._fitted.normals, self._fitted.shapes, long=self._is_part
+        )
+        if self.scale != 0:  # a cell of no area may have no corner with a shape
+            lost = np.isnan(shapes[:, 0])
+            normals[lost], shapes[lost] = self._fitted.normals[self.sheet.corners[lost, 0]], 0
+        return normals, shapes
+
+    @derived
+    def _budget(self) -> Budget:
+        assert self.reading is not None
+        mean, a, b = (self._cells[1] if self._is_part else self._nodes[1]).T
+        return balanced_budget(
+            self.form, self.reading, mean * mean - a * a - b * b, per_cell=self._is_part
+        )
+
+    @derived
+    def _nodes(self) -> tuple[Array, Array]:
+        """Normals and shapes, with a cell's for a node that has none, as a tip has not."""
+        normals, shapes, sheet = self._fitted.normals, self._fitted.shapes, self.sheet
+        if self.scale != 0 and (np.isnan(shapes[:, 0]) & sheet.complex.used).any():
+            cells, corners = np.nonzero(np.isnan(shapes[sheet.corners, 0]))
+            nodes, normals, shapes = sheet.corners[cells, corners], normals.copy(), shapes.copy()
+            normals[nodes], shapes[nodes] = (part[cells] for part in self._cells)
+        return normals, shapes if sheet.complex.used.all() else np.where(
+            sheet.complex.used[:, None], shapes, np.nan
+        )
+
+    @derived
+    def _principal_at_vertices(self) -> PrincipalCurvatures:
+        nodes, complex = widest_nodes(self.sheet), self.form.mesh.complex
+        signs = np.full(complex.vertex_count, self.sides.signs[0])
+        if np.ptp(self.sides.signs):
+            signs[complex.simplices] = self.sides.signs[complex.component_labels, None]
+        normals, shapes = (part[nodes] for part in self._nodes)
+        return PrincipalCurvatures(*map(frozen, diagonalized(normals, shapes, signs)))
+
+    @derived
+    def _principal_in_cells(self) -> PrincipalCurvatures:
+        signs = self.sides.signs[self.form.mesh.complex.component_labels]
+        return PrincipalCurvatures(*map(frozen, diagonalized(*self._cells, signs)))
+
+    @property
+    def _is_part(self) -> bool:
+        return self.reading is not None and self.scale != 0 and self.reading.kind == "part"
+
+
+def _in_cells(on: object) -> bool:
+    if not isinstance(on, str) or on not in ("vertices", "cells"):
+        raise DomainError(f'on must be "vertices" or "cells", not {on!r}')
+    return on == "cells"
+
+
+def _notify_swamped(sheet: Sheet, fitted: Fitted, powers: Array) -> None:
+    variances = fitted.gains * powers
+    swamped = (variances > _SWAMPED**2 * dots(fitted.shapes, fitted.shapes)) & (sheet.areas > 0)
+    if (share := sheet.areas[swamped].sum() / sheet.areas.sum()) > _NOTABLE:
+        notify(
+            f"noise swamps the curvature on {share:.0%} of the area: a principal curvature under "
+            f"about {2 * np.sqrt(np.median(variances[swamped])):.2g} there cannot be told from 0"
+        )

@@ -1,0 +1,161 @@
+"""Measuring noise, and telling it from detail.
+
+Two windows of different sizes disagree about the shape. Divided by what white noise of unit power
+would cause, the disagreement is an *apparent power*. For noise that is the same at every size, or
+levels off once the windows are wider than its grain. For detail it keeps growing.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dlc._arrays import Array
+from dlc.geometry.vector_arrays import norms
+from dlc.surface.ladder import Ladder
+from dlc.surface.pyramid import Samples, averaged
+from dlc.surface.windows import Fitted, at_centres, fit_windows, squared_gaps
+
+# The median gap between each of these windows and the next, over its gain, for white noise of unit
+# power. It depends on the width alone, and a test measures it again.
+_PAIRS = [
+    (0, 2.1, 0.16),
+    (0, 3.0, 0.44),
+    (0, 4.2, 0.68),
+    (1, 3.0, 0.33),
+    (1, 4.2, 0.52),
+    (2, 3.0, 0.32),
+]
+_WIDER = {2.1: 3.0, 3.0: 4.2, 4.2: 6.0}
+_LEVEL = 1.7  # the most that the power of noise grows from one window to the next
+_GRAIN = 120  # the most that it grows in all; beyond that it is a texture
+_FEWEST, _PROBES = 100, 3000  # windows that a verdict needs, and that suffice
+_SMOOTH = 0.005  # of the curvature: a disagreement that needs no further look
+_COARSE = 0.15  # radians at each edge, beyond which faint noise is the mesh's own coarseness
+_TURNING = 1.6  # radians from a window's centre to its edge, beyond which it measures nothing
+
+
+class Noise(NamedTuple):
+    """The noise on a ladder's sheet."""
+
+    size: float  # the root mean square displacement, where there is noise
+    powers: Array  # at the first level's centres: its variance times the area of its grain
+    grain: float  # that area, in vertices
+    rough: bool  # whether it is more than the cells' own distance from a smooth surface
+
+
+def plainly_smooth(samples: Samples) -> bool:
+    """Whether narrow windows agree on the curvature at nearly all of a spread of `samples`."""
+    probes = _probes(np.flatnonzero(samples.weights > 0))
+    narrow, wide = (_probe(samples, probes, width) for width in (3.0, 4.2))
+    gaps, sizes = np.sqrt(squared_gaps(narrow, wide)), norms(wide.shapes)
+    least = 1e-3 / np.sqrt(samples.weights.sum())  # a curvature that nobody can see
+    return not len(probes) or bool(np.quantile(gaps, 0.95) < _SMOOTH * (np.mean(sizes) + least))
+
+
+def measure_noise(ladder: Ladder, exact: Samples | None) -> Noise | None:
+    """The noise, if there is any. `exact` samples take the vertices at their word; with None the
+    surface is known to be stepped, and so equally uncertain on its terraces and between them."""
+    level = ladder.levels[0]
+    narrow, wide = (at_centres(ladder.windows(rung).fits) for rung in ladder.rungs[:2])
+    apparent = squared_gaps(narrow, wide) / (narrow.gains * _PAIRS[1][2])
+    spacings, turning = level.samples.spacings[level.centres], norms(wide.shapes) * wide.radii
+    areas = ladder.coarsened(ladder.sheet.areas, 0)
+    inside = (areas > 0) & (averaged(level.samples.links, ladder.sheet.rim, 2)[level.centres] == 0)
+    if exact is None:
+        powers = _spectrum(ladder, areas > 0)
+        size, power = float(powers[1] / np.mean(areas)) ** 0.5, _stair_power(powers)
+        return Noise(size, np.full(len(areas), power), power / powers[1], True)
+    usable = inside & (turning < _TURNING)
+    if np.count_nonzero(usable) < _FEWEST:
+        return None
+
+    local = _local_means(ladder, apparent + 1e-20 * spacings**4, usable)
+    relative = local / spacings**4
+    roughest = usable & (relative >= np.quantile(relative[usable], 0.85))
+    for chosen in [usable, roughest][: 1 + (np.count_nonzero(roughest) >= 3 * _FEWEST)]:
+        # Samples stand for flat cells, whose sag looks like faint noise even between true points.
+        rows = _probes(np.flatnonzero(chosen), level.samples.points[level.centres[chosen]])
+        first, second = (_probe(exact, level.centres[rows], width) for width in (3.0, 4.2))
+        if np.median(squared_gaps(first, second) / (first.gains * apparent[rows] + 1e-300)) < 0.2:
+            continue
+        powers = _spectrum(ladder, chosen, local)
+        per_edge = float(np.median(turning[chosen])) / ladder.rungs[1].width
+        if power := _noise_power(powers, per_edge):
+            sizes = np.sqrt(min(power, powers[1]) * local[chosen] / areas[chosen])
+            rough = bool(np.median(sizes / spacings[chosen]) > 0.08 * per_edge)
+            if rough or (power >= powers[1] and per_edge < _COARSE):
+                return Noise(float(np.median(sizes)), power * local, power / powers[1], rough)
+    return None
+
+
+def _noise_power(powers: list[float], turning: float) -> float:
+    """The part of apparent `powers` that is noise, on a surface that turns so much at each edge."""
+    for here, ahead in pairwise(powers[1:]):
+        if ahead < _LEVEL * here and ahead < _GRAIN * powers[1]:
+            return max(here, (here + ahead) / 2)
+    if len(powers) < 3 or powers[2] - powers[1] <= powers[1] - powers[0]:
+        return 0.0
+    # Detail grows about geometrically, so what it leaves at the finest windows is noise. On a
+    # coarse mesh some of that is unresolved detail, so there it must be the greater part.
+    first, second = max(powers[1] - powers[0], 0), powers[2] - powers[1]
+    floor = min(powers[0], powers[1]) - first**2 / (second - first)
+    return floor if floor > min(0.5, 2.5 * turning) * powers[1] else 0.0
+
+
+def _stair_power(powers: list[float]) -> float:
+    """Terraces are as wide as the surface is flat, so the power is the last that does not leap."""
+    power = powers[1]
+    for ahead in powers[2:]:
+        if ahead > 6 * power:
+            break
+        power = max(power, ahead)
+    return power
+
+
+def _spectrum(ladder: Ladder, chosen: Array, units: Array | None = None) -> list[float]:
+    """The median apparent power at each of `_PAIRS`, in `units`, round the `chosen` centres of the
+    first level. It ends where the windows no longer fit the surface."""
+    powers, units, depth = [], np.ones(len(chosen)) if units is None else units, 0
+    for number, width, white in _PAIRS[: 1 + 2 * len(ladder.levels)]:
+        level = ladder.levels[number]
+        if number > depth:
+            chosen, depth = ladder.coarsened(chosen, number) > 0.5, number
+            units = ladder.coarsened(units, number)
+        rows = _probes(np.flatnonzero(chosen), level.samples.points[level.centres[chosen]])
+        narrow, wide = (
+            _probe(level.samples, level.centres[rows], size) for size in (width, _WIDER[width])
+        )
+        if number and (len(rows) < 30 or np.median(norms(narrow.shapes) * narrow.radii) > _TURNING):
+            break
+        gaps = squared_gaps(narrow, wide) / (narrow.gains * white * units[rows])
+        powers.append(float(np.median(gaps)))
+    return powers
+
+
+def _local_means(ladder: Ladder, values: Array, usable: Array) -> Array:
+    """Means of `values` at the first level's centres, over some thousand vertices each.
+
+    Logarithms are averaged first, so that a crease or a sharp detail counts for little.
+    """
+    links, weights = ladder.levels[0].centre_links, usable + 1e-6
+    logs = np.log(values)
+    means = np.exp(averaged(links, weights * logs, 2) / averaged(links, weights, 2))
+    if len(ladder.levels) < 2:
+        return means
+    links = ladder.levels[1].centre_links
+    above, below = (
+        averaged(links, ladder.coarsened(part, 1), 4) for part in (weights * means, weights)
+    )
+    return ladder.refined(above / below, 1)
+
+
+def _probes(rows: Array, points: Array | None = None) -> Array:
+    """Enough of `rows` for a median. With their `points`, numbering does not change the choice."""
+    if points is not None and len(rows) > _PROBES:
+        rows = rows[np.argsort(norms(points))]
+    return np.ascontiguousarray(rows[:: len(rows) // _PROBES + 1], np.int32)
+
+
+def _probe(samples: Samples, centres: Array, width: float) -> Fitted:
+    return at_centres(fit_windows(samples, centres, width))

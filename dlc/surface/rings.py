@@ -1,0 +1,133 @@
+"""Normals and shape operators from each node's nearest neighbours, for points that are exact."""
+
+from math import sqrt
+
+import numpy as np
+
+from dlc._arrays import Array, allocate
+from dlc._intrinsics import prefetch
+from dlc._kernels import kernel, parallel, routine, upcoming
+from dlc.geometry.vectors import (
+    difference,
+    dot3,
+    mix3,
+    row3,
+    store3,
+    tangents3,
+    unit3,
+)
+from dlc.solvers.least_squares import eliminate
+from dlc.surface.shape_operators import NO_STEPS, best_shape, unrolled, with_step
+from dlc.surface.sheet import Links, Sheet
+
+_SHORTEST = 0.01  # of a node's longest edge: the direction of a shorter one counts for less
+_MOST_RINGS, _MOST_NODES = 4, 256
+_DETERMINED = 0.01  # the least pivot of a fit; a regular ring's is 0.16
+
+
+def ring_normals(sheet: Sheet) -> Array:
+    """(N, 3) unit normals of quadrics through each node, with an error of second order."""
+    normals = allocate(sheet.points.shape)
+    parallel(_fit_quadrics, len(normals), sheet.points, sheet.links, sheet._sums, normals)
+    return normals
+
+
+def ring_shapes(sheet: Sheet, normals: Array) -> Array:
+    """(N, 3) the shape operators that best fit the change of `normals` along each node's edges.
+
+    A node whose normal is NaN is a cone's tip: the normal does not change on the way to it.
+    """
+    shapes = allocate(sheet.points.shape)
+    parallel(_fit_shapes, len(shapes), sheet.points, sheet.links, normals, shapes)
+    return shapes
+
+
+@routine
+def _next_ring(links: Links, found: Array, begin: int, count: int) -> int:
+    """Append to `found[:count]` the new neighbours of `found[begin:count]`; the new count."""
+    for i in range(begin, count):
+        for link in range(links.offsets[found[i]], links.offsets[found[i] + 1]):
+            new, k = count < len(found), 0
+            while new and i > 0 and k < count:
+                new, k = found[k] != links.ends[link], k + 1
+            if new:
+                found[count] = links.ends[link]
+                count += 1
+    return count
+
+
+@kernel
+def _fit_quadrics(
+    start: int, stop: int, points: Array, links: Links, sums: Array, out: Array
+) -> None:
+    """Fit height = gradient·(x, y) + a quadratic form, whose round part is exact on a sphere.
+
+    Rings are added until the fit is determined, as at a rim or among triangles of no area.
+    """
+    found, gram = np.empty(_MOST_NODES, np.int32), np.empty((6, 6))
+    for node in range(start, stop):
+        found[0], begin, count = node, 0, 1
+        up, normal = (0.0, 0.0, 0.0), (np.nan, np.nan, np.nan)
+        for _ in range(_MOST_RINGS):
+            begin, count = count, _next_ring(links, found, begin, count)
+            size, up = 0.0, row3(sums, node, 0)
+            for i in range(1, count):
+                prefetch(points, links.ends[upcoming(links.offsets[node] + i, links.ends)])
+                chord = difference(points, found[i], node)
+                size += dot3(chord, chord) / (count - 1)
+            if not dot3(up, up) > 1e-6 * size * size:
+                for i in range(1, count):
+                    up = mix3(1.0, up, 1.0, row3(sums, found[i], 0))
+            if not dot3(up, up) * size > 0:
+                continue
+            up = unit3(up)
+            u, v = tangents3(up)
+            for j in range(6):
+                for k in range(6):
+                    gram[j, k] = 0.0
+            scale = 1 / sqrt(size)
+            for i in range(1, count):
+                chord = mix3(scale, difference(points, found[i], node), 0.0, up)
+                x, y, square = dot3(chord, u), dot3(chord, v), dot3(chord, chord)
+                terms = (x, y, square, (x * x - y * y) / 2, x * y, dot3(chord, up))
+                weight = 2 / ((count - 1) * (0.25 + square) ** 2)
+                for j in range(6):
+                    for k in range(j + 1):
+                        gram[j, k] += weight * terms[j] * terms[k]
+            for j in range(5):
+                gram[j, j] += 1e-6
+            determined = eliminate(gram, 5, 1) > _DETERMINED
+            normal = unit3(mix3(1.0, up, -1.0, mix3(gram[5, 0], u, gram[5, 1], v)))
+            if determined:
+                break
+            normal = up
+        store3(out, node, 0, normal)
+
+
+@kernel
+def _fit_shapes(
+    start: int, stop: int, points: Array, links: Links, normals: Array, out: Array
+) -> None:
+    found = np.empty(_MOST_NODES, np.int32)
+    for node in range(start, stop):
+        found[0], begin, count = node, 0, 1
+        normal, shape = row3(normals, node, 0), (np.nan, np.nan, np.nan)
+        u, v = tangents3(normal)
+        for _ in range(_MOST_RINGS):
+            begin, count = count, _next_ring(links, found, begin, count)
+            steps, longest = NO_STEPS, 0.0
+            for i in range(1, count):
+                ahead = links.ends[upcoming(links.offsets[node] + i, links.ends)]
+                prefetch(points, ahead)
+                prefetch(normals, ahead)
+                chord = difference(points, found[i], node)
+                longest = max(longest, dot3(chord, chord))
+            for i in range(1, count if longest > 0 else 0):
+                chord, other = difference(points, found[i], node), row3(normals, found[i], 0)
+                step = unrolled(chord, normal, normal if np.isnan(other[0]) else other, u, v)
+                steps = with_step(steps, step, 1 / (dot3(chord, chord) + _SHORTEST**2 * longest))
+            if longest > 0:
+                shape, evenness = best_shape(steps)
+                if evenness > _DETERMINED / 4:
+                    break
+        store3(out, node, 0, shape)

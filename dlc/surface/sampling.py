@@ -1,0 +1,109 @@
+"""The smooth surface that a sheet's nodes sample: its normals and shape operators, at any scale."""
+
+import numpy as np
+
+from dlc._arrays import Array, Immutable, derived
+from dlc.geometry.rounding import rounding_error
+from dlc.geometry.vector_arrays import norms
+from dlc.surface.denoising import heights_for_noise, heights_for_scale
+from dlc.surface.ladder import Ladder
+from dlc.surface.noise import Noise, measure_noise, plainly_smooth
+from dlc.surface.pyramid import Samples, averaged, exact_samples
+from dlc.surface.rings import ring_normals, ring_shapes
+from dlc.surface.sheet import Sheet
+from dlc.surface.windows import Fitted, at_centres, fit_windows
+
+_FINEST, _ONE_SIDED = (
+    2.5,
+    4.0,
+)  # radii, in spacings, of windows on exact points: inside, and at a rim
+_BLOCK = 100_000  # windows at a time, as whole fits take much memory
+
+
+class Sampling(Immutable):
+    """A sheet, read as smooth between its cuts.
+
+    Args:
+        normals: (N, 3) those of a part, which are known well enough to need no window.
+        stepped: whether the surface is that of a voxel mask.
+        uncut: the noise of the whole surface, for a sheet whose patches are too small to measure.
+        tips: (V,) vertices that have no normal.
+    """
+
+    sheet: Sheet
+    _known: Array | None
+    _stepped: bool
+    _uncut: Noise | None
+    _tips: Array | None
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        *,
+        normals: Array | None = None,
+        stepped: bool = False,
+        uncut: Noise | None = None,
+        tips: Array | None = None,
+    ) -> None:
+        self._set(sheet=sheet, _known=normals, _stepped=stepped, _uncut=uncut, _tips=tips)
+
+    @derived
+    def noise(self) -> Noise | None:
+        """The noise, if any can be measured."""
+        if self._stepped:
+            return measure_noise(self.ladder, None)
+        if self._known is not None or not self.sheet.areas.any() or plainly_smooth(self._samples):
+            return None
+        noise = measure_noise(self.ladder, self._samples)
+        if noise is None and self._uncut is not None:
+            count = len(self.ladder.levels[0].centres)
+            return self._uncut._replace(powers=np.full(count, np.median(self._uncut.powers)))
+        return noise
+
+    @derived
+    def ladder(self) -> Ladder:
+        return Ladder(self.sheet)
+
+    def fitted(self, scale: float | None = None) -> Fitted:
+        """The surface at the nodes, at a `scale`, or else smoothed as far as the noise needs."""
+        if not self.sheet.areas.any() or (scale is None and self.noise is None):
+            return self._finest()
+        if scale is None:
+            assert self.noise is not None
+            return self.ladder.read(heights_for_noise(self.ladder, self.noise), 0)
+        heights = heights_for_scale(self.ladder, scale)
+        return self.ladder.read(heights, 0, onto=self._finest() if heights.min() < 0 else None)
+
+    @derived
+    def _normals(self) -> Array:
+        if self._known is not None:
+            return self._known
+        normals = ring_normals(self.sheet)
+        if self._tips is not None:
+            normals[self._tips[self.sheet.vertices]] = np.nan
+        return normals
+
+    @derived
+    def _samples(self) -> Samples:
+        return exact_samples(self.sheet, self._normals)
+
+    def _finest(self) -> Fitted:
+        """Each node's ring gives a shape. Where that is not yet as even as the digits of the
+        coordinates allow, a small window removes the error that irregular cells cause."""
+        samples, shapes = self._samples, ring_shapes(self.sheet, self._normals)
+        fitted = Fitted(samples.normals.copy(), shapes, 0 * samples.spacings, 0 * samples.spacings)
+        if self._known is not None:
+            return fitted
+        sizes = np.nan_to_num(shapes[:, 0] + norms(shapes[:, 1:]))
+        uneven = averaged(samples.links, np.abs(sizes - averaged(samples.links, sizes, 1)), 1)
+        floor = 2 * rounding_error(self.sheet.points) / samples.spacings**2
+        wanted = ~(uneven <= floor) | np.isnan(shapes[:, 0])
+        near_rim = averaged(samples.links, samples.rim, 1) > 0 if samples.rim.any() else samples.rim
+        for width, where in ((_FINEST, ~near_rim), (_ONE_SIDED, near_rim)):
+            rows = np.flatnonzero(wanted & where).astype(np.int32)
+            for block in np.array_split(rows, len(rows) // _BLOCK + 1) if len(rows) else []:
+                for whole, part in zip(
+                    fitted, at_centres(fit_windows(samples, block, width)), strict=True
+                ):
+                    whole[block] = part
+        return fitted

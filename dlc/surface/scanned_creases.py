@@ -1,0 +1,123 @@
+"""Creases under noise: the borders between faces, once the normals have been filtered.
+
+A bilateral filter averages normals that are alike and keeps apart those that are not. What still
+bends sharply afterwards, all along a line that parts two faces, is a crease.
+"""
+
+from math import radians
+
+import numpy as np
+
+from dlc._arrays import Array, allocate
+from dlc._intrinsics import prefetch
+from dlc._kernels import kernel, parallel, upcoming
+from dlc.geometry.manifold import Manifold
+from dlc.geometry.vector_arrays import angles_between, norms
+from dlc.geometry.vectors import dot3, mix3, row3, store3, unit3
+from dlc.surface.bends import signed_bends
+from dlc.surface.creases import chain_labels
+from dlc.surface.ladder import Ladder
+from dlc.surface.sheet import Sheet
+from dlc.topology.fans import Fans
+from dlc.topology.labels import joined_labels
+
+_PASSES, _EDGES_OF_TURN = 10, 2.5
+_NARROWEST = 0.55  # the gap between unit normals beyond which the last passes do not average
+_SHALLOWEST = radians(25)
+_SHORTEST_LINE, _SMALLEST_FACE = 16, 24  # in edges, and in cells clear of its border
+
+
+def scanned_creases(mesh: Manifold, normals: Array, signed: Array, limit: float | None) -> Array:
+    """(C, 3) the creases of a noisy mesh with these cell `normals` and `signed` bends."""
+    limit = _SHALLOWEST if limit is None else limit
+    filtered = _filtered(mesh, normals, 4 * float(np.median(np.abs(signed))))
+    signed = signed_bends(mesh, filtered)
+    suspect = np.abs(signed) > 0.6 * limit
+    chains = chain_labels(mesh, suspect)
+    suspect[suspect] = (np.bincount(chains) >= 2 * _SHORTEST_LINE)[chains]
+    if not suspect.any():
+        return suspect
+    faces, neighbors = _faces(mesh, np.abs(signed), suspect), mesh.complex.neighbors
+    cells, sides = np.nonzero((faces[:, None] != faces[neighbors]) & (neighbors >= 0))
+    pairs = np.sort([faces[cells], faces[neighbors[cells, sides]]], axis=0).astype(np.int64)
+    borders = np.unique(pairs[0] * len(faces) + pairs[1], return_inverse=True)[1]
+    creases = np.zeros(suspect.shape, np.bool_)
+    creases[cells, sides] = True
+    # The filter also breaks a coarse curve into flats, so each border is put to the mesh itself.
+    if len(cells):
+        excess = _excess_jumps(Sheet(mesh, creases), cells, sides)
+        creases[cells, sides] = (np.bincount(borders, np.sign(excess - limit)) > 0)[borders]
+    return creases
+
+
+def _excess_jumps(sheet: Sheet, cells: Array, sides: Array) -> Array:
+    """The angle between the fitted normals on the two sides of some cuts, less what the curvature
+    beside them would turn in a few edges."""
+    mesh, ladder = sheet.mesh, Ladder(sheet)
+    others, ends = mesh.complex.neighbors[cells, sides], mesh.simplices[cells, sides - 1]
+    theirs = np.argmax(mesh.simplices[others] == ends[:, None], axis=1)
+    nodes = np.stack([sheet.corners[cells, sides - 1], sheet.corners[others, theirs]])
+    fitted = ladder.read(np.full(len(sheet.points), 2.0), 0)
+    turns = norms(fitted.shapes[nodes]) * ladder.levels[0].samples.spacings[nodes]
+    return angles_between(*fitted.normals[nodes]) - _EDGES_OF_TURN * turns.sum(axis=0)
+
+
+def _filtered(mesh: Manifold, normals: Array, widest: float) -> Array:
+    """The first passes reach as wide as the noise does, and the last ones sharpen."""
+    given = mesh.simplices, mesh.complex._fans, mesh.volumes
+    normals, spare = np.array(normals), allocate(normals.shape)
+    for reach in np.maximum(widest * 0.75 ** np.arange(_PASSES), _NARROWEST):
+        parallel(_bilateral, len(normals), *given, reach, normals, spare)
+        normals, spare = spare, normals
+    return normals
+
+
+def _faces(mesh: Manifold, bends: Array, suspect: Array) -> Array:
+    """(C,) labels of the regions between `suspect` lines, which may have small gaps.
+
+    Cells near the lines are left out at first, and then join the region that they bend least from.
+    """
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import dijkstra
+
+    near = np.zeros(mesh.vertex_count, np.bool_)
+    for shift in (1, 2):
+        near[np.roll(mesh.simplices, shift, axis=1)[suspect]] = True
+    clear: Array = np.count_nonzero(near[mesh.simplices], axis=1) == 0
+    cells, sides = np.nonzero(mesh.complex.neighbors >= 0)
+    others = mesh.complex.neighbors[cells, sides]
+    inner = clear[cells] & clear[others]
+    labels = joined_labels(len(clear), cells[inner], others[inner])
+    clear &= np.bincount(labels)[labels] >= _SMALLEST_FACE
+    onward = ~clear[others]
+    costs = bends[cells[onward], sides[onward]].astype(float) ** 2 + 1e-4
+    graph = coo_array((costs, (cells[onward], others[onward])), shape=(len(clear),) * 2).tocsr()
+    seeds = np.unique(cells[onward & clear[cells]])
+    if len(seeds):
+        nearest = dijkstra(graph, indices=seeds, min_only=True, return_predecessors=True)[2]
+        labels[~clear] = labels[np.maximum(nearest, 0)][~clear]
+    return labels if len(seeds) else 0 * labels
+
+
+@kernel
+def _bilateral(
+    start: int,
+    stop: int,
+    simplices: Array,
+    fans: Fans,
+    areas: Array,
+    reach: float,
+    normals: Array,
+    out: Array,
+) -> None:
+    for cell in range(start, stop):
+        own, total = row3(normals, cell, 0), (0.0, 0.0, 0.0)
+        for corner in range(3):
+            vertex = simplices[cell, corner]
+            prefetch(fans.cells, fans.offsets[simplices[upcoming(cell, simplices, 4), corner]])
+            for wedge in range(fans.offsets[vertex], fans.offsets[vertex + 1]):
+                other = np.uint32(fans.cells[wedge])
+                theirs = row3(normals, other, 0)
+                room = max(1 - (2 - 2 * dot3(own, theirs)) / (reach * reach), 0.0)
+                total = mix3(1.0, total, areas[other] * room * room, theirs)
+        store3(out, cell, 0, unit3(total) if dot3(total, total) > 0 else own)

@@ -1,0 +1,260 @@
+"""Cubic fits of the normal over round windows, whose slope is the shape operator.
+
+A fit is exact on spheres and cylinders, has no bias of second order elsewhere, and needs no
+special care where a rim or a crease takes away part of its window.
+"""
+
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from dlc._arrays import Array, allocate
+from dlc._kernels import inline, kernel, parallel, routine
+from dlc.geometry.vectors import (
+    Vector,
+    difference,
+    dot3,
+    mix3,
+    row3,
+    store3,
+    tangents3,
+    unit3,
+)
+from dlc.solvers.least_squares import eliminate
+from dlc.surface.pyramid import Samples
+from dlc.surface.shape_operators import reframed, unrolled
+from dlc.surface.sheet import Links
+
+# Columns of a fit: the centre, its normal, two scalars, and each tangential component's cubic.
+_POINT, _NORMAL, _RADIUS, _GAIN, _CUBICS = 0, 3, 6, 7, 8
+_TERMS = 10
+_MOST_SAMPLES = 1024
+_WIDEST = -0.6  # the cosine of the angle between normals at which a window ends
+_DAMPING, _RIM_DAMPING = 1e-5, 0.06
+_DAMPED = (1e-7, 1e-7, 1e-7, 0.2, 0.1, 0.2, 1.0, 1 / 3, 1 / 3, 1.0)  # binomial: alike in any frame
+_GAIN_PER_WIDTH, _RIM_GAIN = 0.8, 6.0  # measured on a noisy plane, which a test repeats
+
+
+def fit_windows(samples: Samples, centres: Array, width: float) -> Array:
+    """(M, 28) a fit round each of the samples `centres` (M,), with a radius of `width` spacings."""
+    fits = allocate((len(centres), _CUBICS + 2 * _TERMS))
+    parallel(_fit, len(centres), samples, centres, width, fits, grain=256)
+    return fits
+
+
+@inline
+def _read_fit(fits: Array, row: int, point: Vector) -> tuple[Vector, Vector]:
+    """A fit's normal at a point, and its (H, a, b) there in the centre's frame."""
+    up, scale = row3(fits, row, _NORMAL), 1 / fits[row, _RADIUS]
+    u, v = tangents3(up)
+    chord = mix3(scale, point, -scale, row3(fits, row, _POINT))
+    x, y = dot3(chord, u), dot3(chord, v)
+    p, px, py = _cubic(fits, row, _CUBICS, x, y)
+    q, qx, qy = _cubic(fits, row, _CUBICS + _TERMS, x, y)
+    normal = unit3(mix3(sqrt(max(1 - p * p - q * q, 0.1)), up, 1.0, mix3(p, u, q, v)))
+    return normal, mix3(scale / 2, (px + qy, px - qy, py + qx), 0.0, up)
+
+
+@inline
+def _cubic(fits: Array, row: int, first: int, x: float, y: float) -> Vector:
+    """The value and the two slopes of a cubic."""
+    c, (cx, cy, cxx) = fits[row, first], row3(fits, row, first + 1)
+    (cxy, cyy, c30), (c21, c12, c03) = row3(fits, row, first + 4), row3(fits, row, first + 7)
+    value = c + x * (cx + x * (cxx + x * c30 + y * c21) + y * (cxy + y * c12))
+    along = cx + x * (2 * cxx + 3 * x * c30 + 2 * y * c21) + y * (cxy + y * c12)
+    across = cy + y * (2 * cyy + 3 * y * c03 + 2 * x * c12) + x * (cxy + x * c21)
+    return value + y * (cy + y * (cyy + y * c03)), along, across
+
+
+def _product(rows: Array, i: int, j: int, count: int) -> float:
+    total = 0.0
+    for k in range(count):
+        total += rows[i, k] * rows[j, k]
+    return total
+
+
+_product = routine(_product, fastmath={"reassoc", "contract"}, forceinline=True)
+
+
+@routine
+def _gather(samples: Samples, centre: int, radius: float, seen: Array, found: Array) -> int:
+    """List the samples that links lead to without leaving the window, and count them."""
+    offsets, ends = samples.links
+    found[0], seen[centre], count, done = centre, centre, 1, 0
+    up = row3(samples.normals, centre, 0)
+    while done < count:
+        for link in range(offsets[found[done]], offsets[found[done] + 1]):
+            other = np.uint32(ends[link])
+            if seen[other] != centre and count < len(found):
+                seen[other], found[count] = centre, other
+                chord = difference(samples.points, other, centre)
+                facing = dot3(up, row3(samples.normals, other, 0)) > _WIDEST
+                facing |= (
+                    samples.weights[other] == 0
+                )  # it has no normal, and must not block the way
+                count += facing & (dot3(chord, chord) < radius * radius)
+        done += 1
+    return count
+
+
+@kernel
+def _fit(start: int, stop: int, samples: Samples, centres: Array, width: float, out: Array) -> None:
+    points, normals = samples.points, samples.normals
+    seen, found = np.full(len(points), -1, np.int32), np.empty(_MOST_SAMPLES, np.int32)
+    terms, gram = np.empty((_TERMS + 2, _MOST_SAMPLES)), np.empty((_TERMS + 4, _TERMS))
+    for row in range(start, stop):
+        centre, radius = centres[row], width * samples.spacings[centres[row]]
+        up = row3(normals, centre, 0)
+        count = _gather(samples, centre, radius, seen, found)
+        u, v = tangents3(up)
+        scale = 1 / radius
+        for i in range(count):
+            other = np.uint32(found[i])
+            chord = mix3(scale, difference(points, other, centre), 0.0, up)
+            normal = row3(normals, other, 0)
+            x, y, p, q = unrolled(chord, up, normal, u, v)
+            facing = min(max(dot3(up, normal) - _WIDEST, 0.0), 1.0)
+            w = sqrt(samples.weights[other]) * scale * (1 - dot3(chord, chord)) * facing
+            terms[0, i], terms[1, i], terms[2, i] = w, w * x, w * y
+            terms[3, i], terms[4, i], terms[5, i] = w * x * x, w * x * y, w * y * y
+            terms[6, i], terms[7, i] = w * x * x * x, w * x * x * y
+            terms[8, i], terms[9, i] = w * x * y * y, w * y * y * y
+            terms[10, i], terms[11, i] = w * p, w * q
+        for i in range(_TERMS + 2):
+            for j in range(min(i + 1, _TERMS)):
+                gram[i, j] = _product(terms, i, j, count)
+        # Damping tames the cubic in a narrow window, and in a lopsided one under noise.
+        mass = gram[0, 0] + 1e-30
+        damping = (
+            _DAMPING + samples.noisy * _RIM_DAMPING * (gram[1, 0] ** 2 + gram[2, 0] ** 2) / mass**2
+        )
+        for j, share in enumerate(_DAMPED):
+            gram[j, j] += damping * share * mass
+            gram[12, j], gram[13, j] = j == 1, j == 2  # these give the two slopes' kernels
+        eliminate(gram, _TERMS, 4)
+        store3(out, row, _POINT, row3(points, centre, 0))
+        store3(out, row, _NORMAL, up)
+        out[row, _RADIUS] = radius
+        # Noise in normals cancels between neighbours, so a kernel that a rim cuts off lets in more.
+        cut_off = 0.0
+        for i in range(count):
+            if samples.rim[found[i]]:
+                along = across = 0.0
+                for j in range(_TERMS):
+                    along, across = (
+                        along + gram[12, j] * terms[j, i],
+                        across + gram[13, j] * terms[j, i],
+                    )
+                cut_off += terms[0, i] ** 2 * (along**2 + across**2)
+        slopes = gram[12, 1] + gram[13, 2] + _RIM_GAIN * width**4 * cut_off
+        out[row, _GAIN] = _GAIN_PER_WIDTH * width * slopes * scale**6
+        for j in range(_TERMS):
+            out[row, _CUBICS + j], out[row, _CUBICS + _TERMS + j] = gram[10, j], gram[11, j]
+
+
+class Windows(NamedTuple):
+    """Fits round the centres of one level."""
+
+    fits: Array
+    links: Links  # between the centres
+    reach: float  # the distance from its centre, in radii, at which a fit's share ends
+
+
+class Fitted(NamedTuple):
+    """The surface at K places."""
+
+    normals: Array  # (K, 3)
+    shapes: Array  # (K, 3) as in `shape_operators`
+    radii: Array  # (K,) of the windows
+    gains: Array  # (K,) the variance of a shape, over the power of white noise
+
+
+def no_fits(count: int) -> Fitted:
+    vectors = allocate((count, 3), fill=0.0), allocate((count, 3), fill=0.0)
+    return Fitted(*vectors, allocate(count, fill=0.0), allocate(count, fill=0.0))
+
+
+def at_centres(fits: Array) -> Fitted:
+    """What each fit says of its own centre."""
+    fitted = no_fits(len(fits))
+    parallel(_read_centres, len(fits), fits, fitted)
+    return fitted
+
+
+def add_fits(
+    windows: Windows, points: Array, homes: Array, heights: Array, rung: int, out: Fitted
+) -> None:
+    """Blend the fits round the centres `homes` (K,) into `out`, as far as `heights` is near `rung`.
+
+    Rungs must come in rising order.
+    """
+    parallel(_add_fits, len(points), *windows, points, homes, heights, rung, out, grain=2048)
+
+
+def squared_gaps(first: Fitted, second: Fitted) -> Array:
+    """(K,) the squared difference of the shapes."""
+    gaps = allocate(len(first.radii))
+    parallel(_gaps, len(gaps), first, second, gaps)
+    return gaps
+
+
+@kernel
+def _read_centres(start: int, stop: int, fits: Array, out: Fitted) -> None:
+    for row in range(start, stop):
+        normal, shape = _read_fit(fits, row, row3(fits, row, _POINT))
+        store3(out.normals, row, 0, normal)
+        store3(out.shapes, row, 0, reframed(shape, row3(fits, row, _NORMAL), normal))
+        out.radii[row], out.gains[row] = fits[row, _RADIUS], fits[row, _GAIN]
+
+
+@kernel
+def _gaps(start: int, stop: int, first: Fitted, second: Fitted, out: Array) -> None:
+    for i in range(start, stop):
+        other = reframed(
+            row3(second.shapes, i, 0), row3(second.normals, i, 0), row3(first.normals, i, 0)
+        )
+        gap = mix3(1.0, row3(first.shapes, i, 0), -1.0, other)
+        out[i] = dot3(gap, gap)
+
+
+@kernel
+def _add_fits(
+    start: int,
+    stop: int,
+    fits: Array,
+    links: Links,
+    reach: float,
+    points: Array,
+    homes: Array,
+    heights: Array,
+    rung: int,
+    out: Fitted,
+) -> None:
+    for i in range(start, stop):
+        above = heights[i] - rung
+        if abs(above) >= 1:
+            continue
+        home, point = homes[i], row3(points, i, 0)
+        up = normal = shape = (0.0, 0.0, 0.0)
+        total = radius = gain = 0.0
+        for link in range(links.offsets[home] - 1, links.offsets[home + 1]):
+            row = home if link < links.offsets[home] else links.ends[link]
+            chord = mix3(1.0, point, -1.0, row3(fits, row, _POINT))
+            room = 1 - dot3(chord, chord) / (reach * fits[row, _RADIUS]) ** 2
+            share = (max(room, 0.0) ** 2 + 1e-3 * (row == home)) / fits[row, _GAIN]
+            if share > 0:
+                own, bend = _read_fit(fits, row, point)
+                up = own if total == 0 else up
+                normal = mix3(1.0, normal, share, own)
+                shape = mix3(1.0, shape, share, reframed(bend, row3(fits, row, _NORMAL), up))
+                total, radius = total + share, radius + share * fits[row, _RADIUS]
+                gain += share * fits[row, _GAIN]
+        kept = max(-above, 0.0)  # the share of the rung below, which `out` holds
+        new, before = (1 - kept) / total, row3(out.normals, i, 0)
+        normal = unit3(mix3(kept, before, new, normal))
+        older = reframed(row3(out.shapes, i, 0), before if kept > 0 else up, normal)
+        store3(out.normals, i, 0, normal)
+        store3(out.shapes, i, 0, mix3(kept, older, new, reframed(shape, up, normal)))
+        out.radii[i] = kept * out.radii[i] + new * radius
+        out.gains[i] = kept * out.gains[i] + new * gain

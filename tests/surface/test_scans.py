@@ -1,0 +1,225 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import dlc
+from dlc import Manifold, shapes
+from dlc.maps.surface_map import SurfaceMap
+from dlc.surface.ladder import Ladder
+from dlc.surface.noise import _spectrum
+from dlc.surface.reading import Reading
+from dlc.surface.sheet import Sheet
+from tests.curvature.surfaces import ellipsoid, relative_rms, torus
+from tests.surface.parts import line, turned
+from tests.surface.scans import (
+    bumpy_ball,
+    isosurface,
+    moved,
+    noisy,
+    part_of,
+    torus_curvatures,
+    torus_depth,
+)
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def errors(mesh, gaussian, mean, *, rows=slice(None), **options):
+    surface = SurfaceMap(dlc.curvature(mesh), **options)
+    found = surface.gaussian("vertices"), surface.principal("vertices").mean
+    return max(relative_rms(a[rows], b[rows]) for a, b in zip(found, (gaussian, mean), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("noise", "most"),
+    [
+        ({"level": 0}, 0.007),
+        ({"level": 0.02}, 0.015),
+        ({"level": 0.1}, 0.04),
+        ({"level": 0.3}, 0.06),
+        ({"level": 0.15, "isotropic": True}, 0.05),
+        ({"level": 0.1, "blur": 1}, 0.06),
+        ({"level": 0.1, "blur": 3}, 0.08),
+    ],
+)
+def test_a_noisy_torus(noise, most):
+    mesh, *exact = torus(160)
+    assert errors(noisy(mesh, seed=5, **noise), *exact) < most
+
+
+@pytest.mark.parametrize("level", [0.02, 0.1, 0.3])
+def test_the_noise_is_measured(level):
+    mesh = shapes.icosphere(level=5)
+    reading = Reading(noisy(mesh, level))
+    assert reading.kind == "noisy" and not reading.creases.any()
+    assert reading.noise.size == pytest.approx(level * np.median(mesh.edge_lengths), rel=0.15)
+
+
+def test_the_windows_variances_are_those_of_white_noise():
+    grid, random = shapes.grid(2, divisions=150), np.random.default_rng(0)
+    plane = 150 * grid.points + random.uniform(-0.2, 0.2, grid.points.shape)
+    ladder = Ladder(
+        Sheet(
+            Manifold.from_points(np.c_[plane, random.normal(0, 0.01, len(plane))], grid.simplices)
+        )
+    )
+    everywhere = np.ones(len(ladder.levels[0].centres), bool)
+    assert_allclose(_spectrum(ladder, everywhere)[:5], 1e-4, rtol=0.25)
+    for rung in range(4):
+        fitted = ladder.read(np.full(len(plane), float(rung)), 0)
+        ratios = (fitted.shapes**2).sum(axis=1) / fitted.gains / 1e-4
+        assert ratios.mean() == pytest.approx(1, abs=0.25)
+        assert ratios[ladder.sheet.rim].mean() < 1.25
+
+
+@pytest.mark.parametrize(
+    ("voxel", "seed", "most"),
+    [
+        (0.04, None, 0.06),
+        (0.04, 3, 0.06),
+        ((0.028, 0.028, 0.084), None, 0.12),
+        ((0.09, 0.03, 0.03), None, 0.12),
+        ((0.03, 0.03, 0.09), 2, 0.12),
+    ],
+)
+def test_the_surface_of_a_mask(voxel, seed, most):
+    mesh = isosurface(torus_depth, voxel, seed=seed)
+    reading = Reading(mesh)
+    assert reading.kind == "stairs" and not reading.sharp.any() and not reading.planar.any()
+    assert errors(mesh, *torus_curvatures(mesh.points)) < most
+
+
+def test_triangles_of_no_area_disturb_nothing():
+    mesh = isosurface(
+        lambda x: np.linalg.norm(x, axis=1) - 15 - 1e-11, 1.0, binary=False, reach=17, shift=0
+    )
+    assert mesh.degenerate.sum() > 100
+    for on in ("vertices", "cells"):
+        assert_allclose(dlc.gaussian_curvature(mesh, on=on), 1 / 225, rtol=0.02)
+        assert_allclose(dlc.principal_curvatures(mesh, on=on).minimum, 1 / 15, rtol=0.02)
+
+
+def test_bumps_survive_and_only_they_get_a_small_scale():
+    mesh, *exact = bumpy_ball(6, [0.05, 0.06, 0.1, 0.2])
+    assert errors(mesh, *exact) < 0.05
+    scan = noisy(mesh, 0.1)
+    assert errors(scan, *exact) < 0.3
+    scales = SurfaceMap(dlc.curvature(scan)).scales
+    assert scales[np.argmax(exact[0])] < np.median(scales) / 2
+
+
+@pytest.mark.parametrize("edges", [6, 10, 16])
+def test_a_texture_all_over_is_not_noise(edges):
+    ball = shapes.icosphere(level=5)
+    frequency = 2 * np.pi / (edges * np.median(ball.edge_lengths))
+    heights = 0.4 / frequency * np.sin(frequency * ball.points / 3**0.5).prod(axis=1)
+    assert (
+        Reading(Manifold.from_points(ball.points * (1 + heights[:, None]), ball.simplices)).noise
+        is None
+    )
+
+
+def test_only_the_noisy_half_is_smoothed():
+    mesh, *exact = torus(160)
+    scan, calm = noisy(mesh, 0.15 * (mesh.points[:, 0] > 0.3)), mesh.points[:, 0] < -0.6
+    assert errors(scan, *exact) < 0.04
+    assert errors(scan, *exact, rows=calm) < 0.01
+
+
+@pytest.mark.parametrize(("level", "most"), [(0, 0.01), (0.1, 0.15)])
+def test_a_rim(level, most):
+    whole, *exact = ellipsoid(110)
+    mesh, rows = part_of(whole, whole.points @ [1, 0.3, 0.5] > 0)
+    assert (
+        errors(noisy(mesh, level), *(part[rows] for part in exact), rows=mesh.dual.boundary) < most
+    )
+
+
+def test_a_given_scale_is_as_accurate():
+    mesh, *exact = torus(160)
+    assert errors(noisy(mesh, 0.1), *exact, scale=0.12) < 0.04
+    assert errors(mesh, *exact, scale=0.12) < 0.03
+    assert errors(mesh, *exact, scale=1e-9) == errors(mesh, *exact)
+
+
+@pytest.mark.parametrize("kind", ["noisy", "stairs", "smooth"])
+def test_units_rotation_and_numbering_change_nothing(kind):
+    if kind == "stairs":
+        mesh = isosurface(lambda x: torus_depth(x * [1, 1.13, 1] + [0, 0, 0.01]), 0.07, seed=1)
+    else:
+        mesh = noisy(torus(80)[0], 0.1 * (kind == "noisy"))
+    other, vertices, _ = moved(mesh, size=1e-5)
+    assert Reading(mesh).kind == Reading(other).kind == kind
+    assert_allclose(
+        1e-10 * dlc.gaussian_curvature(other), dlc.gaussian_curvature(mesh)[vertices], atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("level", [0.03, 0.15])
+def test_a_noisy_scan_of_a_part_keeps_its_creases(level):
+    cube = shapes.cube(divisions=24)
+    assert (
+        Reading(noisy(cube, level, isotropic=True)).creases != Reading(cube).creases
+    ).mean() < 0.003
+    ends = [line((0.4, 0), (1, 0), 12), line((1, 0), (1, 2), 40), line((1, 2), (0.4, 2), 12)]
+    mesh, exact = turned(ends, 110)
+    with pytest.warns(dlc.Notice, match="swamps"):  # the planes
+        found = dlc.principal_curvatures(noisy(mesh, level), on="cells", side="winding")
+    assert relative_rms(np.column_stack([found.maximum, found.minimum]), exact) < 0.1
+
+
+def test_a_coarse_curve_under_noise_has_no_creases():
+    mesh, *exact = torus(40)
+    assert not Reading(noisy(mesh, 0.1)).creases.any()
+    assert errors(noisy(mesh, 0.1), *exact) < 0.12
+
+
+@pytest.mark.parametrize(
+    "mesh",
+    [
+        noisy(shapes.icosphere(level=4), 1.5),
+        noisy(
+            Manifold.from_points(
+                np.pad(shapes.grid(2, divisions=50).points, ((0, 0), (0, 1))),
+                shapes.grid(2, divisions=50).simplices,
+            ),
+            0.1,
+        ),
+    ],
+)
+def test_a_notice_says_when_noise_swamps_the_curvature(mesh):
+    with pytest.warns(dlc.Notice, match="noise swamps"):
+        dlc.gaussian_curvature(mesh)
+
+
+@pytest.mark.parametrize(
+    "mesh",
+    [
+        shapes.cube(),
+        shapes.cube(divisions=20),
+        shapes.icosphere(level=0),
+        shapes.moebius(),
+        *(torus(n)[0] for n in (16, 32, 64)),
+        ellipsoid(20)[0],
+    ],
+)
+def test_clean_shapes_have_no_noise(mesh):
+    assert Reading(mesh).noise is None
+
+
+@pytest.mark.filterwarnings("ignore::dlc.Notice")
+@pytest.mark.parametrize(
+    "name",
+    [
+        "spot.obj",
+        "cow.obj",
+        "homer.obj",
+        "fertility.off",
+        "suzanne.obj",
+        "Duck.glb",
+        "stanford-bunny.obj",
+    ],
+)
+def test_public_figures_are_not_taken_for_noise_or_parts(public_meshes, name):
+    reading = Reading(dlc.load(public_meshes / name))
+    assert reading.kind == "smooth" and reading.noise is None
