@@ -9,12 +9,14 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.vector_arrays import dots, normalized, norms, rejected
+from dlc.surface.planes import COPLANAR
 from dlc.surface.rings import ring_normals
 from dlc.surface.sheet import Sheet
 
 _ROUNDS, _RINGS = 9, 3
 _EXACT = 2e-5  # radians
 _TOLERATED = 0.03  # imbalance, as a share of the normal's change along the edge
+_DIAGONAL = 0.15
 _PRIOR = 0.2  # the cost of a turn, against as much imbalance on one edge
 
 
@@ -34,10 +36,17 @@ def balanced_normals(sheet: Sheet, facing: Array, planar: Array, tips: Array) ->
     normals = normalized(sums / (np.abs(sums).max(axis=1, keepdims=True) + 1e-300))
 
     known = normals.any(axis=1) & ~tips
-    ends = np.column_stack(
-        [np.repeat(np.arange(len(known)), np.diff(sheet.links.offsets)), sheet.links.ends]
+    cells, sides = np.nonzero(sheet.complex.neighbors < np.arange(len(facing))[:, None])
+    ends, others = (
+        sheet.corners[cells[:, None], sides[:, None] - [1, 2]],
+        sheet.complex.neighbors[cells, sides],
     )
-    ends = ends[(ends[:, 0] < ends[:, 1]) & known[ends].all(axis=1)]
+    # The diagonal of a flat quad is no arc, unless on a cylinder.
+    trusts = np.where(
+        (others >= 0) & (norms(facing[cells] - facing[others]) < COPLANAR), _DIAGONAL, 1
+    )
+    usable = known[ends].all(axis=1)
+    ends, trusts = ends[usable], trusts[usable]
     chords = normalized(sheet.points[ends[:, 1]] - sheet.points[ends[:, 0]])
 
     def imbalances(of: Array) -> Array:
@@ -58,7 +67,9 @@ def balanced_normals(sheet: Sheet, facing: Array, planar: Array, tips: Array) ->
         free &= ~on_plane
         touched = free[ends].any(axis=1)
     if free.any():
-        normals[free] = _least_absolute(normals, free, ends[touched], chords[touched])
+        normals[free] = _least_absolute(
+            normals, free, ends[touched], (trusts[:, None] * chords)[touched]
+        )
     normals[~known] = np.nan
     return normals
 

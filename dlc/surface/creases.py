@@ -99,7 +99,7 @@ def find_tips(mesh: Manifold, on_curves: Array) -> Array:
 
 def side_ends(mesh: Manifold, sides: Array) -> Array:
     """(K, 2) the two vertices of each marked side, in the order of `np.nonzero(sides)`."""
-    cells, corners = np.nonzero(sides)
+    cells, corners = np.divmod(np.flatnonzero(sides), 3)
     return mesh.simplices[cells[:, None], corners[:, None] - [1, 2]]
 
 

@@ -17,6 +17,7 @@ _LOCAL, _BROAD = (
     0.8,
     0.37,
 )  # gaps, in variances, that count as evidence nearby and over a wide region
+_DEAREST = 2  # the rung that takes longest to fit: the first level's widest
 _LUMP = (
     10  # a gap times the squared radius that a bump as high as the noise can cause, in that height
 )
@@ -40,6 +41,8 @@ def heights_for_noise(ladder: Ladder, noise: Noise) -> Array:
 
     def objection(number: int, heights: Array) -> Array:
         level = ladder.rungs[number].level
+        if number == _DEAREST and heights.min() > number + 3:
+            return np.zeros(len(heights))  # what it alone could find, the next rung finds too
         links = ladder.levels[level].centre_links
         own, wider = (
             ladder.read(at, level + 1) for at in (np.full(len(heights), float(number)), heights)

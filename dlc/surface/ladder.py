@@ -1,4 +1,4 @@
-"""Window fits at every scale, in steps of √2, and reading them at a scale that varies."""
+"""Window fits at every scale, in steps of about √2, and reading them at a scale that varies."""
 
 from typing import NamedTuple
 

@@ -16,7 +16,7 @@ from dlc.surface.joins import tangent_joins
 from dlc.surface.noise import Noise
 from dlc.surface.planes import COPLANAR, find_planes, find_polygons
 from dlc.surface.sampling import Sampling
-from dlc.surface.scanned_creases import scanned_creases
+from dlc.surface.scanned_creases import SHALLOWEST, scanned_creases
 from dlc.surface.sheet import Sheet
 from dlc.surface.stairs import has_stairs
 
@@ -77,7 +77,7 @@ class Reading(Immutable):
     @derived
     def crumpled(self) -> bool:
         """Whether noise is about as large as the cells, so that many of them are folded over."""
-        return self.kind == "noisy" and bool(np.median(self.bends) > _CRUMPLED)
+        return self.kind == "noisy" and bool(np.mean(self.bends > _CRUMPLED) > 0.5)
 
     @derived
     def sharp(self) -> Array:
@@ -87,7 +87,10 @@ class Reading(Immutable):
         if self._gentle or self.kind == "stairs" or self.crumpled:
             return np.zeros(self.bends.shape, np.bool_)
         if self.kind == "noisy":
-            return scanned_creases(self.mesh, self.facing, self._signed, self.crease_limit)
+            limit = SHALLOWEST if self.crease_limit is None else self.crease_limit
+            if not self._uncut.turns_by(limit / 2):
+                return np.zeros(self.bends.shape, np.bool_)
+            return scanned_creases(self.mesh, self.facing, self._signed, limit)
         if self.kind == "part":
             return creases.with_chamfers(self.mesh, self._signed, self._exact_sharp)
         return self._exact_sharp
@@ -153,7 +156,7 @@ class Reading(Immutable):
         """(C, 3) each cell's own unit normal, in the mended winding."""
         return cell_normals(self.mesh)
 
-    @property
+    @derived
     def bends(self) -> Array:
         """(C, 3) the angle between neighbouring cells."""
         return np.abs(self._signed)
@@ -176,8 +179,7 @@ class Reading(Immutable):
     @derived
     def _gentle(self) -> bool:
         """Whether no edge can be a crease, which spares a large smooth mesh the search."""
-        steepest = max(self._signed.max(), -self._signed.min())
-        return steepest < creases.STANDING_OUT / 2 and not self._may_have_planes
+        return self.bends.max() < creases.STANDING_OUT / 2 and not self._may_have_planes
 
     @derived
     def _may_have_planes(self) -> bool:

@@ -17,7 +17,7 @@ from dlc.geometry.vectors import (
     unit3,
 )
 from dlc.solvers.least_squares import eliminate
-from dlc.surface.shape_operators import NO_STEPS, best_shape, unrolled, with_step
+from dlc.surface.shape_operators import NO_STEPS, best_shape, projected, with_step
 from dlc.surface.sheet import Links, Sheet
 
 _SHORTEST = 0.01  # of a node's longest edge: the direction of a shorter one counts for less
@@ -82,20 +82,31 @@ def _fit_quadrics(
                 continue
             up = unit3(up)
             u, v = tangents3(up)
-            for j in range(6):
-                for k in range(6):
-                    gram[j, k] = 0.0
-            scale = 1 / sqrt(size)
+            slopes = bends = mixed_x = mixed_y = cross_terms = heights = (0.0, 0.0, 0.0)
+            scale, x_height, y_height = 1 / sqrt(size), 0.0, 0.0
             for i in range(1, count):
                 chord = mix3(scale, difference(points, found[i], node), 0.0, up)
-                x, y, square = dot3(chord, u), dot3(chord, v), dot3(chord, chord)
-                terms = (x, y, square, (x * x - y * y) / 2, x * y, dot3(chord, up))
-                weight = 2 / ((count - 1) * (0.25 + square) ** 2)
-                for j in range(6):
-                    for k in range(j + 1):
-                        gram[j, k] += weight * terms[j] * terms[k]
-            for j in range(5):
-                gram[j, j] += 1e-6
+                x, y, z, square = (
+                    dot3(chord, u),
+                    dot3(chord, v),
+                    dot3(chord, up),
+                    dot3(chord, chord),
+                )
+                a, b, weight = (x * x - y * y) / 2, x * y, 2 / ((count - 1) * (0.25 + square) ** 2)
+                slopes = mix3(1.0, slopes, weight, (x * x, b, y * y))
+                mixed_x = mix3(1.0, mixed_x, weight * x, (square, a, b))
+                mixed_y = mix3(1.0, mixed_y, weight * y, (square, a, b))
+                heights = mix3(1.0, heights, weight * z, (square, a, b))
+                bends = mix3(1.0, bends, weight, (square * square, a * a, b * b))
+                cross_terms = mix3(1.0, cross_terms, weight, (square * a, square * b, a * b))
+                x_height, y_height = x_height + weight * x * z, y_height + weight * y * z
+            gram[0, 0], gram[1, 0], gram[1, 1] = slopes
+            gram[2, 0], gram[3, 0], gram[4, 0] = mixed_x
+            gram[2, 1], gram[3, 1], gram[4, 1] = mixed_y
+            gram[2, 2], gram[3, 3], gram[4, 4] = bends
+            gram[3, 2], gram[4, 2], gram[4, 3] = cross_terms
+            gram[5, 0], gram[5, 1] = x_height, y_height
+            store3(gram, 5, 2, heights)
             determined = eliminate(gram, 5, 1) > _DETERMINED
             normal = unit3(mix3(1.0, up, -1.0, mix3(gram[5, 0], u, gram[5, 1], v)))
             if determined:
@@ -124,7 +135,9 @@ def _fit_shapes(
                 longest = max(longest, dot3(chord, chord))
             for i in range(1, count if longest > 0 else 0):
                 chord, other = difference(points, found[i], node), row3(normals, found[i], 0)
-                step = unrolled(chord, normal, normal if np.isnan(other[0]) else other, u, v)
+                step = projected(
+                    chord, mix3(1.0, normal if np.isnan(other[0]) else other, -1.0, normal), u, v
+                )
                 steps = with_step(steps, step, 1 / (dot3(chord, chord) + _SHORTEST**2 * longest))
             if longest > 0:
                 shape, evenness = best_shape(steps)

@@ -17,6 +17,7 @@ _FINEST, _ONE_SIDED = (
     2.5,
     4.0,
 )  # radii, in spacings, of windows on exact points: inside, and at a rim
+_EVEN = 1e-5  # a relative error that needs no mending
 _BLOCK = 100_000  # windows at a time, as whole fits take much memory
 
 
@@ -60,6 +61,11 @@ class Sampling(Immutable):
             return self._uncut._replace(powers=np.full(count, np.median(self._uncut.powers)))
         return noise
 
+    def turns_by(self, angle: float) -> bool:
+        """Whether the normal turns by this much within a few edges anywhere, noise aside."""
+        fitted = at_centres(self.ladder.windows(self.ladder.rungs[:4][-1]).fits)
+        return bool(np.count_nonzero(norms(fitted.shapes) * fitted.radii > angle) > 1)
+
     @derived
     def ladder(self) -> Ladder:
         return Ladder(self.sheet)
@@ -96,7 +102,7 @@ class Sampling(Immutable):
             return fitted
         sizes = np.nan_to_num(shapes[:, 0] + norms(shapes[:, 1:]))
         uneven = averaged(samples.links, np.abs(sizes - averaged(samples.links, sizes, 1)), 1)
-        floor = 2 * rounding_error(self.sheet.points) / samples.spacings**2
+        floor = 2 * rounding_error(self.sheet.points) / samples.spacings**2 + _EVEN * np.abs(sizes)
         wanted = ~(uneven <= floor) | np.isnan(shapes[:, 0])
         near_rim = averaged(samples.links, samples.rim, 1) > 0 if samples.rim.any() else samples.rim
         for width, where in ((_FINEST, ~near_rim), (_ONE_SIDED, near_rim)):

@@ -23,13 +23,12 @@ from dlc.topology.labels import joined_labels
 
 _PASSES, _EDGES_OF_TURN = 10, 2.5
 _NARROWEST = 0.55  # the gap between unit normals beyond which the last passes do not average
-_SHALLOWEST = radians(25)
+SHALLOWEST = radians(25)  # the least bend of a crease, unless one is given
 _SHORTEST_LINE, _SMALLEST_FACE = 16, 24  # in edges, and in cells clear of its border
 
 
-def scanned_creases(mesh: Manifold, normals: Array, signed: Array, limit: float | None) -> Array:
+def scanned_creases(mesh: Manifold, normals: Array, signed: Array, limit: float) -> Array:
     """(C, 3) the creases of a noisy mesh with these cell `normals` and `signed` bends."""
-    limit = _SHALLOWEST if limit is None else limit
     filtered = _filtered(mesh, normals, 4 * float(np.median(np.abs(signed))))
     signed = signed_bends(mesh, filtered)
     suspect = np.abs(signed) > 0.6 * limit
