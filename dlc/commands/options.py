@@ -7,7 +7,7 @@ Like the commands, this module imports nothing heavy until it runs, so that `--h
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
@@ -27,7 +27,8 @@ class MeshInput:
         bool | None,
         Option(
             "--weld/--no-weld",
-            help="Merge coincident vertices. By default only STL and glTF are welded.",
+            help="Merge coincident vertices. By default only formats that repeat them, such as STL "
+            "and glTF, are welded.",
             show_default=False,
         ),
     ] = None
@@ -52,6 +53,18 @@ class MeshInput:
             help="Refuse a file that unpacks to more. [default: 100 times its size, or 256 MiB]",
         ),
     ] = Limits.unpacked_bytes
+    limit_seconds: Annotated[
+        float | None,
+        Option(
+            metavar="N",
+            min=1,
+            help="Stop a library that reads for longer. [default: 10, and 5 for each MiB]",
+        ),
+    ] = Limits.seconds
+    reader: Annotated[
+        Literal["trimesh", "meshio", "pyvista"] | None,
+        Option(case_sensitive=False, help="Have this library read the file, whatever its format."),
+    ] = None
 
     def load(self) -> "Manifold":
         from dlc.io.loading import load
@@ -66,7 +79,9 @@ class MeshInput:
                 cells=self.limit_cells,
                 dimension=self.limit_dimension,
                 unpacked_bytes=self.limit_unpacked_bytes,
+                seconds=self.limit_seconds,
             ),
+            reader=self.reader,
         )
 
 
@@ -102,7 +117,8 @@ class Outputs:
 
     def check_mesh(self, mesh: "Manifold") -> None:
         """Refuse, once the mesh is read, a format that cannot hold a mesh of its kind."""
+        from dlc.io.formats import suffix_of
         from dlc.io.saving import check_output
 
         for path in self.paths:
-            check_output(path, mesh, suffixes=[path.suffix.lower()])
+            check_output(path, mesh, suffixes=[suffix_of(path)])

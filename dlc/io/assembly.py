@@ -9,28 +9,27 @@ from dlc._notices import notify
 from dlc.errors import MeshError
 from dlc.geometry.data import MeshData
 from dlc.geometry.metrics import checked_points
-from dlc.io.contents import Arrays, Contents, Elements, Kind, picked, stacked
+from dlc.io.contents import (
+    CORNERS,
+    DIMENSIONS,
+    Arrays,
+    Contents,
+    Elements,
+    Kind,
+    check_indices,
+    picked,
+    stacked,
+)
+from dlc.io.groups import is_further_layer
 from dlc.io.limits import Limits
 from dlc.io.polygons import triangulate
 from dlc.io.ragged import spans, starts_of
+from dlc.io.solids import cut_solids
 from dlc.topology.complex import find_rows
 from dlc.topology.faces import local_faces
 
-# For each kind: its dimension, and its number of corners or 0 if that varies.
-_SHAPES = {
-    Kind.POINT: (0, 0),
-    Kind.POLYLINE: (1, 0),
-    Kind.POLYGON: (2, 0),
-    Kind.STRIP: (2, 0),
-    Kind.PIXEL: (2, 4),
-    Kind.TETRAHEDRON: (3, 4),
-    Kind.CURVED_LINE: (1, 2),
-    Kind.CURVED_TRIANGLE: (2, 3),
-    Kind.CURVED_QUADRILATERAL: (2, 4),
-    Kind.CURVED_TETRAHEDRON: (3, 4),
-}
-_DIMENSIONS, _CORNERS = np.array([_SHAPES[kind] for kind in Kind], np.int8).T
 _PLURALS = ["point elements", "line elements", "triangles"]
+_TETRAHEDRA = [Kind.TETRAHEDRON, Kind.CURVED_TETRAHEDRON]
 
 
 @dataclass
@@ -64,20 +63,19 @@ class Draft:
 def assemble(contents: Contents, limits: Limits) -> Draft:
     """The highest elements become cells, and those one dimension lower become facets."""
     elements = _joined([part for part in contents.elements if len(part.sizes)])
-    dimensions = _DIMENSIONS[elements.kinds]
+    check_indices(elements, len(contents.points))
+    elements = _without_strays(elements)
+    kinds = np.asarray(elements.kinds)
+    dimensions = DIMENSIONS[kinds]
     n = int(dimensions.max(initial=0))
     if n < 2:
         raise MeshError(
             f"the mesh has {len(contents.points):,} points but no faces; a point cloud or a curve "
             "has no curvature here, so build a surface on it first"
         )
-    points = checked_points(contents.points)
-    _check_elements(elements, len(points))
-    corners = _CORNERS[elements.kinds]
-    sizes = np.where(corners > 0, corners, elements.sizes)
+    points = checked_points(_without_unused_nans(contents.points, elements, n))
     limits._check_dimension(n)
-    limits._check_cells(int((sizes - n).sum(where=dimensions == n)))
-    if curved := np.count_nonzero(elements.kinds >= Kind.CURVED_LINE):
+    if curved := np.count_nonzero(kinds >= Kind.CURVED_LINE):
         notify(
             f"{curved:,} elements of second or higher order were read by their corners only; their "
             "other nodes stay as unused vertices"
@@ -85,12 +83,19 @@ def assemble(contents: Contents, limits: Limits) -> Draft:
     for k in range(n - 1):
         if count := np.count_nonzero(dimensions == k):
             notify(f"{count:,} {_PLURALS[k]} were left out, with any values on them")
+    point = contents.point
+    if n == 3 and not np.isin(kinds[dimensions == 3], _TETRAHEDRA).all():
+        points, point, parts = cut_solids(points, point, elements, limits)
+        elements = _joined(parts)
+        dimensions = DIMENSIONS[elements.kinds]
+    corners = CORNERS[elements.kinds]
+    sizes = np.where(corners > 0, corners, elements.sizes)
+    limits._check_cells(int((sizes - n).sum(where=dimensions == n)))
     cells, cell, corner = _simplices(points, elements, sizes, dimensions == n, n)
     facets, facet, _ = _simplices(points, elements, sizes, dimensions == n - 1, n - 1)
     if dimensions.min() < n:
         cell, facet = _not_blank(cell), _not_blank(facet)
-    point, names, header = contents.point, contents.names, contents.header
-    return Draft(points, cells, facets, point, cell, corner, facet, names, header)
+    return Draft(points, cells, facets, point, cell, corner, facet, contents.names, contents.header)
 
 
 def _joined(parts: list[Elements]) -> Elements:
@@ -108,31 +113,43 @@ def _joined(parts: list[Elements]) -> Elements:
     )
 
 
-def _check_elements(elements: Elements, vertex_count: int) -> None:
-    vertices, sizes = elements.vertices, elements.sizes
-    least = np.maximum(_CORNERS, _DIMENSIONS + 1)[elements.kinds]
-    wrong = (sizes < least) | ((elements.kinds == Kind.TETRAHEDRON) & (sizes != 4))
-    if wrong.any():
+def _without_strays(elements: Elements) -> Elements:
+    """Leave out the faces and lines with too few vertices. Any other wrong size is damage."""
+    kinds, sizes = np.asarray(elements.kinds), elements.sizes
+    least = np.maximum(CORNERS, DIMENSIONS + 1)[kinds]
+    if (sizes == least).all():
+        return elements
+    fixed = (CORNERS[kinds] > 0) & (kinds < Kind.CURVED_LINE)
+    stray = (sizes > 0) & (sizes < least) & (kinds <= Kind.STRIP)
+    if (wrong := ((sizes < least) & ~stray) | (fixed & (sizes != least))).any():
         element = np.argmax(wrong)
         raise MeshError(
             f"element {element} has {sizes[element]} vertices, but needs {least[element]}"
         )
-    if (
-        vertices.dtype.kind not in "iu"
-        or sizes.max() > len(vertices)
-        or sizes.sum() != len(vertices)
-    ):
-        raise MeshError("the elements' sizes do not match their list of vertex indices")
-    if vertices.min() < 0 or vertices.max() >= vertex_count:
-        position = np.argmax((vertices < 0) | (vertices >= vertex_count))
-        element = np.searchsorted(np.cumsum(sizes), position, "right")
-        raise MeshError(
-            f"vertex index out of range: element {element} refers to vertex {vertices[position]} "
-            f"(both counted from 0), but there are {vertex_count:,} vertices"
-        )
-    for name, values in elements.data.items():
-        if len(values) != len(sizes):
-            raise MeshError(f"data {name!r} has {len(values):,} rows for {len(sizes):,} elements")
+    if not stray.any():
+        return elements
+    notify(
+        f"faces or lines with too few vertices were left out: {np.count_nonzero(stray):,}, the "
+        f"first being element {np.argmax(stray)}"
+    )
+    return elements.subset(~stray)
+
+
+def _without_unused_nans(points: Array, elements: Elements, n: int) -> Array:
+    """Put the unused vertices that are nowhere in the middle, so that all keep their rows."""
+    if points.ndim != 2 or points.dtype.kind != "f" or np.isfinite(points.sum()):
+        return points
+    finite: Array = np.all(np.isfinite(points), axis=1)
+    lost = ~finite
+    lost[elements.vertices[np.repeat(DIMENSIONS[elements.kinds] == n, elements.sizes)]] = False
+    if not lost.any() or not finite.any():
+        return points
+    notify(
+        f"unused vertices that are not finite were left out: {np.count_nonzero(lost):,}, the first "
+        f"being vertex {np.argmax(lost)}; their rows stay, at the middle of the mesh"
+    )
+    middle = (points[finite].min(axis=0) + points[finite].max(axis=0)) / 2
+    return np.where(lost[:, None], middle, points)
 
 
 def _simplices(
@@ -166,7 +183,13 @@ def _simplices(
 
 def _not_blank(arrays: Arrays) -> Arrays:
     """Without the arrays that had values only on elements of another dimension."""
-    return {n: v for n, v in arrays.items() if v.dtype.kind != "f" or not np.isnan(v).all()}
+
+    def is_blank(name: str, values: Array) -> bool:
+        if values.dtype.kind == "f":
+            return bool(np.isnan(values).all())
+        return is_further_layer(name) and not values.any()
+
+    return {name: values for name, values in arrays.items() if not is_blank(name, values)}
 
 
 def repeats_a_vertex(cells: Array) -> Array:

@@ -1,7 +1,7 @@
 """What a reader finds in a file, before it is made into a manifold."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
 
@@ -11,6 +11,9 @@ from dlc._arrays import Array
 from dlc.errors import MeshError
 
 Arrays = dict[str, Array]
+
+NOTES = "dlc_notes"  # the name under which a file keeps the notes of `dlc.io.packing`
+OPENS_FACE = "dlc_opens_face"
 
 
 class Kind(IntEnum):
@@ -22,11 +25,47 @@ class Kind(IntEnum):
     STRIP = 3
     PIXEL = 4  # a quadrilateral whose corners come row by row
     TETRAHEDRON = 5
+    HEXAHEDRON = 6
+    VOXEL = 7  # a hexahedron whose corners come row by row
+    PRISM = 8
+    PENTAGONAL_PRISM = 9
+    HEXAGONAL_PRISM = 10
+    PYRAMID = 11
+    POLYHEDRON = 12  # its faces' vertices end to end, parted by the corner array OPENS_FACE
     # Elements of higher order list their corners first.
-    CURVED_LINE = 6
-    CURVED_TRIANGLE = 7
-    CURVED_QUADRILATERAL = 8
-    CURVED_TETRAHEDRON = 9
+    CURVED_LINE = 13
+    CURVED_TRIANGLE = 14
+    CURVED_QUADRILATERAL = 15
+    CURVED_TETRAHEDRON = 16
+    CURVED_HEXAHEDRON = 17
+    CURVED_PRISM = 18
+    CURVED_PYRAMID = 19
+
+
+# For each kind: its dimension, and its number of corners or 0 if that varies.
+_SHAPES = {
+    Kind.POINT: (0, 0),
+    Kind.POLYLINE: (1, 0),
+    Kind.POLYGON: (2, 0),
+    Kind.STRIP: (2, 0),
+    Kind.PIXEL: (2, 4),
+    Kind.TETRAHEDRON: (3, 4),
+    Kind.HEXAHEDRON: (3, 8),
+    Kind.VOXEL: (3, 8),
+    Kind.PRISM: (3, 6),
+    Kind.PENTAGONAL_PRISM: (3, 10),
+    Kind.HEXAGONAL_PRISM: (3, 12),
+    Kind.PYRAMID: (3, 5),
+    Kind.POLYHEDRON: (3, 0),
+    Kind.CURVED_LINE: (1, 2),
+    Kind.CURVED_TRIANGLE: (2, 3),
+    Kind.CURVED_QUADRILATERAL: (2, 4),
+    Kind.CURVED_TETRAHEDRON: (3, 4),
+    Kind.CURVED_HEXAHEDRON: (3, 8),
+    Kind.CURVED_PRISM: (3, 6),
+    Kind.CURVED_PYRAMID: (3, 5),
+}
+DIMENSIONS, CORNERS = np.array([_SHAPES[kind] for kind in Kind], np.int8).T
 
 
 @dataclass
@@ -47,6 +86,17 @@ class Elements:
         """Elements of one kind and size, from a row of vertices for each."""
         return cls(kind, rows.ravel(), np.full(len(rows), rows.shape[1]), data or {})
 
+    def subset(self, kept: Array) -> "Elements":
+        """The elements for which `kept` is true."""
+        entries = np.repeat(kept, self.sizes)
+        return Elements(
+            np.broadcast_to(np.int8(self.kinds), len(kept))[kept],
+            self.vertices[entries],
+            self.sizes[kept],
+            picked(self.data, kept),
+            picked(self.corner, entries),
+        )
+
 
 @dataclass
 class Contents:
@@ -56,6 +106,8 @@ class Contents:
         notes: what `dlc.io.packing` wrote beside the arrays, if the file is one of ours.
         resolution: for a format that needs welding, the rounding step of its coordinates.
         unterminated: whether the file stops at its last digit, as it would if it were cut there.
+        bodies: (V,) the object of each vertex, if there are several, which may touch.
+        partitioned: whether it is one mesh in pieces, each with a copy of the vertices they share.
     """
 
     points: Array
@@ -66,13 +118,59 @@ class Contents:
     notes: bytes = b""
     resolution: float | None = None
     unterminated: bool = False
+    bodies: Array | None = None
+    partitioned: bool = False
+
+
+def concatenated(pieces: Sequence[Contents]) -> Contents:
+    """Several meshes as one, each on vertices of its own."""
+    if len(pieces) < 2:
+        return pieces[0] if pieces else Contents(np.empty((0, 3)), [])
+    counts = [len(piece.points) for piece in pieces]
+    whole = Contents(
+        np.concatenate([piece.points for piece in pieces]),
+        [],
+        stacked([piece.point for piece in pieces], counts),
+        bodies=np.repeat(np.arange(len(pieces)), counts),
+    )
+    for piece, first in zip(pieces, np.cumsum([0, *counts]), strict=False):
+        for part in piece.elements:
+            check_indices(part, len(piece.points))
+            whole.elements.append(replace(part, vertices=part.vertices.astype(np.int64) + first))
+    return whole
+
+
+def check_indices(elements: Elements, vertex_count: int) -> None:
+    """Raise unless the elements' sizes fit their vertices, and those exist."""
+    vertices, sizes = elements.vertices, elements.sizes
+    fitting = 0 <= sizes.min(initial=0) <= sizes.max(initial=0) <= len(vertices) == sizes.sum()
+    if vertices.dtype.kind not in "iu" or not fitting:
+        raise MeshError("the elements' sizes do not match their list of vertex indices")
+    if len(vertices) and (vertices.min() < 0 or vertices.max() >= vertex_count):
+        position = np.argmax((vertices < 0) | (vertices >= vertex_count))
+        element = np.searchsorted(np.cumsum(sizes), position, "right")
+        raise MeshError(
+            f"vertex index out of range: element {element} refers to vertex {vertices[position]} "
+            f"(both counted from 0), but there are {vertex_count:,} vertices"
+        )
+    for name, values in elements.data.items():
+        if len(values) != len(sizes):
+            raise MeshError(f"data {name!r} has {len(values):,} rows for {len(sizes):,} elements")
 
 
 def unsupported(kinds: Iterable[str]) -> MeshError:
-    """The error for cells that are no simplices, and that we do not cut up."""
+    """The error for cells whose shape we do not know."""
     return MeshError(
-        f"the mesh has {' and '.join(sorted(set(kinds)))} cells, but only triangles, polygons and "
-        "tetrahedra can be read; mesh it with tetrahedra, or use ParaView's Tetrahedralize filter"
+        f"the mesh has {' and '.join(sorted(set(kinds)))} cells, which cannot be read; mesh it "
+        "with cells of first order, or use ParaView's Tetrahedralize filter"
+    )
+
+
+def image_volume() -> MeshError:
+    """The error for a grid of samples, such as a CT scan."""
+    return MeshError(
+        "this is an image volume, not a mesh; extract a surface from it first, as with ParaView's "
+        "Contour filter or pyvista.read(path).contour([level])"
     )
 
 

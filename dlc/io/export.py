@@ -1,7 +1,8 @@
 """A mesh on its way out, which keeps account of what has been written."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +12,10 @@ from dlc._notices import notify
 from dlc.errors import FileError, MeshError
 from dlc.geometry.coincidence import extent, first_equal_rows
 from dlc.geometry.manifold import Manifold
+from dlc.io.companions import carried
 from dlc.io.contents import Arrays, picked
 from dlc.io.geometry import geometry_arrays
+from dlc.io.groups import layer_name
 from dlc.io.skin import facet_values, outer_facets, skin_names
 
 Given = Mapping[str, ArrayLike] | None
@@ -36,6 +39,9 @@ class Export:
         target: the suffix of the file, or the name of the library.
         arrays: for "point", "cell", "corner", "facet" and "hinge", the arrays yet to be written.
         results: the place and name of each array that the caller added to the mesh's own.
+        painted: whether the caller gave vertex colours, which the mesh's own looks must not hide.
+        path: the file, if it is one.
+        beside: further files that a writer wants in its folder, by name.
     """
 
     mesh: Manifold
@@ -47,6 +53,9 @@ class Export:
     header: dict[str, str]
     results: list[tuple[str, str]]
     geometry_kept: bool = False
+    painted: bool = False
+    path: Path = Path()
+    beside: dict[str, bytes] = field(default_factory=dict)
 
     @classmethod
     def of(cls, mesh: Manifold, target: str, point: Given, cell: Given, hinge: Given) -> "Export":
@@ -63,6 +72,8 @@ class Export:
             export._add("point" if mesh.dimension == 2 else "hinge", hinge, len(mesh.dual.hinges))
         export._add("point", point or {}, mesh.vertex_count)
         export._add("cell", cell or {}, len(mesh.simplices))
+        given = ("point", "color") in export.results
+        export.painted = given and export.find("point", "color") == "color"
         return export
 
     def _add(self, place: str, given: Mapping[str, ArrayLike], rows: int) -> None:
@@ -70,7 +81,9 @@ class Export:
             values = _checked(place, name, listed, rows)
             earlier = self.arrays[place].get(name, values)
             if earlier is not values and not _equal(earlier, values):
-                notify(f"the new {place} data {name!r} replaces the mesh's own in the output")
+                notify(
+                    f"the new {place} data {{}} replaces the mesh's own in the output", about=name
+                )
             self.arrays[place][name] = values
             self.results.append((place, name))
 
@@ -100,6 +113,23 @@ class Export:
             return None, {}
         key = f"facet:{name}" if place == "facet" else name
         return self.arrays[place].pop(name), self.names.pop(key, {})
+
+    def take_groups(self, place: str, count: int) -> tuple[Array, dict[int, str]]:
+        """Take out the layers of groups as (count, layers), with their names. None is negative."""
+        layers: list[Array] = []
+        names: dict[int, str] = {}
+        while name := self.find(place, meaning := layer_name(len(layers))):
+            if self.arrays[place][name].min(initial=0) < 0:
+                break
+            tags, named = self.take_tags(place, meaning)
+            layers, names = [*layers, np.asarray(tags, np.int64)], named | names
+        return np.column_stack(layers or [np.zeros(count, np.int64)]), names
+
+    def take_reference(self, key: str) -> str:
+        """Take out the header's name of another file, and see that it will resolve."""
+        text, copies = carried(self.header.pop(key, ""), self.path)
+        self.beside |= copies
+        return text
 
     def take_sole_name(self, meaning: str) -> str:
         """Take out the cells' tags if they are all one, and give its name."""

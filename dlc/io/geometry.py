@@ -81,9 +81,20 @@ def with_metric_field(mesh: Manifold, name: str, reconcile: bool) -> Manifold:
             columns.append(arrays[column])
         if name in arrays or columns:
             values = arrays[name] if name in arrays else np.column_stack(columns)
+            if name.partition(".")[0] == "sol" and values.size == len(values):
+                values = _from_sizes(mesh, name, values.ravel())
             return _measured(mesh, name, values, on, reconcile=reconcile)
     fields = ", ".join(repr(field) for arrays in places.values() for field in arrays) or "none"
     raise MetricError(f"no point or cell field is called {name!r}; the fields are: {fields}")
+
+
+def _from_sizes(mesh: Manifold, name: str, sizes: Array) -> Array:
+    """The tensors I / h², under which an edge of the size h that Medit asks for has length 1."""
+    if not (sizes > 0).all():
+        row = np.argmin(sizes > 0)
+        raise MetricError(f"the sizes in {name!r} must be positive, and row {row} has {sizes[row]}")
+    d = 0 if mesh.points is None else mesh.points.shape[1]
+    return np.eye(d) / np.square(sizes, dtype=np.float64)[:, None, None]
 
 
 def _measured(mesh: Manifold, name: str, values: Array, on: Place, *, reconcile: bool) -> Manifold:

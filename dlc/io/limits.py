@@ -16,11 +16,14 @@ class Limits:
         dimension: the dimension of the cells.
         unpacked_bytes: the size to which compressed data and repeated objects may grow. By default
             this is 100 times the file's size, or 256 MiB if that is more.
+        seconds: the processor time that another library may spend on a file. By default this is
+            10 s, and 5 s more for each MiB.
     """
 
     cells: int = 100_000_000
     dimension: int = 8
     unpacked_bytes: int | None = None
+    seconds: float | None = None
 
     def _check_cells(self, count: int) -> None:
         _check(count, self.cells, f"{count:,} cells", "cells")
@@ -29,14 +32,25 @@ class Limits:
         _check(dimension, self.dimension, f"dimension {dimension}", "dimension")
 
     def _check_unpacked(self, size: int, file_size: int) -> None:
-        usual = max(100 * file_size, 256 * _MIB)
-        most = usual if self.unpacked_bytes is None else self.unpacked_bytes
+        most = self._most_unpacked(file_size)
         _check(size, most, f"an unpacked size of {size:,} bytes", "unpacked_bytes")
+
+    def _most_unpacked(self, file_size: int) -> int:
+        usual = max(100 * file_size, 256 * _MIB)
+        return usual if self.unpacked_bytes is None else self.unpacked_bytes
+
+    def _most_seconds(self, file_size: int) -> float:
+        return 10 + 5 * file_size / _MIB if self.seconds is None else self.seconds
+
+
+def how_to_raise(name: str) -> str:
+    """The advice that goes with a limit."""
+    return (
+        f"if that is expected, raise the limit with --limit-{name.replace('_', '-')} or "
+        f"limits=dlc.io.Limits({name}=...)"
+    )
 
 
 def _check(value: int, most: int, words: str, name: str) -> None:
     if value > most:
-        raise FileError(
-            f"the mesh has {words}, over the limit of {most:,}; if that is expected, raise the "
-            f"limit with --limit-{name.replace('_', '-')} or limits=dlc.io.Limits({name}=...)"
-        )
+        raise FileError(f"the mesh has {words}, over the limit of {most:,}; {how_to_raise(name)}")

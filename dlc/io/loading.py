@@ -11,15 +11,17 @@ from typing import Any
 import numpy as np
 
 from dlc._notices import collect_notices, notify
-from dlc.errors import DlcError, FileError, MeshError, MetricError
+from dlc.errors import DependencyError, DlcError, FileError, MeshError, MetricError
 from dlc.geometry.coincidence import coincident_boundary_vertices
 from dlc.geometry.manifold import Manifold
 from dlc.io import assembly, welding
+from dlc.io.companions import anchored
 from dlc.io.contents import Contents
-from dlc.io.formats import READABLE, module_for
+from dlc.io.detection import detect
+from dlc.io.formats import OWN, READABLE, READERS, module_for
 from dlc.io.geometry import restore_coordinates, with_metric_field, with_stored_metric
 from dlc.io.limits import Limits
-from dlc.io.objects import contents_of
+from dlc.io.object_contents import contents_of
 from dlc.io.packing import unpack
 from dlc.io.skin import skin
 from dlc.io.source import Source
@@ -39,21 +41,34 @@ def load(
     metric: str | None = None,
     reconcile: bool = False,
     limits: Limits | None = None,
+    reader: str | None = None,
 ) -> Manifold:
     """Read a mesh. Whatever is mended or left out on the way is told in a `dlc.Notice` warning.
 
     Args:
-        source: a file, whose suffix names its format, or a trimesh, PyVista or meshio object.
-        weld: whether to join equal points and close open seams; by default only STL and glTF are
-            welded. A number is the widest seam to close, in the mesh's units.
+        source: a file, or a trimesh, PyVista or meshio object.
+        weld: whether to join equal points and close open seams; by default only formats that
+            repeat vertices, such as STL and glTF, are welded. A number is the widest seam to
+            close, in the mesh's units.
         surface: of a volume mesh, take the boundary. Its vertices keep their numbers.
         metric: the name of a point or cell field of tensors to measure lengths with.
         reconcile: average the lengths on which the tensors of neighbouring cells disagree.
         limits: the most to accept, if not `dlc.io.Limits()`.
+        reader: "trimesh", "meshio" or "pyvista", to have that library read the file.
+
+    Returns:
+        The mesh, with the file's arrays and tags in its `data`.
 
     Raises:
         FileError: if the file is missing, damaged, beyond the limits or no mesh.
         MeshError: if an object is no mesh, or (as MetricError) the field is no metric.
+        DependencyError: if the format needs a package that is not installed.
+
+    >>> import dlc, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     dlc.save(f"{folder}/ball.ply", dlc.shapes.icosphere(level=0))
+    ...     dlc.load(f"{folder}/ball.ply").vertex_count
+    12
     """
     if weld is not None and not 0 <= weld < np.inf:
         raise DlcError(f"weld must be True, False or a distance, not {weld}")
@@ -62,10 +77,16 @@ def load(
     weld = bool(weld) if isinstance(weld, np.bool_) else weld
     limits = limits or Limits()
     path = Path(source) if isinstance(source, str | os.PathLike) else None
+    if reader is not None:
+        reader = str(reader).lower()
+        if reader not in ("trimesh", "meshio", "pyvista"):
+            raise DlcError(f"reader must be trimesh, meshio or pyvista, not {reader!r}")
+        if path is None:
+            raise DlcError("reader chooses what reads a file, and this source is no path")
     with collect_notices() as notices, _blaming(path):
         with np.errstate(all="ignore"):  # a damaged number is refused once it has been read
-            found = contents_of(source) if path is None else _read(path, limits)
-            mesh = _build(found, weld, limits) if isinstance(found, Contents) else found
+            found = contents_of(source) if path is None else _read(path, limits, reader)
+            mesh = _build(found, weld, limits, path) if isinstance(found, Contents) else found
         if weld and mesh is found:
             notify("an .npz file holds a finished manifold, so it was not welded")
         if metric is not None:
@@ -79,25 +100,31 @@ def load(
     return mesh
 
 
-def _read(path: Path, limits: Limits) -> Contents | Manifold:
-    suffix = path.suffix.lower()
-    if suffix not in READABLE and path.is_file():
+def _read(path: Path, limits: Limits, reader: str | None) -> Contents | Manifold:
+    source = Source(path, limits)
+    suffix = detect(source)
+    if reader is None and suffix in OWN:
+        return module_for(suffix).read(source)
+    if reader is None and suffix not in READERS:
         raise FileError(
             f"cannot read {f'{suffix} files' if suffix else 'a file with no suffix'}; the formats "
             f"are {' '.join(sorted(READABLE))}"
         )
-    source = Source(path, limits)
-    return module_for(suffix).read(source)
+    from dlc.io.libraries.reading import library_for, read_with
+
+    return read_with(reader or library_for(source, suffix), source, suffix)
 
 
-def _build(contents: Contents, weld: bool | float | None, limits: Limits) -> Manifold:
+def _build(
+    contents: Contents, weld: bool | float | None, limits: Limits, path: Path | None
+) -> Manifold:
     draft = assembly.assemble(contents, limits)
     unpack(draft, contents.notes)
+    if path is not None:
+        draft.header = anchored(draft.header, path)
     draft.data()._check(len(draft.points), len(draft.cells), draft.cells.shape[1] - 1)
     restore_coordinates(draft)
-    welded = contents.resolution is not None if weld is None else weld is not False
-    if welded:
-        welding.weld(draft, contents.resolution, None if isinstance(weld, bool | None) else weld)
+    welded = _weld(draft, contents, weld)
     assembly.drop_collapsed_cells(draft)
     assembly.drop_stray_facets(draft)
     assembly.settle_corners(draft)
@@ -115,6 +142,27 @@ def _build(contents: Contents, weld: bool | float | None, limits: Limits) -> Man
     return mesh
 
 
+def _weld(draft: assembly.Draft, contents: Contents, weld: bool | float | None) -> bool:
+    """Weld as the caller asks, or else as the format needs, and say whether that was done."""
+    if weld is False:
+        return False
+    if weld is not None:
+        welding.weld(draft, contents.resolution, None if weld is True else weld, None)
+    elif contents.resolution is not None:
+        welding.weld(draft, contents.resolution, None, contents.bodies)
+    elif contents.partitioned:
+        count = len(draft.points)
+        welding.weld(draft, None, 0, contents.bodies)
+        if joined := count - len(draft.points):
+            notify(
+                f"the file's pieces were joined at {joined:,} repeated vertices, which renumbers "
+                "them; --no-weld (weld=False) keeps every row"
+            )
+    else:
+        return False
+    return True
+
+
 def _last_cell_is_astray(mesh: Manifold) -> bool:
     """Whether the last index could have had another digit, and its cell hangs loose."""
     shortened = 10 * max(int(mesh.simplices[-1, -1]), 1) < mesh.vertex_count
@@ -129,7 +177,7 @@ def _blaming(path: Path | None) -> Iterator[None]:
     except DlcError as error:
         if path is None:
             raise
-        kind = MetricError if isinstance(error, MetricError) else FileError
+        kind = type(error) if isinstance(error, MetricError | DependencyError) else FileError
         raise kind(f"{path}: {error}") from error
     except _DAMAGE as error:
         detail = f"{type(error).__name__}: {str(error)[:200]}"

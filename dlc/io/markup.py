@@ -26,15 +26,21 @@ def parse_xml(
     start: Callable[[str, dict[str, str]], Any],
     end: Callable[[str], Any],
     text: Callable[[str], Any] | None = None,
+    *,
+    doctype: bool = False,
 ) -> None:
-    """Call the handlers for each element of a document that comes in pieces."""
+    """Call the handlers for each element of a document that comes in pieces.
+
+    If the format has a `doctype`, one is let through, as long as it declares no entity.
+    """
 
     def refuse(*_: Any) -> None:
-        raise FileError("the XML has a DOCTYPE, which no mesh needs and which will not be read")
+        raise FileError("the XML has a DOCTYPE that no mesh needs, and that will not be read")
 
     parser = expat.ParserCreate()
     parser.buffer_text, parser.buffer_size = True, 2**20
-    parser.StartDoctypeDeclHandler = refuse
+    parser.StartDoctypeDeclHandler = None if doctype else refuse
+    parser.EntityDeclHandler = refuse
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler = text
     try:

@@ -25,8 +25,6 @@ from dlc.io.assembly import Draft
 from dlc.io.contents import Arrays, stacked, unused_name
 from dlc.io.export import Export
 
-NOTES = "dlc_notes"
-
 
 class Packer:
     """Takes the arrays out of an Export as a format can store them, and keeps the notes.
@@ -62,7 +60,9 @@ class Packer:
                 arrays.clear()
         return packed
 
-    def elements(self, *, facets: bool = True) -> tuple[list[Array], list[Arrays]]:
+    def elements(
+        self, *, facets: bool = True, reserved: Collection[str] = ()
+    ) -> tuple[list[Array], list[Arrays]]:
         """The vertices and columns of the cells, the tagged facets and the hinges with values."""
         export = self._export
         blocks = {"cell": export.cells}
@@ -73,7 +73,8 @@ class Packer:
         parts: list[Arrays] = []
         for place in blocks:
             places = ("cell", "corner") if place == "cell" else (place,)
-            parts.append(self.columns(*places, reserved=_clashes(export.arrays[place], parts)))
+            taken = {*reserved, *_clashes(export.arrays[place], parts)}
+            parts.append(self.columns(*places, reserved=taken))
         self.note_padding(dict(zip(blocks, parts, strict=True)))
         return list(blocks.values()), parts
 
@@ -110,7 +111,8 @@ class Packer:
         stored = _ordinary(stored)
         stored = stored.astype(self._storable(stored), copy=False)
         if "labels" not in entry and not _lossless(values, stored):
-            notify(f"{self._export.target} cannot hold {place} data {name!r} in full precision")
+            target = self._export.target
+            notify(f"{target} cannot hold {place} data {{}} in full precision", about=name)
         flat = stored.reshape(len(values), -1)
         spelled = self._spelling(name)
         parts = {spelled: flat[:, 0] if flat.shape[1] == 1 else flat}

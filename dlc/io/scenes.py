@@ -28,17 +28,24 @@ class Shape:
 
 @dataclass
 class Node:
-    """Some shapes, and other nodes, each under a (4, 4) matrix that acts on columns."""
+    """Some shapes, and other nodes, each under a (4, 4) matrix that acts on columns.
+
+    Shapes that are `in_place` have their final coordinates already.
+    """
 
     shapes: list[Shape] = field(default_factory=list)
     children: list[tuple[Hashable, Array]] = field(default_factory=list)
+    in_place: bool = False
 
 
 def flatten(nodes: Mapping[Hashable, Node], root: Hashable, source: Source) -> Contents:
     """Every shape that the root reaches, at every place where it appears."""
+    placements = _placements(nodes, root, source)
     placed = [
-        _placed(shape, matrices)
-        for key, matrices in _placements(nodes, root, source).items()
+        _placed(
+            shape, np.broadcast_to(np.eye(4), matrices.shape) if nodes[key].in_place else matrices
+        )
+        for key, matrices in placements.items()
         for shape in nodes[key].shapes
     ]
     if not placed:
@@ -51,6 +58,14 @@ def flatten(nodes: Mapping[Hashable, Node], root: Hashable, source: Source) -> C
     elements.corner = {name: v.reshape(-1, *v.shape[2:]) for name, v in corner.items()}
     points = np.concatenate([shape.points for shape in placed])
     contents = Contents(points, [elements], stacked([shape.point for shape in placed], vertices))
+    counts = [len(matrices) for matrices in placements.values()]
+    bodies = [
+        np.repeat(first + np.arange(count), len(shape.points))
+        for key, first, count in zip(placements, np.cumsum([0, *counts]), counts, strict=False)
+        for shape in nodes[key].shapes
+    ]
+    if sum(len(matrices) for key, matrices in placements.items() if nodes[key].shapes) > 1:
+        contents.bodies = np.concatenate(bodies)
     for name in dict.fromkeys(name for shape in placed for name in shape.labels):
         tags, names = numbered([shape.labels.get(name, "") for shape in placed])
         if names:
@@ -87,6 +102,14 @@ def _placements(
     return {key: found[key][0] for key in nodes if counts[key]}
 
 
+def turned_normals(normals: Array, linear: Array) -> Array:
+    """(N · V, 3) unit normals, from (V, 3) or (N, V, 3) under each of the (N, 3, 3) matrices."""
+    cofactors = np.cross(linear[:, [1, 2, 0]], linear[:, [2, 0, 1]])
+    turned = normals @ cofactors.mT * np.where(np.linalg.det(linear) < 0, -1, 1)[:, None, None]
+    lengths = np.linalg.norm(turned, axis=2, keepdims=True)
+    return (turned / np.where(lengths > 0, lengths, 1)).reshape(-1, 3)
+
+
 def _placed(shape: Shape, matrices: Array) -> Shape:
     """A copy of the shape under each matrix. A mirror image is rewound, to face outward still."""
     count, triangles = len(shape.points), shape.triangles.astype(np.int64)
@@ -100,10 +123,7 @@ def _placed(shape: Shape, matrices: Array) -> Shape:
     rows = np.arange(len(triangles))[:, None]
     point = picked(shape.point, np.tile(np.arange(count), copies))
     if "normal" in point and (linear != np.eye(3)).any():
-        cofactors = np.cross(linear[:, [1, 2, 0]], linear[:, [2, 0, 1]])
-        normals = shape.point["normal"] @ cofactors.mT * np.where(mirrored, -1, 1)[:, None, None]
-        lengths = np.linalg.norm(normals, axis=2, keepdims=True)
-        point["normal"] = (normals / np.where(lengths > 0, lengths, 1)).reshape(-1, 3)
+        point["normal"] = turned_normals(shape.point["normal"], linear)
     return Shape(
         (shape.points @ linear.mT + matrices[:, None, :3, 3]).reshape(-1, 3),
         (triangles[rows, corners] + count * np.arange(copies)[:, None, None]).reshape(-1, 3),

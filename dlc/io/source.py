@@ -1,10 +1,12 @@
 """A file that is being read."""
 
 import io
+import zlib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dlc.errors import FileError
+from dlc.io.formats import plain_name
 from dlc.io.limits import Limits
 
 if TYPE_CHECKING:
@@ -14,17 +16,25 @@ _IMPOSTORS = {
     b"version https://git-lfs": "a Git LFS pointer, not the mesh; fetch it with `git lfs pull`",
     b"<!doctype html": "a web page, not a mesh; download the raw file",
     b"<html": "a web page, not a mesh; download the raw file",
-    b"\x1f\x8b\x08": "compressed with gzip; unpack it first",
 }
 
 
 class Source:
-    """The bytes of a mesh file, with the only ways in which a reader may get more."""
+    """The bytes of a mesh file, with the only ways in which a reader may get more.
+
+    Attributes:
+        data: the bytes, unpacked if the file is gzipped.
+        name: the file's name, without ".gz".
+        size: how many bytes have been read from the disk, those of other files included.
+    """
 
     def __init__(self, path: Path, limits: Limits) -> None:
         self.path, self.limits = path, limits
         self.data = _read(path)
-        self._size, self._unpacked = len(self.data), 0
+        self.size, self._unpacked = len(self.data), 0
+        self.name = plain_name(path)
+        if self.data.startswith(b"\x1f\x8b\x08"):
+            self.data = self._gunzipped()
         opening = self.data[:200].lstrip().lower()
         if not opening and not self.data.strip():
             raise FileError("the file is empty")
@@ -35,7 +45,27 @@ class Source:
     def unpack(self, size: int) -> None:
         """Count bytes that are about to be unpacked against the limit."""
         self._unpacked += max(size, 0)
-        self.limits._check_unpacked(self._unpacked, self._size)
+        self.limits._check_unpacked(self._unpacked, self.size)
+
+    @property
+    def unpacked_size(self) -> int:
+        """The size of what has been read, with the growth of a gzipped file."""
+        return self.size + self._unpacked
+
+    def _gunzipped(self) -> bytes:
+        import gzip
+
+        parts = []
+        try:
+            with gzip.GzipFile(fileobj=io.BytesIO(self.data)) as file:
+                while part := file.read(2**22):
+                    self.unpack(len(part))
+                    parts.append(part)
+        except EOFError as error:
+            raise ends_early("its gzip stream has no end") from error
+        except (OSError, zlib.error) as error:
+            raise FileError(f"its gzip stream is damaged: {error}") from error
+        return b"".join(parts)
 
     def archive(self, kind: str) -> "ZipFile":
         """The file as a zip archive. zipfile stops at each member's stated size, so that binds."""
@@ -53,22 +83,39 @@ class Source:
             self.unpack(member.file_size)
         return archive
 
+    def locate(self, name: str) -> Path:
+        """The place of a file that this one refers to, which must lie in its folder or below."""
+        path = within(self.path.absolute().parent, name)
+        if path is None:
+            raise outside(name)
+        return path
+
     def beside(self, name: str) -> bytes:
-        """A file that this one refers to, which must lie in its folder or below."""
-        folder = self.path.absolute().parent.resolve()
-        # The name is judged before it is resolved, since resolving a UNC path opens a connection.
-        remote = ":" in name or name.startswith(("/", "\\"))
-        if remote or not (path := (folder / name).resolve()).is_relative_to(folder):
-            raise FileError(
-                f"the file refers to {name!r}, which is outside its folder and will not be read; "
-                "export the mesh with its data embedded or beside it"
-            )
+        """The bytes of a file that this one refers to."""
+        path = self.locate(name)
         try:
             data = _read(path)
         except FileError as error:
             raise FileError(f"the file refers to {name!r}: {error}") from error
-        self._size += len(data)
+        self.size += len(data)
         return data
+
+
+def within(folder: Path, name: str) -> Path | None:
+    """The real place of `name` in `folder`, or None if it leads out of it."""
+    # The name is judged before it is resolved, since resolving a UNC path opens a connection.
+    if ":" in name or name.startswith(("/", "\\")):
+        return None
+    path = (folder / name).resolve()
+    return path if path.is_relative_to(folder.resolve()) else None
+
+
+def outside(name: str) -> FileError:
+    """The error for a reference that leaves the mesh's folder."""
+    return FileError(
+        f"the file refers to {name!r}, which is outside its folder and will not be read; export "
+        "the mesh with its data embedded or beside it"
+    )
 
 
 def ends_early(detail: str) -> FileError:

@@ -17,19 +17,43 @@ _NEIGHBOURS = 8
 _FOLDED = np.cos(np.radians(1))
 
 
-def weld(draft: Draft, resolution: float | None, distance: float | None) -> None:
+def weld(
+    draft: Draft, resolution: float | None, distance: float | None, bodies: Array | None
+) -> None:
     """Join equal points, and then the sides of open seams that are at most `distance` apart.
 
-    By default the distance follows from `resolution`, the file's rounding step.
+    By default the distance follows from `resolution`, the file's rounding step. Vertices of
+    different `bodies` join only where both are open, so that closed parts which touch stay apart.
     """
     if distance is None:
         distance = seam_width(draft.points, resolution)
-    _merge(draft, first_equal_rows(draft.points))
+    if bodies is None:
+        _merge(draft, first_equal_rows(draft.points))
+    else:
+        _merge(draft, _equal_but_for_touching(draft, bodies))
     if distance > 0:
         count = len(draft.points)
         _merge(draft, _seam_partners(draft.points, draft.cells, distance))
         if joined := count - len(draft.points):
             notify(f"open seams were closed by joining {joined:,} vertices within {distance:.2g}")
+
+
+def _equal_but_for_touching(draft: Draft, bodies: Array) -> Array:
+    """(V,) the first equal vertex in each one's body, or in any body if both are on a rim."""
+    bodies = np.pad(bodies, (0, len(draft.points) - len(bodies)))  # the centres of cut cells
+    firsts = first_equal_rows(np.column_stack([draft.points, bodies]))
+    cells = firsts[draft.cells]
+    cells = cells[~repeats_a_vertex(cells)]
+    if not len(cells):
+        return firsts
+    complex = SimplicialComplex(cells, vertex_count=len(firsts))
+    inner = complex.used.copy()
+    inner[complex._facets(*np.nonzero(complex.neighbors == BOUNDARY))] = False
+    labels, used = np.where(inner[firsts], bodies, -1), complex.used[firsts]
+    places, present = first_equal_rows(draft.points), np.full(len(firsts), -1)
+    present[places[used]] = labels[used]  # an unused vertex, as of a ghost cell, joins any other
+    labels[~used] = present[places[~used]]
+    return first_equal_rows(np.column_stack([places, labels]))
 
 
 def seam_width(points: Array, resolution: float | None) -> float:

@@ -17,6 +17,7 @@ FACES = np.array(
     [[0, 2, 4], [2, 1, 4], [1, 3, 4], [3, 0, 4], [2, 0, 5], [1, 2, 5], [3, 1, 5], [0, 3, 5]]
 )
 AREA = 12.71772419
+CUBE = np.array([[x, y, z] for z in (0, 1) for x, y in [(0, 0), (1, 0), (1, 1), (0, 1)]], float)
 
 
 def loaded(source, **options):
@@ -208,9 +209,9 @@ def assert_octahedron(mesh):
     assert np.array_equal(mesh.points[mesh.simplices], POINTS[FACES])
 
 
-def tagged_block():
+def tagged_block(divisions=2):
     """A cube of tetrahedra in two groups, with one side tagged."""
-    mesh = dlc.shapes.grid(3, divisions=2)
+    mesh = dlc.shapes.grid(3, divisions=divisions)
     rim = mesh.complex.boundary_facets
     side = rim[(mesh.points[rim][:, :, 0] == mesh.points[:, 0].min()).all(axis=1)]
     data = dlc.MeshData(

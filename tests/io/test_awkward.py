@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import dlc
-from dlc.io.formats import READABLE
+from dlc.io.formats import OWN
 from tests.io import samples
 from tests.io.samples import AREA, FACES, POINTS, TEXTS, assert_octahedron, loaded, put
 
@@ -182,7 +182,7 @@ def test_a_count_that_is_too_low_loses_no_faces_in_silence(tmp_path, name, count
         dlc.load(put(tmp_path, name, TEXTS[name]().replace(count, f"{count[:-1]}7", 1)))
 
 
-@pytest.mark.parametrize("suffix", sorted(READABLE))
+@pytest.mark.parametrize("suffix", sorted(OWN))
 def test_files_that_are_no_mesh(tmp_path, suffix):
     for content, cause in {
         "meeting notes\n": "not an? ",
@@ -198,7 +198,7 @@ def test_paths_that_are_no_mesh_file(tmp_path):
     for path, cause in {
         tmp_path / "a.obj": "no such file",
         tmp_path: "folder",
-        put(tmp_path, "a.step", "ISO"): r"cannot read \.step files.*\.obj",
+        put(tmp_path, "a.iges", "S 1"): r"cannot read \.iges files.*\.obj",
     }.items():
         with pytest.raises(dlc.FileError, match=cause):
             dlc.load(path)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import dlc
-from dlc.io.formats import READABLE
+from dlc.io.formats import OWN
 from tests.io import samples
 from tests.io.samples import loaded, put, saved
 
@@ -68,7 +68,7 @@ def test_text_files(tmp_path, name):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.filterwarnings("ignore:.*created on Python 2")
-@pytest.mark.parametrize("suffix", sorted(READABLE))
+@pytest.mark.parametrize("suffix", sorted(OWN))
 def test_our_own_files(tmp_path, suffix):
     block = samples.tagged_block()
     data = {"color": np.full((27, 3), 9, np.uint8), "tensor": np.ones((27, 2, 2))}

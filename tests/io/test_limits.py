@@ -7,12 +7,12 @@ import pyvista as pv
 
 import dlc
 from dlc.io import Limits
-from dlc.io.formats import READABLE
+from dlc.io.formats import OWN
 from tests.io import samples
 from tests.io.samples import put, saved
 
 
-@pytest.mark.parametrize("suffix", sorted(READABLE))
+@pytest.mark.parametrize("suffix", sorted(OWN))
 def test_the_limit_on_cells(tmp_path, suffix):
     path = tmp_path / f"a{suffix}"
     saved(path, dlc.shapes.icosphere(level=0))

@@ -72,7 +72,7 @@ def test_objects_that_are_no_mesh():
         (POINTS, "from_points"),
         (pv.PolyData(POINTS), "no faces"),
         (trimesh.PointCloud(POINTS), "no faces"),
-        (pv.ImageData(dimensions=(2, 2, 2)), "voxel"),
+        (pv.ImageData(dimensions=(2, 2, 2)), "image volume"),
         (trimesh.Trimesh(POINTS, FACES + 1, process=False), "out of range"),
     ]:
         with pytest.raises(dlc.MeshError, match=cause):

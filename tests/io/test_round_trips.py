@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dlc
-from dlc.io.formats import READABLE
+from dlc.io.formats import OWN
 from tests.io import samples
 from tests.io.samples import assert_same_data, loaded, saved
 
@@ -28,7 +28,7 @@ def random_array(random, rows):
     return values
 
 
-@pytest.mark.parametrize("suffix", sorted(READABLE))
+@pytest.mark.parametrize("suffix", sorted(OWN))
 @seeded
 @given(seed=st.integers(0, 2**31), scale=st.sampled_from([1e-9, 1, 1e9]))
 def test_geometry(tmp_path_factory, suffix, seed, scale):
@@ -75,7 +75,7 @@ def test_any_arrays(tmp_path_factory, suffix, seed, names):
     assert_same_data(dlc.load(path).data, data)
 
 
-@pytest.mark.parametrize("suffix", sorted(READABLE))
+@pytest.mark.parametrize("suffix", sorted(OWN))
 @pytest.mark.parametrize("place", ["point", "cell", "corner"])
 @pytest.mark.parametrize("name", ["color", "uv", "normal", "group", "material", "heat"])
 def test_each_array_is_kept_or_named(tmp_path, suffix, place, name):
@@ -140,7 +140,7 @@ def curved_meshes():
         yield dlc.Manifold.from_points(np.hstack([points, points**2]), cells)
 
 
-@pytest.mark.parametrize("suffix", sorted(READABLE))
+@pytest.mark.parametrize("suffix", sorted(OWN))
 def test_a_metric_or_a_fourth_coordinate_is_kept_or_named(tmp_path, suffix):
     for mesh in curved_meshes():
         notices = saved(tmp_path / f"a{suffix}", mesh)

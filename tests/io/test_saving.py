@@ -28,7 +28,7 @@ def test_trimesh_reads_our_surfaces(tmp_path, gem, suffix):
     saved(tmp_path / f"a{suffix}", gem, point_data={"color": COLOR, "a b": POINTS})
     theirs = trimesh.load_mesh(tmp_path / f"a{suffix}", process=False)
     assert np.array_equal(theirs.triangles, POINTS[FACES])
-    if suffix in (".obj", ".ply", ".glb"):
+    if suffix in (".obj", ".ply"):  # glTF's colours are linear, and are tested with the peers
         assert np.array_equal(theirs.visual.vertex_colors[:, :3], COLOR[:, :3])
 
 

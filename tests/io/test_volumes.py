@@ -59,13 +59,30 @@ def test_second_order_cells_use_their_corners(tmp_path, name, options):
 
 
 @pytest.mark.parametrize(("name", "options"), MESHIO + MODERN)
-@pytest.mark.parametrize(("kind", "size"), [("hexahedron", 8), ("wedge", 6)])
-def test_other_cells_are_refused_by_name(tmp_path, name, options, kind, size):
-    other = meshio.Mesh(np.vstack([CORNERS, MIDDLES]), [(kind, [range(size)])])
+@pytest.mark.parametrize(
+    ("kind", "corners", "volume"),
+    [
+        ("hexahedron", range(8), 1),
+        ("wedge", [0, 1, 3, 4, 5, 7], 1 / 2),
+        ("pyramid", [0, 1, 2, 3, 4], 1 / 3),
+    ],
+)
+def test_other_solids_become_tetrahedra(tmp_path, name, options, kind, corners, volume):
+    other = meshio.Mesh(samples.CUBE, [(kind, [corners])])
     other.write(tmp_path / name, **options)
     for source in (tmp_path / name, other):
-        with pytest.raises(dlc.DlcError, match=kind):
-            dlc.load(source)
+        mesh, notices = loaded(source)
+        assert (mesh.dimension, mesh.measure) == (3, pytest.approx(volume))
+        assert "were cut into" in notices
+
+
+def test_cells_of_an_unknown_shape_are_refused_by_name(tmp_path):
+    with pytest.raises(dlc.MeshError, match="convex point set"):
+        dlc.load(pv.UnstructuredGrid([8, *range(8)], [41], samples.CUBE))
+    with pytest.raises(dlc.FileError, match="Gmsh type 34"):
+        dlc.load(put(tmp_path, "a.msh", samples.gmsh(types=[34] * 8)))
+    with pytest.raises(dlc.FileError, match="Medit trianglesp3"):
+        dlc.load(put(tmp_path, "a.mesh", samples.medit(keyword="TrianglesP3")))
 
 
 def test_a_partly_tagged_gmsh_4_file_with_scattered_numbers(tmp_path):
@@ -100,7 +117,8 @@ def test_gmsh_2_as_gmsh_writes_it_with_a_copy_for_each_group(tmp_path, order):
     mesh, notices = loaded(put(tmp_path, "a.msh", content))
     assert_octahedron(mesh)
     assert (mesh.data.facets.tolist(), mesh.data.facet["group"].tolist()) == ([[0, 2]], [9])
-    assert "several physical groups" in notices
+    assert (set(mesh.data.cell["group"]), set(mesh.data.cell["group:2"])) == ({3}, {4})
+    assert "group:2" not in mesh.data.facet and not notices
 
 
 def test_lower_elements_that_bound_nothing_are_left_out(tmp_path):

@@ -2,10 +2,12 @@
 
 import base64
 import json
+import re
 import struct
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any, BinaryIO
+from functools import cached_property
+from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
@@ -13,21 +15,30 @@ import numpy as np
 from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.errors import FileError
-from dlc.geometry.coincidence import first_equal_rows
 from dlc.io.contents import Arrays, Contents, as_color, picked
-from dlc.io.export import Export
-from dlc.io.scenes import Node, Shape, flatten
+from dlc.io.formats.gltf_attributes import (
+    COMPONENTS,
+    MEANINGS,
+    WIDTHS,
+    Json,
+    flipped,
+    rgba,
+    to_srgb,
+)
+from dlc.io.formats.gltf_writing import write
+from dlc.io.scenes import Node, Shape, flatten, turned_normals
 from dlc.io.source import Source, check_count, ends_early
 from dlc.io.text import decoded, narrowed
 
-_COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
-_WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4}
-_MEANINGS = {"NORMAL": "normal", "TEXCOORD_0": "uv", "COLOR_0": "color"}
-_TRIANGLES, _STRIP, _FAN = 4, 5, 6
-_COMPRESSIONS = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression")
-_FAR = 100  # times its own size from the origin, a mesh is stored about its centre
+__all__ = ["read", "write"]
 
-Json = dict[str, Any]
+_TRIANGLES, _STRIP, _FAN = 4, 5, 6
+_DRACO = "KHR_draco_mesh_compression"
+# The extensions that are applied, and those that only change how a mesh looks or behaves.
+_UNDERSTOOD = re.compile(
+    rf"{_DRACO}|KHR_mesh_quantization|KHR_node_visibility|"
+    r"[A-Z\d]+_(materials?|textures?|techniques?|lights?|animation|audio|xmp)(_\w+)?"
+)
 
 
 class _Asset:
@@ -37,7 +48,8 @@ class _Asset:
         self.source, self.document, self.chunk = source, document, chunk
         self.buffers: dict[int, bytes] = {}
         self.accessors: dict[int, Array] = {}
-        self.meshes: dict[int, list[Shape]] = {}
+        self.meshes: dict[Hashable, list[Shape]] = {}
+        self.worlds: dict[int, Array] = {}
 
     def item(self, kind: str, index: Any) -> Json:
         items = self.document.get(kind, [])
@@ -58,15 +70,13 @@ class _Asset:
 
     def values(self, place: Json, count: int, width: int, component: int) -> Array:
         """(count, width) values at a place in a buffer view; zeros if there is no view."""
-        dtype = np.dtype(_COMPONENTS[component])
+        dtype = np.dtype(COMPONENTS[component])
         row = width * dtype.itemsize
         if "bufferView" not in place or count == 0:
             self.source.unpack(count * row)
             return np.zeros((count, width), dtype)
-        view = self.item("bufferViews", place["bufferView"])
-        data = memoryview(self.buffer(view["buffer"]))[view.get("byteOffset", 0) :]
-        data = data[: view["byteLength"]][place.get("byteOffset", 0) :]
-        stride = max(view.get("byteStride", row), row)
+        data = self.view(place["bufferView"])[place.get("byteOffset", 0) :]
+        stride = max(self.item("bufferViews", place["bufferView"]).get("byteStride", row), row)
         check_count(count, (len(data) - row) // stride + 1, "values in a buffer")
         self.source.unpack(count * row)  # any number of accessors may share a view
         return np.ndarray((count, width), dtype, data, 0, (stride, dtype.itemsize)).copy()
@@ -77,37 +87,77 @@ class _Asset:
         return self.accessors[index]
 
     def _decoded(self, accessor: Json) -> Array:
-        width, component = _WIDTHS[accessor["type"]], accessor["componentType"]
+        width, component = WIDTHS[accessor["type"]], accessor["componentType"]
         values = self.values(accessor, accessor["count"], width, component)
         if sparse := accessor.get("sparse"):
             count, indices = sparse["count"], sparse["indices"]
             rows = self.values(indices, count, 1, indices["componentType"]).ravel()
             values[rows] = self.values(sparse["values"], count, width, component)
-        if accessor.get("normalized") and values.dtype.kind != "f":
-            values = np.maximum(values / np.iinfo(values.dtype).max, -1)
-        return values[:, 0] if width == 1 else values
+        return _meant(accessor, values)
 
-    def shapes(self, index: int) -> list[Shape]:
-        if index not in self.meshes:
-            primitives = self.item("meshes", index)["primitives"]
+    def view(self, index: int) -> memoryview:
+        view = self.item("bufferViews", index)
+        data = memoryview(self.buffer(view["buffer"]))[view.get("byteOffset", 0) :]
+        return data[: view["byteLength"]]
+
+    def unpack_draco(self) -> None:
+        """Fill the accessors of the primitives that Draco packed, unless they have plain copies."""
+        packed = [
+            primitive
+            for mesh in self.document.get("meshes", [])
+            for primitive in mesh["primitives"]
+            if _DRACO in primitive.get("extensions", {})
+            and "bufferView" not in self.item("accessors", primitive["attributes"]["POSITION"])
+        ]
+        if not packed:
+            return
+        from dlc.io.libraries.reading import decode_draco
+
+        streams = [bytes(self.view(p["extensions"][_DRACO]["bufferView"])) for p in packed]
+        meshes = decode_draco(self.source, streams)
+        for primitive, (faces, arrays) in zip(packed, meshes, strict=True):
+            for name, number in primitive["extensions"][_DRACO]["attributes"].items():
+                index = primitive["attributes"][name]
+                self.accessors[index] = _meant(self.item("accessors", index), arrays[number])
+            if len(faces):
+                primitive["mode"] = _TRIANGLES
+                self.accessors[primitive.setdefault("indices", -len(self.accessors))] = (
+                    faces.ravel()
+                )
+
+    def shapes(self, index: int, node: Json) -> list[Shape]:
+        """A mesh's triangles, in the pose that the node's skin and morph weights give them."""
+        mesh = self.item("meshes", index)
+        key = index, node.get("skin"), tuple(node.get("weights") or mesh.get("weights", []))
+        if key not in self.meshes:
+            primitives = [p for p in mesh["primitives"] if "POSITION" in p["attributes"]]
+            if len(primitives) < len(mesh["primitives"]):
+                notify("primitives that have no positions were left out")
             faces = [
                 p for p in primitives if p.get("mode", _TRIANGLES) in (_TRIANGLES, _STRIP, _FAN)
             ]
             if len(faces) < len(primitives):
                 notify("primitives of points or lines were left out")
-            shapes = map(self._shape, faces)
+            shapes = (self._shape(primitive, *key[1:]) for primitive in faces)
             # Primitives often share one list of vertices, of which each needs only its part.
-            self.meshes[index] = list(map(_compacted, shapes) if len(faces) > 1 else shapes)
-        return self.meshes[index]
+            self.meshes[key] = list(map(_compacted, shapes) if len(faces) > 1 else shapes)
+        return self.meshes[key]
 
-    def _shape(self, primitive: Json) -> Shape:
+    def _shape(self, primitive: Json, skin: int | None, weights: tuple[float, ...]) -> Shape:
         arrays = {name: self.accessor(index) for name, index in primitive["attributes"].items()}
+        if skin is not None or any(weights):  # each pose is a copy
+            self.source.unpack(sum(values.nbytes for values in arrays.values()))
+        for weight, target in zip(weights, primitive.get("targets", []), strict=False):
+            for name in {"POSITION", "NORMAL"} & set(target) & set(arrays) if weight else ():
+                arrays[name] = arrays[name] + weight * self.accessor(target[name]).astype(float)
+        if skin is not None:
+            _apply_skin(arrays, self._joints(skin))
         points = arrays.pop("POSITION").astype(np.float64)
-        point = {_MEANINGS.get(n, n.removeprefix("_")): values for n, values in arrays.items()}
-        if "color" in point:
-            point["color"] = _rgba(as_color(point["color"]))
+        point = {MEANINGS.get(n, n.removeprefix("_")): values for n, values in arrays.items()}
+        if "COLOR_0" in arrays:
+            point["color"] = self._color(primitive["attributes"]["COLOR_0"])
         if "uv" in point:
-            point["uv"] = _flipped(point["uv"])
+            point["uv"] = flipped(point["uv"])
         listed = self.accessor(primitive["indices"]) if "indices" in primitive else None
         vertices = np.arange(len(points)) if listed is None else listed
         shape = Shape(points, _triangles(vertices, primitive.get("mode", _TRIANGLES)), point)
@@ -116,25 +166,80 @@ class _Asset:
             shape.labels["material"] = str(self.item("materials", index).get("name") or index)
         return shape
 
+    def _color(self, index: int) -> Array:
+        """sRGB colours. The bytes in files from dlc 0.1 are that already, though glTF's are not."""
+        ours = self.document.get("asset", {}).get("generator") == "dlc"
+        if ours and self.item("accessors", index)["componentType"] == 5121:
+            return rgba(as_color(self.accessor(index)))
+        return to_srgb(self.accessor(index))
+
+    def _joints(self, index: int) -> Array:
+        """(J, 4, 4) what each joint of a skin does to the vertices that are bound to it."""
+        skin = self.item("skins", index)
+        joints = np.array([self._world(joint) for joint in skin["joints"]])
+        if "inverseBindMatrices" not in skin:
+            return joints
+        return (
+            joints @ self.accessor(skin["inverseBindMatrices"]).reshape(-1, 4, 4)[: len(joints)].mT
+        )
+
+    @cached_property
+    def parents(self) -> dict[int, int]:
+        nodes = enumerate(self.document.get("nodes", []))
+        return {child: index for index, entry in nodes for child in entry.get("children", [])}
+
+    def _world(self, index: int) -> Array:
+        if index not in self.worlds:  # a cycle ends in RecursionError, which counts as damage
+            above = self._world(self.parents[index]) if index in self.parents else np.eye(4)
+            self.worlds[index] = above @ _matrix(self.item("nodes", index))
+        return self.worlds[index]
+
     def node(self, entry: Json) -> Node:
         node = Node(children=self.children(entry.get("children", [])))
         if "mesh" in entry:
-            mesh = self.item("meshes", entry["mesh"])
-            name = str(entry.get("name") or mesh.get("name") or "")
-            shapes = self.shapes(entry["mesh"])
+            name = str(entry.get("name") or self.item("meshes", entry["mesh"]).get("name") or "")
+            shapes = self.shapes(entry["mesh"], entry)
             node.shapes = [replace(s, labels={"object": name} | s.labels) for s in shapes]
-            if "skin" in entry or any((mesh | entry).get("weights", [])):
-                notify("skins and morph targets were not applied: the mesh is in its rest shape")
+            node.in_place = "skin" in entry  # its joints place it, whatever the nodes above it do
         return node
 
     def children(self, indices: list[int]) -> list[tuple[Hashable, Array]]:
         children: list[tuple[Hashable, Array]] = []
         for index in indices:
             entry = self.item("nodes", index)
-            if "EXT_mesh_gpu_instancing" in entry.get("extensions", {}):
+            extensions = entry.get("extensions", {})
+            if "EXT_mesh_gpu_instancing" in extensions:
                 raise FileError("EXT_mesh_gpu_instancing cannot be read; export without instancing")
-            children.append((index, _matrix(entry)))
+            if extensions.get("KHR_node_visibility", {}).get("visible", True):
+                children.append((index, _matrix(entry)))
+            else:
+                notify("the hidden node {} was left out", about=str(entry.get("name", index)))
         return children
+
+
+def _meant(accessor: Json, values: Array) -> Array:
+    """What an accessor's stored values (count, width) stand for."""
+    if accessor.get("normalized") and values.dtype.kind != "f":
+        values = np.maximum(values / np.iinfo(values.dtype).max, -1)
+    return values[:, 0] if values.shape[1] == 1 else values
+
+
+def _apply_skin(arrays: Arrays, joints: Array) -> None:
+    """Move each vertex by the weighted mean of its joints' matrices."""
+    sets = [name.removeprefix("JOINTS") for name in arrays if name.startswith("JOINTS_")]
+    if not sets:
+        return
+    bound = np.hstack([arrays.pop(f"JOINTS{number}") for number in sets]).astype(np.int64)
+    weights = np.hstack([arrays.pop(f"WEIGHTS{number}") for number in sets]).astype(np.float64)
+    totals = weights.sum(axis=1)[:, None, None]
+    blend = np.zeros((len(bound), 4, 4))
+    for joint, weight in zip(bound.T, weights.T, strict=True):
+        blend += weight[:, None, None] * joints[joint * (weight != 0)]
+    blend = np.where(totals > 0, blend / totals, np.eye(4))
+    linear = blend[:, :3, :3]
+    arrays["POSITION"] = np.einsum("vij,vj->vi", linear, arrays["POSITION"]) + blend[:, :3, 3]
+    if "NORMAL" in arrays:
+        arrays["NORMAL"] = turned_normals(arrays["NORMAL"][:, None], linear)
 
 
 def _compacted(shape: Shape) -> Shape:
@@ -175,21 +280,14 @@ def _matrix(node: Json) -> Array:
     return matrix
 
 
-def _flipped(uv: Array) -> Array:
-    """glTF's v runs down the picture, and that of the other formats up."""
-    return uv * [1.0, -1.0] + [0.0, 1.0]
-
-
-def _rgba(color: Array) -> Array:
-    return np.pad(color, ((0, 0), (0, 4 - color.shape[1])), constant_values=255)
-
-
 def read(source: Source) -> Contents:
     """The triangles of the default scene, with their attributes, objects and materials."""
-    document, chunk = _unwrap(source.data)
-    if packed := set(document.get("extensionsRequired", [])) & set(_COMPRESSIONS):
-        raise FileError(f"meshes packed with {min(packed)} cannot be read; export uncompressed")
+    document, chunk = unwrap(source.data)
+    for name in document.get("extensionsRequired", []):
+        if not _UNDERSTOOD.fullmatch(name):
+            raise FileError(f"it requires {name!r}, which cannot be read; export it without that")
     asset = _Asset(source, document, chunk)
+    asset.unpack_draco()
     entries = document.get("nodes", [])
     nodes: dict[Hashable, Node] = {i: asset.node(entry) for i, entry in enumerate(entries)}
     if scenes := document.get("scenes"):
@@ -197,18 +295,17 @@ def read(source: Source) -> Contents:
         if len(scenes) > 1:
             notify(f"the file has {len(scenes)} scenes, and only its default scene was read")
     else:
-        nested = {child for entry in entries for child in entry.get("children", [])}
-        roots = [index for index in range(len(entries)) if index not in nested]
+        roots = [index for index in range(len(entries)) if index not in asset.parents]
     nodes["scene"] = Node(children=asset.children(roots))
     if not entries:
         meshes = range(len(document.get("meshes", [])))
-        nodes["scene"].shapes = [shape for index in meshes for shape in asset.shapes(index)]
+        nodes["scene"].shapes = [shape for index in meshes for shape in asset.shapes(index, {})]
     contents = flatten(nodes, "scene", source)
     contents.resolution = float(np.finfo(np.float32).eps * np.abs(contents.points).max(initial=0))
     return contents
 
 
-def _unwrap(data: bytes) -> tuple[Json, bytes]:
+def unwrap(data: bytes) -> tuple[Json, bytes]:
     """The JSON document, and a GLB's binary chunk."""
     chunk = b""
     if data.startswith(b"glTF"):
@@ -231,111 +328,3 @@ def _unwrap(data: bytes) -> tuple[Json, bytes]:
     if str(document.get("asset", {}).get("version", "2")).startswith("1"):
         raise FileError("glTF version 1 cannot be read; export as glTF 2")
     return document, chunk
-
-
-class _Builder:
-    """Gathers arrays into one buffer."""
-
-    def __init__(self) -> None:
-        self.buffer = bytearray()
-        self.views: list[Json] = []
-        self.accessors: list[Json] = []
-
-    def add(self, values: Array, **more: Any) -> int:
-        component = next(code for code, dtype in _COMPONENTS.items() if values.dtype == dtype)
-        kind = next(name for name, width in _WIDTHS.items() if width * len(values) == values.size)
-        self.accessors.append(
-            {"bufferView": len(self.views), "componentType": component, "type": kind}
-            | {"count": len(values), **more}
-        )
-        self.views.append(
-            {"buffer": 0, "byteOffset": len(self.buffer), "byteLength": values.nbytes}
-        )
-        self.buffer += values.tobytes()
-        return len(self.views) - 1
-
-
-def write(file: BinaryIO, export: Export) -> None:
-    """Write one mesh, a primitive for each material, with its buffer embedded."""
-    export.reduce_to_surface()
-    export.note_soup()
-    low, high = export.points.min(axis=0), export.points.max(axis=0)
-    centre = (low + high) / 2 * (np.abs(low).max() > _FAR * (high - low).max())
-    arrays, cells = _attributes(export, export.single_precision(export.points - centre))
-    builder, positions = _Builder(), arrays["POSITION"]
-    extras: dict[str, Json] = {
-        "POSITION": {"min": positions.min(axis=0).tolist(), "max": positions.max(axis=0).tolist()},
-        "COLOR_0": {"normalized": True},
-    }
-    attributes = {name: builder.add(v, **extras.get(name, {})) for name, v in arrays.items()}
-    tags, names = export.take_tags("cell", "material")
-    primitives, materials = list[Json](), list[Json]()
-    for tag in [0] if tags is None else np.unique(tags).tolist():
-        indices = (cells if tags is None else cells[tags == tag]).astype("<u4").ravel()
-        primitives.append({"attributes": attributes, "indices": builder.add(indices)})
-        if tag:
-            primitives[-1]["material"] = len(materials)
-            materials.append({"name": names.get(tag, str(tag))})
-    document: Json = {
-        "asset": {"version": "2.0", "generator": "dlc"},
-        "scene": 0,
-        "scenes": [{"nodes": [0]}],
-        "nodes": [
-            {"mesh": 0, "translation": centre.tolist(), "name": export.take_sole_name("object")}
-        ],
-        "meshes": [{"primitives": primitives}],
-        "accessors": builder.accessors,
-        "bufferViews": builder.views,
-        "buffers": [{"byteLength": len(builder.buffer)}],
-    } | ({"materials": materials} if materials else {})
-    _wrap(file, document, builder.buffer, binary=export.target == ".glb")
-
-
-def _attributes(export: Export, positions: Array) -> tuple[Arrays, Array]:
-    """The arrays at vertices, and the triangles. Vertices are split where corners differ."""
-    point, corner = {"POSITION": positions}, {}
-    for name, meaning in _MEANINGS.items():
-        if (values := export.take("point", meaning)) is not None:
-            point[name] = values
-        elif (values := export.take("corner", meaning)) is not None:
-            corner[name] = values.reshape(-1, values.shape[2])
-        elif (values := export.take("cell", meaning)) is not None:
-            corner[name] = np.repeat(values, 3, axis=0)
-    others = export.arrays["point"]
-    for name in [n for n, v in others.items() if v.dtype.kind in "biuf" and _is_vector(v)]:
-        point[f"_{name}"] = others.pop(name)
-    cells = export.cells
-    if corner:
-        keys = np.nan_to_num(np.column_stack([cells.ravel(), *corner.values()]).astype(np.float64))
-        firsts, cells = np.unique(first_equal_rows(keys), return_inverse=True)
-        point = {name: values[export.cells.ravel()[firsts]] for name, values in point.items()}
-        point |= {name: values[firsts] for name, values in corner.items()}
-    return {name: _storable(export, name, v) for name, v in point.items()}, cells.reshape(-1, 3)
-
-
-def _is_vector(values: Array) -> bool:
-    return values.shape[1:] in [(), (2,), (3,), (4,)]
-
-
-def _storable(export: Export, name: str, values: Array) -> Array:
-    if name == "COLOR_0":
-        return _rgba(values)
-    with np.errstate(over="ignore"):
-        stored = (_flipped(values) if name == "TEXCOORD_0" else values).astype("<f4")
-    back = _flipped(stored) if name == "TEXCOORD_0" else stored
-    if not np.array_equal(back, values, equal_nan=True):
-        own = _MEANINGS.get(name, name[1:])
-        notify(f"{export.target} holds the data {own!r} only in single precision (float32)")
-    return stored
-
-
-def _wrap(file: BinaryIO, document: Json, buffer: bytearray, *, binary: bool) -> None:
-    if not binary:
-        encoded = base64.b64encode(buffer).decode()
-        document["buffers"][0]["uri"] = f"data:application/octet-stream;base64,{encoded}"
-    text = json.dumps(document).encode()
-    if binary:
-        text += b" " * (-len(text) % 4)
-        sizes = struct.pack("<3I", 2, 28 + len(text) + len(buffer), len(text))
-        file.writelines([b"glTF", sizes, b"JSON", text, struct.pack("<I", len(buffer)), b"BIN\0"])
-    file.write(buffer if binary else text)

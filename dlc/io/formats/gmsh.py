@@ -1,7 +1,8 @@
-"""Gmsh's .msh: versions 2.2 and 4.1 are read, as text or binary, and text 2.2 is written."""
+"""Gmsh's .msh: versions 2.2, 4.0 and 4.1, as text or binary."""
 
 import re
-from typing import BinaryIO
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,13 +10,15 @@ from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.geometry.coincidence import first_equal_rows
-from dlc.io.contents import Arrays, Contents, Elements, Kind, unsupported, unused_name
+from dlc.io.contents import DIMENSIONS, Contents, Elements, Kind, unsupported, unused_name
 from dlc.io.cursors import Binary, Cursor, Text, count_in
-from dlc.io.export import Export
-from dlc.io.packing import Packer
-from dlc.io.ragged import starts_of
+from dlc.io.formats.gmsh_writing import entities_for, write
+from dlc.io.groups import layer_names, layers
+from dlc.io.ragged import spans, starts_of
 from dlc.io.source import Source, check_count, ends_early
-from dlc.io.text import decoded, narrowed, one_line, plain, shown, write_rows
+from dlc.io.text import as_integers, decoded, narrowed, plain, shown
+
+__all__ = ["read", "write"]
 
 # For each kind, the number of nodes of each of Gmsh's element types.
 _NODES = {
@@ -23,28 +26,35 @@ _NODES = {
     Kind.POLYLINE: {1: 2},
     Kind.POLYGON: {2: 3, 3: 4},
     Kind.TETRAHEDRON: {4: 4},
+    Kind.HEXAHEDRON: {5: 8},
+    Kind.PRISM: {6: 6},
+    Kind.PYRAMID: {7: 5},
     Kind.CURVED_LINE: {8: 3, 26: 4, 27: 5, 28: 6},
     Kind.CURVED_TRIANGLE: {9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
     Kind.CURVED_QUADRILATERAL: {10: 9, 16: 8, 36: 16, 37: 25, 38: 36},
     Kind.CURVED_TETRAHEDRON: {11: 10, 29: 20, 30: 35, 31: 56},
+    Kind.CURVED_HEXAHEDRON: {12: 27, 17: 20, 92: 64, 93: 125, 94: 216},
+    Kind.CURVED_PRISM: {13: 18, 18: 15, 90: 40, 91: 75, 106: 126},
+    Kind.CURVED_PYRAMID: {14: 14, 19: 13, 118: 30, 119: 55, 120: 91},
 }
 _TYPES = {number: (kind, size) for kind in _NODES for number, size in _NODES[kind].items()}
-_REFUSED = {
-    "hexahedron": (5, 12, 17, 92, 93),
-    "prism (wedge)": (6, 13, 18, 90, 91),
-    "pyramid": (7, 14, 19, 118, 119),
-}
-_SIMPLEX_TYPES = {2: 1, 3: 2, 4: 4}  # by number of vertices
 _FORMAT = re.compile(rb"\$MeshFormat\s+([\d.,]+)\s+([01])\s+(\d+)[ \t]*(?:\r?\n|\r)", re.I)
-_HARMLESS = (b"comments", b"interpolationscheme", b"parametrizations")
+_HARMLESS = (
+    b"comments",
+    b"interpolationscheme",
+    b"parametrizations",
+    b"meshformat",
+    b"ghostelements",
+)
 
 
 class _Numbering:
     """Finds rows by the labels that a file gives its nodes or elements."""
 
-    def __init__(self, labels: Array) -> None:
-        self.order = np.argsort(labels, kind="stable")
-        self.labels = labels[self.order].astype(np.int64)
+    def __init__(self, labels: Array, rows: Array | None = None) -> None:
+        order = np.argsort(labels, kind="stable")
+        self.labels = labels[order].astype(np.int64)
+        self.order = order if rows is None else rows[order]
         self.unique = bool(np.diff(self.labels).all())
 
     def rows(self, labels: Array) -> Array:
@@ -60,16 +70,33 @@ class _Numbering:
         return np.where(found, self.order.take(places, mode="clip"), -1)
 
 
+@dataclass
+class _Field:
+    """A section of data. At corners, `sizes` has the number of rows of `values` for each label."""
+
+    section: bytes
+    name: str
+    step: bytes
+    partition: bytes
+    labels: Array
+    values: Array
+    sizes: Array | None = None
+
+
 class _Reader:
     """Takes a file's sections in turn. Blocks are (type, rows of label, group, entity, nodes)."""
 
-    def __init__(self, cursor: Cursor, modern: bool, size_type: str) -> None:
-        self.cursor, self.modern, self.size_type = cursor, modern, size_type
+    def __init__(self, source: Source, cursor: Cursor, version: float, size_type: str) -> None:
+        self.source = source
+        self.cursor, self.version, self.size_type = cursor, version, size_type
+        self.modern = version >= 4
         self.nodes: list[tuple[Array, Array]] = [(np.empty(0, np.int64), np.empty((0, 3)))]
         self.blocks: list[tuple[int, Array]] = []
         self.groups: dict[tuple[int, int], list[int]] = {}
         self.names: dict[int, dict[int, str]] = {}
-        self.fields: list[tuple[bool, str, Array, Array]] = []
+        self.borrowed: set[tuple[int, int]] = set()  # entities that partitioning added
+        self.fields: list[_Field] = []
+        self.meshes = 1
         self.notes = b""
 
     def section(self, name: bytes) -> None:
@@ -85,15 +112,16 @@ class _Reader:
                 self._node_blocks() if self.modern else self._node_list()
             case b"elements":
                 self._element_blocks() if self.modern else self._element_list()
-            case b"nodedata" | b"elementdata" as kind:
-                self._field(on_nodes=kind == b"nodedata")
+            case b"nodedata" | b"elementdata" | b"elementnodedata" as kind:
+                self._field(kind)
             case b"parametricnodes":
                 raise FileError("$ParametricNodes cannot be read; save as 4.1, or without them")
             case b"dlcnotes":
                 self.notes = self.cursor.line()
             case other:
                 if other not in _HARMLESS:
-                    notify(f"the Gmsh section {shown(b'$' + name)} was left out")
+                    notify("the Gmsh section {} was left out", about=f"${decoded(name[:40])}")
+                self.meshes += other == b"meshformat"
                 if not self.cursor.skip_past(b"$End" + name):
                     raise ends_early(f"the section {shown(name)} has no end")
                 return
@@ -124,40 +152,55 @@ class _Reader:
             self.names.setdefault(int(found[1]), {})[int(found[2])] = decoded(found[3])
 
     def _entities(self, partitioned: bool) -> None:
+        ghosts = []
         if partitioned:
-            self._ints(2 * self._sizes(2)[1])  # ghost entities
+            ghosts = self._ints(2 * self._sizes(2)[1])[::2]
         for dimension, count in enumerate(self._sizes(4)):
             for _ in range(count):
-                tag, *_ = self._ints(3 if partitioned else 1)
+                tag, *parent = self._ints(3 if partitioned else 1)
                 if partitioned:
                     self._ints(*self._sizes())
-                self.cursor.take(6 if dimension else 3, "f8", "bounds")
+                    if parent[0] > dimension:  # a wall between partitions
+                        self.borrowed.add((dimension, tag))
+                self.cursor.take(6 if dimension or self.version == 4 else 3, "f8", "bounds")
                 self.groups[dimension, tag] = self._ints(*self._sizes())
                 if dimension:
                     self._ints(*self._sizes())
+        top = max((dimension for dimension, _ in self.groups), default=0)
+        self.borrowed |= {(top, tag) for tag in ghosts}
 
     def _node_list(self) -> None:
         labels, points = self.cursor.table(self._count("nodes"), [("i4", 1), ("f8", 3)], "nodes")
         self.nodes.append((labels.ravel(), points))
 
-    def _node_blocks(self) -> None:
-        for _ in range(self._sizes(4)[0]):
-            (dimension, _, parametric), (count,) = self._ints(3), self._sizes()
-            labels = self.cursor.take(count, self.size_type, "nodes").astype(np.int64)
-            width = 3 + (dimension % 4 if parametric else 0)
-            self.nodes.append(
-                (labels, self.cursor.table(count, [("f8", width)], "nodes")[0][:, :3])
+    def _blocks(self) -> Iterator[tuple[int, int, int, int]]:
+        """The dimension, entity, type and count of each block of nodes or elements."""
+        for _ in range(self._sizes(2 if self.version == 4 else 4)[0]):
+            (first, second, kind), (count,) = self._ints(3), self._sizes()
+            yield (
+                (second, first, kind, count) if self.version == 4 else (first, second, kind, count)
             )
 
+    def _node_blocks(self) -> None:
+        for dimension, _, parametric, count in self._blocks():
+            width = 3 + (dimension % 4 if parametric else 0)
+            if self.version == 4:
+                labels, points = self.cursor.table(count, [("i4", 1), ("f8", width)], "nodes")
+            else:
+                labels = self.cursor.take(count, self.size_type, "nodes")
+                (points,) = self.cursor.table(count, [("f8", width)], "nodes")
+            self.nodes.append((labels.ravel().astype(np.int64), points[:, :3]))
+
     def _element_blocks(self) -> None:
-        for _ in range(self._sizes(4)[0]):
-            (dimension, entity, number), (count,) = self._ints(3), self._sizes()
-            columns = [(self.size_type, 1 + _shape(number)[1])]
+        for dimension, entity, number, count in self._blocks():
+            columns = [("i4" if self.version == 4 else self.size_type, 1 + _shape(number)[1])]
             rows = self.cursor.table(count, columns, "elements")[0].astype(np.int64)
+            if (dimension, entity) in self.borrowed:
+                continue
             groups = self.groups.get((dimension, entity)) or [0]
-            if len(groups) > 1:
-                notify("elements that are in several physical groups keep only the first")
-            self.blocks.append((number, np.insert(rows, [1, 1], [abs(groups[0]), entity], axis=1)))
+            self.source.unpack(rows.nbytes * (len(groups) - 1))
+            for group in groups:  # a copy for each, as in version 2
+                self.blocks.append((number, np.insert(rows, [1, 1], [abs(group), entity], axis=1)))
 
     def _element_list(self) -> None:
         count = self._count("elements")
@@ -199,62 +242,93 @@ class _Reader:
         kept = np.pad(rows[:, : 1 + min(tags, 2)], ((0, 0), (0, max(2 - tags, 0))))
         self.blocks.append((number, np.hstack([kept, rows[:, 1 + tags :]], dtype=np.int64)))
 
-    def _field(self, on_nodes: bool) -> None:
+    def _field(self, section: bytes) -> None:
         strings, _, integers = (
             [self.cursor.line() for _ in range(self._count("tags"))] for _ in range(3)
         )
         if len(integers) < 3:
             raise FileError("a section of data does not say how many values it has")
         width, count = (count_in(word, "values") for word in integers[1:3])
-        name = decoded(strings[0].strip(b'"')) if strings else ""
-        labels, values = self.cursor.table(count, [("i4", 1), ("f8", width)], f"rows of {name!r}")
+        name = (decoded(strings[0].strip(b'"')) if strings else "") or "unnamed"
+        what, sizes = f"rows of {name!r}", None
+        if section == b"elementnodedata":
+            labels, sizes, values = self._corner_rows(count, width, what)
+        else:
+            labels, values = self.cursor.table(count, [("i4", 1), ("f8", width)], what)
         if values.size:
-            self.fields.append((on_nodes, name or "unnamed", labels.ravel(), values))
+            step, partition = integers[0], b"".join(integers[3:4])
+            self.fields.append(
+                _Field(section, name, step, partition, labels.ravel(), values, sizes)
+            )
+
+    def _corner_rows(self, count: int, width: int, what: str) -> tuple[Array, Array, Array]:
+        """Rows of a label, a number of nodes, and values for each. Like rows are read together."""
+        cursor = self.cursor
+        if isinstance(cursor, Text):
+            words, lengths = cursor.rows(count, what)
+            starts = starts_of(lengths)
+            labels, sizes = as_integers(words.take(starts[:, None] + [0, 1], mode="clip")).T
+            if not np.array_equal(lengths, 2 + sizes * width):
+                raise FileError(f"some {what} do not have a value for each node")
+            return labels, sizes, words[spans(starts + 2, lengths - 2)].reshape(-1, max(width, 1))
+        runs = [(np.empty((0, 2), np.int64), np.empty((0, width)))]
+        while count:
+            start, size = cursor.at, self._ints(2)[1]
+            check_count(size * width, cursor.left // 8, what)
+            cursor.at, length = start, 8 + 8 * size * width
+            ahead = min(count, cursor.left // length, 4096)
+            heads, values = cursor.table(ahead, [("i4", 2), ("f8", size * width)], what)
+            alike = int(np.logical_and.accumulate(heads[:, 1] == size).sum())
+            runs.append((heads[:alike], values[:alike].reshape(alike * size, width)))
+            cursor.at, count = start + alike * length, count - alike
+        heads, values = map(np.concatenate, zip(*runs, strict=True))
+        return heads[:, 0], heads[:, 1], values
 
 
 def _shape(number: int) -> tuple[Kind, int]:
     if number not in _TYPES:
-        names = [name for name, numbers in _REFUSED.items() if number in numbers]
-        raise unsupported(names or [f"Gmsh type {number}"])
+        raise unsupported([f"Gmsh type {number}"])
     return _TYPES[number]
 
 
 def read(source: Source) -> Contents:
     """Nodes and elements, with physical groups, their names, and fields."""
-    reader = _open(narrowed(source.data))
+    reader = _open(source)
     while line := reader.cursor.line():
         if not line.startswith(b"$"):
             raise FileError(f"expected a Gmsh section, but found {shown(line)}")
         reader.section(line[1:])
     labels, points = map(np.concatenate, zip(*reader.nodes, strict=True))
+    blocks = reader.blocks
+    if reader.meshes > 1:  # each view that Gmsh appends to a file brings the mesh again
+        new = first_equal_rows(np.column_stack([labels, points])) == np.arange(len(labels))
+        labels, points = labels[new], points[new]
+        blocks = list(
+            {(number, rows.tobytes()): (number, rows) for number, rows in blocks}.values()
+        )
     contents = Contents(points, [], notes=reader.notes)
     nodes = _Numbering(labels)
     if not nodes.unique:
         raise FileError("two nodes have the same number")
-    if not reader.blocks:
+    if not blocks:
         return contents
-    blocks = reader.blocks if reader.modern else _without_copies(reader.blocks)
-    elements, labels = _elements(blocks, nodes)
+    elements, numbering = _elements(blocks, nodes, by_label=reader.modern and bool(reader.notes))
     contents.elements.append(elements)
-    numberings = {True: (nodes, contents.point), False: (_Numbering(labels), elements.data)}
-    for on_nodes, name, labels, values in reader.fields:
-        numbering, arrays = numberings[on_nodes]
-        source.unpack(8 * values.shape[1] * (len(numbering.labels) - len(values)))  # the NaNs
-        _place_field(numbering, arrays, name, labels, values)
-    n = 3 if np.isin(elements.kinds, [Kind.TETRAHEDRON, Kind.CURVED_TETRAHEDRON]).any() else 2
-    named = {"group": reader.names.get(n), "facet:group": reader.names.get(n - 1)}
-    contents.names = {key: names for key, names in named.items() if names}
+    contents.names = layer_names(elements.data, DIMENSIONS[elements.kinds], reader.names)
+    for field in _joined_partitions(reader.fields):
+        _place_field(source, contents, nodes if field.section == b"nodedata" else numbering, field)
     return contents
 
 
-def _open(data: bytes) -> _Reader:
+def _open(source: Source) -> _Reader:
+    data = narrowed(source.data)
     found = _FORMAT.search(data, 0, 2**16)
     if not found:
         if data.lstrip().lower().startswith(b"$meshformat") and len(data) < 40:
             raise ends_early("its $MeshFormat is incomplete")
-        raise FileError("not a Gmsh file of version 2.2 or 4.1: it has no valid $MeshFormat")
+        raise FileError("not a Gmsh file of version 2 or 4: it has no valid $MeshFormat")
     version = decoded(found[1]).replace(",", ".")
-    if version != "4.1" and not version.startswith("2"):
+    if not re.fullmatch(r"2(\.\d+)?|4(\.[01])?", version):
         raise FileError(f"Gmsh format {version} cannot be read; save it as 4.1 or 2.2 in Gmsh")
     cursor: Cursor
     if found[2] == b"1":
@@ -263,109 +337,88 @@ def _open(data: bytes) -> _Reader:
         cursor = Text(plain(data))
     if not cursor.skip_past(b"$EndMeshFormat"):
         raise ends_early("its $MeshFormat has no end")
-    return _Reader(cursor, version == "4.1", "u4" if found[3] == b"4" else "u8")
+    return _Reader(source, cursor, float(version), "u4" if found[3] == b"4" else "u8")
 
 
-def _without_copies(blocks: list[tuple[int, Array]]) -> list[tuple[int, Array]]:
-    """Version 2 lists an element once for each physical group that it is in. Keep the first."""
-    rows = np.concatenate([rows[:, 1:3] for _, rows in blocks])
-    kept = np.ones(len(rows), np.bool_)
+def _originals(blocks: list[tuple[int, Array]], groups: Array) -> Array:
+    """For each element, the first of its copies: it is listed once for each group that it is in."""
+    originals = np.arange(len(groups))
     numbers = np.repeat([number for number, _ in blocks], [len(rows) for _, rows in blocks])
     for number in np.unique(numbers):
         chosen = np.flatnonzero(numbers == number)
-        groups = rows[chosen, 0]
-        if groups.min() < groups.max():
+        if np.ptp(groups[chosen]):
             alike = np.concatenate([block[:, 2:] for its, block in blocks if its == number])
-            firsts = first_equal_rows(alike)
-            kept[chosen] = groups[firsts] == groups
-    if kept.all():
-        return blocks
-    notify("elements that are in several physical groups keep only the first")
-    masks = np.split(kept, np.cumsum([len(rows) for _, rows in blocks])[:-1])
-    return [(number, rows[mask]) for (number, rows), mask in zip(blocks, masks, strict=True)]
+            firsts = chosen[first_equal_rows(alike)]
+            originals[chosen] = np.where(groups[firsts] == groups[chosen], chosen, firsts)
+    return originals
 
 
-def _elements(blocks: list[tuple[int, Array]], nodes: _Numbering) -> tuple[Elements, Array]:
-    """All the elements, and the label of each."""
-    shapes = np.array([_shape(number) for number, _ in blocks], np.int8)
+def _elements(
+    blocks: list[tuple[int, Array]], nodes: _Numbering, *, by_label: bool
+) -> tuple[Elements, _Numbering]:
+    """All the elements, in the order of the file or `by_label`, and their numbering."""
+    shapes = np.array([_shape(number) for number, _ in blocks], np.int16)
     kinds, sizes = np.repeat(shapes, [len(rows) for _, rows in blocks], axis=0).T
     labels, groups, entities = np.concatenate([rows[:, :3] for _, rows in blocks]).T
-    named = np.concatenate([rows[:, 3:].ravel() for _, rows in blocks])
+    originals = _originals(blocks, groups)
+    kept = np.flatnonzero(originals == np.arange(len(originals)))
+    if by_label:
+        kept = kept[np.argsort(labels[kept], kind="stable")]
+    rows = np.empty(len(originals), np.int64)
+    rows[kept] = np.arange(len(kept))
+    named = np.concatenate([block[:, 3:].ravel() for _, block in blocks])
+    named = named[spans(starts_of(sizes)[kept], sizes[kept])]
     vertices = nodes.rows(named)
     if (vertices < 0).any():
         raise FileError(f"vertex index out of range: there is no node {named[np.argmin(vertices)]}")
-    elements = Elements(kinds, vertices, sizes)
-    if groups.any():
-        elements.data["group"] = groups.astype(np.int32)
-    if (entities > 1).any() and not np.array_equal(entities, np.maximum(groups, 1)):
-        elements.data["entity"] = entities.astype(np.int32)
-    return elements, labels
+    data = layers(len(kept), rows[originals], groups)
+    tags, entities = np.column_stack([*data.values()] or [0 * kept]), entities[kept]
+    # Entities that only follow from the groups, as those that we write do, say nothing more.
+    implied = (entities_for(tags), np.maximum(tags[:, 0], 1))
+    if (entities > 1).any() and not any(np.array_equal(entities, same) for same in implied):
+        data["entity"] = entities.astype(np.int32)
+    distinct = (labels != labels[originals]) | (originals == np.arange(len(originals)))
+    numbering = _Numbering(labels[distinct], rows[originals][distinct])
+    return Elements(kinds[kept], vertices, sizes[kept], data), numbering
 
 
-def _place_field(
-    numbering: _Numbering, arrays: Arrays, name: str, labels: Array, values: Array
-) -> None:
+def _joined_partitions(fields: list[_Field]) -> list[_Field]:
+    """One field for the sections that hold parts of the same view at the same time."""
+    views: list[list[_Field]] = []
+    latest: dict[tuple[bytes, str, bytes, int], list[_Field]] = {}
+    for field in fields:
+        key = field.section, field.name, field.step, field.values.shape[1]
+        peers = [part for part in latest.get(key, []) if part.partition == field.partition]
+        if key not in latest or any(np.isin(field.labels, part.labels).any() for part in peers):
+            latest[key] = []
+            views.append(latest[key])
+        latest[key].append(field)
+    for first, *rest in views:
+        for name in ("labels", "values", "sizes"):
+            if rest and getattr(first, name) is not None:
+                setattr(first, name, np.concatenate([getattr(f, name) for f in (first, *rest)]))
+    return [parts[0] for parts in views]
+
+
+def _place_field(source: Source, contents: Contents, numbering: _Numbering, field: _Field) -> None:
     """Add a field, with NaN where it has no value. Later time steps get numbered names."""
-    rows = numbering.rows(labels)
-    if not numbering.unique and len(labels) == len(numbering.labels):
-        rows = np.arange(len(labels))  # some programs number each type of element from 1
-    if missing := np.count_nonzero(rows < 0):
-        notify(f"{missing:,} values of {name!r} belong to no node or element, and were left out")
-    field = np.full((len(numbering.labels), values.shape[1]), np.nan)
-    field[rows[rows >= 0]] = values[rows >= 0]
-    arrays[unused_name(name, arrays)] = field[:, 0] if values.shape[1] == 1 else field
-
-
-def write(file: BinaryIO, export: Export) -> None:
-    """Write cells and tagged facets, with their groups and names, and every array as a field."""
-    file.write(b"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n")
-    tags, names = [], []
-    for i, place in enumerate(["cell", "facet"] if len(export.facets) else ["cell"]):
-        groups, named = export.take_tags(place, "group")
-        tags.append((groups, export.take(place, "entity")))
-        dimension = export.mesh.dimension - i
-        names += [f'{dimension} {tag} "{_spelled(name)}"\n' for tag, name in named.items()]
-    if names:
-        file.write(f"$PhysicalNames\n{len(names)}\n{''.join(names)}$EndPhysicalNames\n".encode())
-    packer = Packer(export, storable=lambda _: np.float64, widths=(1, 3, 9), spelling=_spelled)
-    point = packer.columns("point")
-    blocks, cell = packer.joined_elements()
-    file.write(b"$Nodes\n%d\n" % len(export.points))
-    write_rows(file, "%d %r %r %r", _labels(1, len(export.points)), export.points)
-    file.write(b"$EndNodes\n")
-    _write_elements(file, blocks, [*tags, (None, None)])
-    _write_fields(file, "NodeData", point)
-    _write_fields(file, "ElementData", cell)
-    if notes := packer.notes():
-        file.write(b"$DlcNotes\n%b\n$EndDlcNotes\n" % notes)
-
-
-def _write_elements(
-    file: BinaryIO, blocks: list[Array], tags: list[tuple[Array | None, Array | None]]
-) -> None:
-    file.write(b"$Elements\n%d\n" % sum(map(len, blocks)))
-    first = 1
-    for block, (group, entity) in zip(blocks, tags, strict=False):
-        group = np.zeros(len(block), np.int32) if group is None else group
-        # Gmsh gives groups to whole entities, so each group needs an entity of its own.
-        entity = np.maximum(group, 1) if entity is None else entity
-        template = f"%d {_SIMPLEX_TYPES[block.shape[1]]} 2 %d %d" + " %d" * block.shape[1]
-        write_rows(file, template, _labels(first, len(block)), group, entity, block + 1)
-        first += len(block)
-    file.write(b"$EndElements\n")
-
-
-def _write_fields(file: BinaryIO, section: str, arrays: Arrays) -> None:
-    for name, values in arrays.items():
-        width = values.size // len(values)
-        file.write(f'${section}\n1\n"{name}"\n1\n0\n3\n0\n{width}\n{len(values)}\n'.encode())
-        write_rows(file, "%d" + " %r" * width, _labels(1, len(values)), values)
-        file.write(f"$End{section}\n".encode())
-
-
-def _labels(first: int, count: int) -> Array:
-    return np.arange(first, first + count)
-
-
-def _spelled(name: str) -> str:
-    return one_line(name).replace('"', "'") or "_"
+    elements, values = contents.elements[0], field.values
+    rows = numbering.rows(field.labels)
+    if not numbering.unique and len(rows) == len(numbering.labels):
+        rows = np.sort(numbering.order)  # some programs number each type of element from 1
+    if (rows < 0).any():
+        notify("values of {} that belong to no node or element were left out", about=field.name)
+    if field.section == b"nodedata":
+        arrays, count = contents.point, len(contents.points)
+    elif field.sizes is None:
+        arrays, count = elements.data, len(elements.sizes)
+    else:
+        arrays, count = elements.corner, len(elements.vertices)
+        # A view may be of a higher order than its mesh. In both, the corners come first.
+        shared = np.minimum(field.sizes, elements.sizes[rows]) * (rows >= 0)
+        values = values[spans(starts_of(field.sizes), shared)]
+        rows = spans(starts_of(elements.sizes)[rows], shared)
+    source.unpack(8 * values.shape[1] * (count - len(values)))  # the NaNs
+    filled = np.full((count, values.shape[1]), np.nan)
+    filled[rows[rows >= 0]] = values[rows >= 0]
+    arrays[unused_name(field.name, arrays)] = filled[:, 0] if values.shape[1] == 1 else filled

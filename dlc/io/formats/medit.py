@@ -1,7 +1,9 @@
 """Medit's .mesh and its binary form .meshb, with the fields of a .sol file beside them."""
 
+import io
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -12,6 +14,7 @@ from dlc.errors import FileError
 from dlc.io.contents import Arrays, Contents, Elements, Kind, unsupported, unused_name
 from dlc.io.cursors import Binary, Cursor, Text, count_in
 from dlc.io.export import Export
+from dlc.io.formats import plain_name
 from dlc.io.source import Source, ends_early
 from dlc.io.text import decoded, plain, shown, uncommented, write_rows
 
@@ -23,19 +26,29 @@ _CODES = {
     "TrianglesP2": 24, "EdgesP2": 25, "QuadrilateralsQ2": 27, "TetrahedraP2": 30,
     "HexahedraQ2": 33, "Pyramids": 49, "End": 54, "Tangents": 59, "Normals": 60,
     "TangentAtVertices": 61, "SolAtVertices": 62, "PrismsP2": 86, "PyramidsP2": 87,
+    "SolAtEdges": 63, "SolAtTriangles": 64, "SolAtQuadrilaterals": 65, "SolAtTetrahedra": 66,
+    "SolAtPrisms": 67, "SolAtHexahedra": 68, "SolAtPyramids": 26,
 }  # fmt: skip
 _ELEMENTS = {
     "edges": (Kind.POLYLINE, 2),
     "triangles": (Kind.POLYGON, 3),
     "quadrilaterals": (Kind.POLYGON, 4),
     "tetrahedra": (Kind.TETRAHEDRON, 4),
+    "hexahedra": (Kind.HEXAHEDRON, 8),
+    "prisms": (Kind.PRISM, 6),
+    "pentahedra": (Kind.PRISM, 6),
+    "pyramids": (Kind.PYRAMID, 5),
     "edgesp2": (Kind.CURVED_LINE, 3),
     "trianglesp2": (Kind.CURVED_TRIANGLE, 6),
     "quadrilateralsq2": (Kind.CURVED_QUADRILATERAL, 9),
     "tetrahedrap2": (Kind.CURVED_TETRAHEDRON, 10),
+    "hexahedraq2": (Kind.CURVED_HEXAHEDRON, 27),
+    "prismsp2": (Kind.CURVED_PRISM, 18),
+    "pyramidsp2": (Kind.CURVED_PYRAMID, 14),
 }
-_REFUSED = {"hexa": "hexahedron", "prism": "prism (wedge)", "penta": "prism (wedge)"}
-_REFUSED |= {"pyramid": "pyramid"}
+_OTHER_CELLS = re.compile(
+    r"(triangles|quadrilaterals|tetrahedra|hexahedra|prisms|pyramids)[pq]\d|poly(gons|hedra).*"
+)
 _SIMPLICES = {2: "Edges", 3: "Triangles", 4: "Tetrahedra"}
 # Where each entry of a symmetric tensor stands in Medit's order: xx xy yy xz yz zz.
 _SYMMETRIC = {2: [0, 1, 1, 2], 3: [0, 1, 3, 1, 2, 4, 3, 4, 5]}
@@ -58,7 +71,8 @@ class _Reader:
         self.offset = "i8" if version >= 3 else "i4"
         self.integer = "i8" if version == 4 else "i4"
         self.contents = Contents(np.empty((0, 3)), [])
-        self.fields: Arrays = {}
+        self.elements: dict[str, Elements] = {}
+        self.fields: dict[str, Arrays] = {}  # by the keyword of what they are on
         skipped = [word for word in self._keywords() if not self._section(word.lower())]
         if skipped:
             notify(f"these Medit sections were left out: {', '.join(map(repr, skipped[:8]))}")
@@ -104,12 +118,13 @@ class _Reader:
             rows, tags = self.cursor.table(
                 count, [(self.integer, size), (self.integer, 1)], keyword
             )
-            self.contents.elements.append(Elements.alike(kind, rows - 1, {"group": tags.ravel()}))
-        elif keyword == "solatvertices":
-            self._solutions(count)
+            self.elements[keyword] = Elements.alike(kind, rows - 1, {"group": tags.ravel()})
+            self.contents.elements.append(self.elements[keyword])
+        elif keyword.removeprefix("solat") in ("vertices", *_ELEMENTS):
+            self._solutions(count, self.fields.setdefault(keyword.removeprefix("solat"), {}))
         elif count and not keyword.startswith("meshversion"):
-            if refused := [name for start, name in _REFUSED.items() if keyword.startswith(start)]:
-                raise unsupported(refused)
+            if _OTHER_CELLS.fullmatch(keyword):
+                raise unsupported([f"Medit {keyword}"])
             if isinstance(self.cursor, Text):
                 self._skip_numbers(self.cursor)
             return False
@@ -129,7 +144,7 @@ class _Reader:
         found = keyword.search(words.text, words.starts[words.at] - 1)
         words.at = int(np.searchsorted(words.starts, found.start() if found else 0))
 
-    def _solutions(self, count: int) -> None:
+    def _solutions(self, count: int, fields: Arrays) -> None:
         d = self.dimension
         kinds = self.cursor.take(int(self.cursor.take(1, "i4", "fields")[0]), "i4", "fields")
         widths = {1: 1, 2: d, 3: d * (d + 1) // 2, 4: d * d}
@@ -138,56 +153,136 @@ class _Reader:
             values = (
                 values[:, 0] if kind == 1 else values[:, _SYMMETRIC[d]] if kind == 3 else values
             )
-            self.fields[unused_name("sol", self.fields)] = values
+            fields[unused_name("sol", fields)] = values
 
 
 def read(source: Source) -> Contents:
     """Vertices and elements, with their references as "group" and any solution as "sol"."""
     reader = _Reader(source.data)
-    contents = reader.contents
-    contents.point |= reader.fields or _fields_beside(source, len(contents.points))
-    return contents
-
-
-def _fields_beside(source: Source, count: int) -> Arrays:
-    for path in (source.path.with_suffix(".sol"), source.path.with_suffix(".solb")):
-        if path.exists():
+    if reader.fields:
+        _attach(reader, reader.fields)
+        return reader.contents
+    own = Path(source.name)
+    for suffix in (".solb", ".sol") if own.suffix.lower() == ".meshb" else (".sol", ".solb"):
+        if source.path.with_name(name := own.stem + suffix).exists():
             try:
-                fields = _Reader(source.beside(path.name)).fields
-                if any(len(values) != count for values in fields.values()):
-                    raise FileError("it is for another number of vertices")
+                _attach(reader, _Reader(source.beside(name)).fields)
+                break
             except (ValueError, KeyError) as error:
-                notify(f"{path.name} was left out: {error}")
-            else:
-                return fields
-    return {}
+                notify(f"{name} was left out: {error}")
+    return reader.contents
+
+
+def _attach(mesh: _Reader, fields: dict[str, Arrays]) -> None:
+    """Put solutions on the vertices or elements that they are for, if all of them fit."""
+    if not fields:
+        raise FileError("it has no solution on vertices or elements")
+    places = {keyword: (part.data, len(part.sizes)) for keyword, part in mesh.elements.items()}
+    places["vertices"] = mesh.contents.point, len(mesh.contents.points)
+    for keyword, arrays in fields.items():
+        if keyword not in places or any(len(v) != places[keyword][1] for v in arrays.values()):
+            raise FileError(f"the solution is for another number of {keyword}")
+    for keyword, arrays in fields.items():
+        places[keyword][0].update(arrays)
+
+
+class _Writer:
+    """Writes sections with double precision. mmg reads binary files only up to version 2."""
+
+    def __init__(self, file: BinaryIO, dimension: int, *, binary: bool, size: int) -> None:
+        self.file, self.binary = file, binary
+        self.offset = np.dtype("<i4" if size < 2**31 - 2**12 else "<i8")
+        if binary:
+            file.write(np.array([1, 2 if self.offset.itemsize == 4 else 3], "<i4").tobytes())
+            self._binary("Dimension", [dimension], b"")
+        else:
+            file.write(f"MeshVersionFormatted 2\n\nDimension {dimension}\n".encode())
+
+    def section(self, keyword: str, tables: list[Array], kinds: list[int] | None = None) -> None:
+        """Write tables side by side. A solution has the `kinds` of its fields."""
+        count, listed = len(tables[0]), [len(kinds), *kinds] if kinds else []
+        tables = [table.reshape(count, -1) for table in tables]
+        if self.binary:
+            types = [("", "<f8" if t.dtype.kind == "f" else "<i4", t.shape[1:]) for t in tables]
+            records = np.empty(count, types)
+            for name, table in zip(records.dtype.names or (), tables, strict=True):
+                records[name] = table
+            self._binary(keyword, [count, *listed], records.tobytes())
+        else:
+            line = " ".join(map(str, listed)) + "\n" * bool(listed)
+            self.file.write(f"\n{keyword}\n{count}\n{line}".encode())
+            write_rows(self.file, " ".join(["%r"] * sum(t.shape[1] for t in tables)), *tables)
+
+    def end(self) -> None:
+        code = np.array(_CODES["End"], "<i4").tobytes() + bytes(self.offset.itemsize)
+        self.file.write(code if self.binary else b"\nEnd\n")
+
+    def _binary(self, keyword: str, numbers: list[int], body: bytes) -> None:
+        following = self.file.tell() + 4 + self.offset.itemsize + 4 * len(numbers) + len(body)
+        self.file.write(np.array((_CODES[keyword], following), f"<i4,{self.offset.str}").tobytes())
+        self.file.writelines([np.array(numbers, "<i4").tobytes(), body])
 
 
 def write(file: BinaryIO, export: Export) -> None:
-    """Write version 2, which has double precision, with "group" as the references."""
-    tables = {"Vertices": (export.points, export.take("point", "group"))}
+    """Write the mesh with "group" as its references, and its metric or its "sol" beside it."""
+    binary = export.target == ".meshb"
+    # mmg looks for a .sol beside a .meshb too, but one that a .mesh has must not be replaced.
+    stem = Path(plain_name(export.path)).stem
+    taken = any(export.path.with_name(stem + other).exists() for other in (".mesh", ".solb"))
+    name = stem + (".solb" if binary and taken else ".sol")
+    d, solutions = _take_solutions(export, name)
+    tables = {"Vertices": (export.points[:, :d], export.take("point", "group"))}
     for place, block in {"facet": export.take_facets(), "cell": export.cells}.items():
         if len(block):
             tables[_SIMPLICES[block.shape[1]]] = (block + 1, export.take(place, "group"))
-    binary = export.target == ".meshb"
-    if binary:  # version 3 is version 2 with offsets of 64 bits
-        file.write(np.array([1, 3, _CODES["Dimension"], 24, 0, 3], "<i4").tobytes())
-    else:
-        file.write(b"MeshVersionFormatted 2\n\nDimension 3\n")
+    size = sum(rows.nbytes + 4 * len(rows) for rows, _ in tables.values())
+    writer = _Writer(file, d, binary=binary, size=size)
     for keyword, (rows, tags) in tables.items():
-        tags = np.zeros(len(rows), np.int32) if tags is None else tags
-        if binary:
-            _write_binary(file, keyword, rows, tags)
-        else:
-            file.write(f"\n{keyword}\n{len(rows)}\n".encode())
-            write_rows(file, "%r " * rows.shape[1] + "%d", rows, tags)
-    file.write(np.array([_CODES["End"], 0, 0], "<i4").tobytes() if binary else b"\nEnd\n")
+        writer.section(keyword, [rows, np.zeros(len(rows), np.int32) if tags is None else tags])
+    writer.end()
+    if solutions:
+        size = sum(values.nbytes for fields in solutions.values() for _, values in fields)
+        writer = _Writer(beside := io.BytesIO(), d, binary=name.endswith("b"), size=size)
+        for place, fields in solutions.items():
+            on = "Vertices" if place == "point" else _SIMPLICES[export.cells.shape[1]]
+            writer.section(f"SolAt{on}", [v for _, v in fields], [kind for kind, _ in fields])
+        writer.end()
+        export.beside[name] = beside.getvalue()
+    elif export.path.with_name(name).exists():
+        notify(f"the {name} that lies beside the mesh is an earlier one, and may not fit it")
 
 
-def _write_binary(file: BinaryIO, keyword: str, rows: Array, tags: Array) -> None:
-    dtype = "<f8" if rows.dtype.kind == "f" else "<i4"
-    records = np.empty(len(rows), [("row", dtype, rows.shape[1]), ("tag", "<i4")])
-    records["row"], records["tag"] = rows, tags
-    header = (_CODES[keyword], file.tell() + 16 + records.nbytes, len(rows))
-    file.write(np.array(header, "<i4,<i8,<i4").tobytes())
-    file.write(records.data)
+def _take_solutions(export: Export, file: str) -> tuple[int, dict[str, list[tuple[int, Array]]]]:
+    """The dimension of space, and for each place the kind and values of its fields."""
+    mesh = export.mesh
+    own = {
+        (place, name): values.reshape(len(values), -1)
+        for place in ("point", "cell")
+        for name, values in export.arrays[place].items()
+        if re.fullmatch(r"sol(\.\d+)?", name) and values.dtype.kind in "iuf"
+    }
+    planar = mesh.dimension == 2 and not export.points[:, 2].any()
+    if isinstance(mesh.metric, np.ndarray) and (d := mesh.metric.shape[1]) in (2, 3):
+        place = "point" if mesh.metric_on == "vertices" else "cell"
+        tensors = mesh.metric.reshape(-1, d * d)
+        if np.array_equal(own.get((place, "sol"), ()), tensors):
+            del export.arrays[place]["sol"]
+        export.geometry_kept = True
+        notify(f"the metric is in {file}, where mmg finds it; dlc takes it with --metric sol")
+        return d, {place: [_solution(tensors, d)]}  # alone, since mmg takes one field
+    d = 2 if planar and any(values.shape[1] in (2, 4) for values in own.values()) else 3
+    solutions: dict[str, list[tuple[int, Array]]] = {}
+    for (place, name), values in own.items():
+        if values.shape[1] in (1, d, d * d):
+            solutions.setdefault(place, []).append(_solution(values, d))
+            del export.arrays[place][name]
+    return d, solutions
+
+
+def _solution(values: Array, d: int) -> tuple[int, Array]:
+    """Medit's number for a scalar, vector, symmetric or full tensor, and its own columns."""
+    values = values.astype(np.float64)
+    if values.shape[1] != d * d:
+        return 1 if values.shape[1] == 1 else 2, values
+    lower = values[:, np.ravel_multi_index(np.tril_indices(d), (d, d))]
+    return (3, lower) if np.array_equal(lower[:, _SYMMETRIC[d]], values) else (4, values)

@@ -83,16 +83,34 @@ def read(source: Source) -> Contents:
     statements = _Statements(_without_comments(text).replace(b"\\\n", b" ") + b"\n")
     vertices = statements.table(_VERTEX, 3)
     contents = Contents(vertices[:, :3], [], unterminated=text[-1:].isdigit())
-    if vertices.shape[1] in (6, 7):
-        contents.point["color"] = as_color(vertices[:, 3:])
+    if (color := _colors(vertices, text)) is not None:
+        contents.point["color"] = color
     faces = np.flatnonzero(statements.kinds == _FACE)
     tags = _read_others(statements, faces, contents)
     if len(faces):
-        contents.elements.append(_read_faces(statements, faces, contents))
+        contents.elements.append(_read_faces(statements, faces, contents, text[-1:] != b"\n"))
         contents.elements[0].data = tags
     elif not len(vertices):
         raise FileError("not an OBJ mesh: it has no vertices and no faces")
     return contents
+
+
+def _colors(vertices: Array, text: bytes) -> Array | None:
+    """The colours after the coordinates, or those that ZBrush lists in comments, after a mask."""
+    if vertices.shape[1] in (6, 7):
+        missing = np.isnan(vertices[:, 3:])
+        if bare := np.count_nonzero(missing[:, :3].any(axis=1)):
+            notify(f"{bare:,} vertices have no colour, though others do, and were made white")
+        return np.where(missing, np.uint8(255), as_color(vertices[:, 3:]))
+    if vertices.shape[1] > 4:
+        notify("numbers after the coordinates of vertices are no colour, and were left out")
+    if b"#MRGB " not in text:
+        return None
+    digits = b"".join(re.findall(rb"^#MRGB +([0-9a-fA-F]+) *$", text, re.M))
+    if len(digits) != 8 * len(vertices):
+        notify("ZBrush's #MRGB colours were left out, since there is not one for each vertex")
+        return None
+    return np.frombuffer(bytes.fromhex(digits.decode()), np.uint8).reshape(-1, 4)[:, 1:]
 
 
 def _without_comments(text: bytes) -> bytes:
@@ -105,9 +123,11 @@ def _without_comments(text: bytes) -> bytes:
     return re.sub(rb"#[^\n]*", kept, text) if b"#" in text else text
 
 
-def _read_faces(statements: _Statements, lines: Array, contents: Contents) -> Elements:
+def _read_faces(statements: _Statements, lines: Array, contents: Contents, cut: bool) -> Elements:
     sizes = statements.widths[lines]
-    statements.require(lines, sizes >= 3, "needs 3 vertices")
+    # A face of two vertices is a stray, unless the file stops in it.
+    last = (lines == len(statements.kinds) - 1) & cut
+    statements.require(lines, sizes >= np.where(last, 3, 1), "needs 3 vertices")
     indices = _corner_indices(statements, lines, int(sizes.sum()))
     vertices = _resolved(statements, lines, indices[0], _VERTEX)
     count = len(contents.points)
@@ -191,7 +211,7 @@ def _read_others(statements: _Statements, faces: Array, contents: Contents) -> d
 def write(file: BinaryIO, export: Export) -> None:
     """Write vertices exactly, with colours, UVs, normals, objects, groups and materials."""
     export.reduce_to_surface()
-    if library := export.header.pop("mtllib", ""):
+    if library := export.take_reference("mtllib"):
         file.write(f"mtllib {one_line(library)}\n".encode())
     color = export.take("point", "color")
     if color is not None and (color[:, 3:] == 255).all():

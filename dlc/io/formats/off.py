@@ -9,9 +9,10 @@ from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.io.contents import Contents, Elements, Kind, as_color
+from dlc.io.counted_lists import counted_rows
 from dlc.io.cursors import Text, count_in
 from dlc.io.export import Export
-from dlc.io.ragged import counted_rows, spans, starts_of
+from dlc.io.ragged import spans, starts_of
 from dlc.io.source import Source, ends_early
 from dlc.io.text import as_integers, plain, uncommented, write_rows
 

@@ -9,13 +9,14 @@ import numpy as np
 from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.errors import FileError
-from dlc.io.contents import Arrays, Contents, Elements, Kind, as_color, unused_name
+from dlc.io.contents import NOTES, Arrays, Contents, Elements, Kind, as_color, unused_name
+from dlc.io.counted_lists import find_lists
 from dlc.io.cursors import count_in
 from dlc.io.export import Export
-from dlc.io.packing import NOTES, Packer
-from dlc.io.ragged import find_lists, spans
+from dlc.io.packing import Packer
+from dlc.io.ragged import spans
 from dlc.io.source import Source, check_count, ends_early
-from dlc.io.text import as_integers, decoded, narrowed, numbers, one_line, plain, shown
+from dlc.io.text import as_integers, decoded, narrowed, numbers, one_line, plain, shown, write_rows
 
 _TYPES = {
     "char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4",
@@ -23,6 +24,8 @@ _TYPES = {
     "int32": "i4", "uint32": "u4", "int64": "i8", "uint64": "u8", "float32": "f4", "float64": "f8",
 }  # fmt: skip
 _TYPE_NAMES = {code: name for name, code in reversed(_TYPES.items())}
+_TYPE_NAMES |= {"i1": "int8", "u1": "uint8", "u2": "uint16"}  # meshio takes uchar to be signed
+_MOST_TEXT = 1_000_000  # numbers, which take about a second to write
 _ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 _INDEX_NAMES = ("vertex_indices", "vertex_index")
 _EDGES = "edge_data"  # trimesh fails on an element called "edge" that has values
@@ -193,7 +196,7 @@ def _collect(contents: Contents, name: str, scalars: Arrays, lists: Lists) -> No
         ends = as_integers(np.column_stack([scalars.pop("vertex1"), scalars.pop("vertex2")]))
         contents.elements.append(Elements.alike(Kind.POLYLINE, ends, _arrays(scalars, lists, keys)))
     else:
-        notify(f"the PLY element {name!r} was left out")
+        notify("the PLY element {} was left out", about=name)
 
 
 def _strips(vertices: Array, sizes: Array, data: Arrays) -> Elements:
@@ -220,12 +223,15 @@ def _arrays(scalars: Arrays, lists: Lists, keys: dict[str, str]) -> Arrays:
         if sizes.min() == sizes.max() > 0:
             arrays[unused_name(name, arrays)] = items.reshape(len(sizes), -1)
         else:
-            notify(f"the PLY property {name!r} was left out, since its lists differ in length")
+            notify("the PLY property {} was left out, since its lists differ in length", about=name)
     return arrays | scalars
 
 
 def write(file: BinaryIO, export: Export) -> None:
-    """Write binary PLY with double coordinates. Values on facets or hinges go on edges."""
+    """Write PLY with double coordinates. Values on facets or hinges go on edges.
+
+    It is binary, but for a small mesh with values on its faces, which meshio reads only as text.
+    """
     export.reduce_to_surface(edges=True)
     packer = Packer(export, storable=_storable, widths=(1,), spelling=_spelled)
     vertex = dict(zip("xyz", export.points.T, strict=True)) | _properties(export, packer, "point")
@@ -239,13 +245,18 @@ def write(file: BinaryIO, export: Export) -> None:
         taken = {*face, *elements[_EDGES]}
         elements[_EDGES] |= packer.columns("facet" if on_facets else "hinge", reserved=taken)
         packer.note_padding({"cell": face, "facet": elements[_EDGES]})
-    _write_header(file, elements, export.header.pop("texture", ""), packer.notes())
+    texture = "" if export.painted else export.take_reference("texture")
+    size = sum(values.size for properties in elements.values() for values in properties.values())
+    text = len(face) > 1 and "texcoord" not in face and len(elements) == 2 and size <= _MOST_TEXT
+    _write_header(file, elements, texture, packer.notes(), text)
     for properties in elements.values():
-        _write_records(file, list(properties.values()))
+        (_write_lines if text else _write_records)(file, list(properties.values()))
 
 
-def _write_header(file: BinaryIO, elements: dict[str, Arrays], texture: str, notes: bytes) -> None:
-    lines = ["ply", "format binary_little_endian 1.0"]
+def _write_header(
+    file: BinaryIO, elements: dict[str, Arrays], texture: str, notes: bytes, text: bool
+) -> None:
+    lines = ["ply", f"format {'ascii' if text else 'binary_little_endian'} 1.0"]
     if texture:
         lines.append(f"comment TextureFile {one_line(texture)}")
     # Some readers stop at "end_header" wherever it stands.
@@ -262,7 +273,7 @@ def _write_header(file: BinaryIO, elements: dict[str, Arrays], texture: str, not
 
 def _texcoord(export: Export) -> Arrays:
     """UVs that have seams, as the list of floats that other programs expect on each face."""
-    uv = export.take("corner", "uv")
+    uv = None if export.painted else export.take("corner", "uv")
     if uv is None:
         return {}
     if any(place == "point" for place, _ in export.results) and "texture" not in export.header:
@@ -281,7 +292,9 @@ def _properties(export: Export, packer: Packer, place: str, *more: str) -> Array
     properties: Arrays = {}
     reserved = {"x", "y", "z", "texcoord", *_INDEX_NAMES}
     for meaning, spellings in _GROUPS.items():
-        if (values := export.take(place, meaning)) is not None:
+        # Other programs would show a texture or the faces' colours in place of the new ones.
+        hiding = export.painted and (meaning == "uv" or (place, meaning) == ("cell", "color"))
+        if not hiding and (values := export.take(place, meaning)) is not None:
             spelling = next(names for names in spellings if len(names) == values.shape[1])
             properties |= zip(spelling, values.T.astype(_storable(values)), strict=True)
     return properties | packer.columns(place, *more, reserved=reserved | set(properties))
@@ -290,13 +303,18 @@ def _properties(export: Export, packer: Packer, place: str, *more: str) -> Array
 def _storable(values: Array) -> np.dtype:
     if values.dtype.kind == "f":
         return np.dtype("f4" if values.dtype.itemsize <= 4 else "f8")
-    if values.dtype.itemsize < 8:
+    if values.dtype.itemsize < 8 and values.dtype != np.int16:  # meshio lacks that one
         return values.dtype
     return np.dtype("i4" if values.min() >= -(2**31) and values.max() < 2**31 else "f8")
 
 
 def _spelled(name: str) -> str:
     return re.sub(r"[^!-~]", "_", name).replace("end_header", "end-header") or "_"
+
+
+def _write_lines(file: BinaryIO, properties: list[Array]) -> None:
+    fields = [f"{v.shape[1]}{' %r' * v.shape[1]}" if v.ndim == 2 else "%r" for v in properties]
+    write_rows(file, " ".join(fields), *properties)
 
 
 def _write_records(file: BinaryIO, properties: list[Array]) -> None:

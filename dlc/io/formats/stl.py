@@ -103,6 +103,7 @@ def _read_text(original: bytes) -> Contents:
     if len(labels) > 1:
         tags, contents.names["group"] = numbered(labels)
         polygons.data["group"] = np.repeat(tags, counts)
+        contents.bodies = np.repeat(np.repeat(np.arange(len(counts)), counts), sizes)
     return contents
 
 

@@ -9,8 +9,9 @@ from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 import numpy as np
 
 from dlc._arrays import Array
+from dlc._notices import notify
 from dlc.errors import FileError
-from dlc.io.contents import Contents
+from dlc.io.contents import Contents, picked
 from dlc.io.export import Export
 from dlc.io.markup import attribute, parse_xml
 from dlc.io.scenes import Node, Shape, flatten
@@ -21,7 +22,13 @@ _MODEL = "3D/3dmodel.model"
 _SCHEMAS = "http://schemas.microsoft.com/3dmanufacturing"
 _PACKAGE = "http://schemas.openxmlformats.org/package/2006"
 _UNITS = ("micron", "millimeter", "centimeter", "inch", "foot", "meter")
+_SLICER = "metadata/slic3r_pe_model.config"
+_UNDERSTOOD = ("/core/", "/material/", "/production/", "/trianglesets/")  # in a schema's address
 _BATCH = 30_000  # words are turned into numbers this many at a time
+
+
+# For each object's id: the role, and the first and last triangle, of what is no part of its shape.
+Helpers = dict[str, list[tuple[str, int, int]]]
 
 
 class _Numbers:
@@ -50,11 +57,17 @@ class _Numbers:
 class _Part:
     """Reads one model part, element by element, into the nodes of a scene."""
 
-    def __init__(self, name: str, nodes: dict[Hashable, Node], materials: dict[str, int]) -> None:
+    def __init__(
+        self, name: str, nodes: dict[Hashable, Node], materials: dict[str, int], helpers: Helpers
+    ) -> None:
+        self.helpers = helpers
         self.name, self.nodes, self.materials, self.unit = name, nodes, materials, "millimeter"
         self.build = self.node = Node()
         self.properties: dict[int, list[tuple[str, str | list[float]]]] = {}
         self.group: list[tuple[str, str | list[float]]] = []
+        self.layered: dict[
+            int, tuple[list[int], list[list[int]]]
+        ] = {}  # groups, and indices in each
         self._begin({})
 
     def _begin(self, attributes: dict[str, str]) -> None:
@@ -89,22 +102,61 @@ class _Part:
                 )
             case "tex2coord":
                 self.group.append(("", [float(given["u"]), float(given["v"])]))
+            case "multiproperties":
+                self.layered[int(given["id"])] = [*map(int, given["pids"].split())], []
+            case "multi":
+                groups, rows = next(reversed(self.layered.values()))
+                rows.append(
+                    [*map(int, given["pindices"].split()), *[0] * len(groups)][: len(groups)]
+                )
+            case "compositematerials" | "beamlattice" | "triangleset" | "slicestack" as kind:
+                notify("the 3MF element {} was left out", about=kind)
+            case "booleanshape" | "displacementmesh" | "mirrormesh" | "levelset" as kind:
+                raise FileError(f"it has a {kind}, which cannot be read; export a plain mesh")
             case "model":
                 self.unit = given.get("unit", self.unit)
+                for prefix in given.get("requiredextensions", "").split():
+                    schema = given.get(f"xmlns:{prefix}", prefix)
+                    if not any(known in schema for known in _UNDERSTOOD):
+                        raise FileError(
+                            f"it requires the 3MF extension {schema!r}, which cannot be read; "
+                            "export a plain mesh"
+                        )
 
     def end(self, tag: str) -> None:
-        if tag.endswith("mesh") and self.count:
+        if not (tag.endswith("mesh") and self.count):
+            return
+        label, role = self.object.get("name") or self.object["id"], self.object.get("type", "model")
+        whole = [] if role in ("model", "surface") else [(role, 0, self.count)]
+        kept = np.ones(self.count, np.bool_)
+        for role, first, last in whole + self.helpers.get(self.object["id"], []):
+            notify(f"the triangles of type {role!r} in the object {{}} were left out", about=label)
+            kept[first : last + 1] = False
+        if kept.any():
             shape = Shape(self.points.rows(), self.triangles.rows())
             shape.labels["object"] = self.object.get("name", "")
-            self._paint(shape)
+            for table in self._layers():
+                self._paint(shape, table)
+            shape.triangles = shape.triangles[kept]
+            shape.cell, shape.corner = picked(shape.cell, kept), picked(shape.corner, kept)
             self.node.shapes.append(shape)
 
-    def _paint(self, shape: Shape) -> None:
-        """Give each corner its colour or UV, and each triangle the name of its material."""
+    def _layers(self) -> Iterator[Array]:
+        """For each layer of paint, from the bottom: each triangle's group and three indices."""
         own = [int(self.object.get("pid", -1)), *[int(self.object.get("pindex", 0))] * 3]
         table = np.tile(own, (self.count, 1))
         painted = np.array(self.painted).reshape(-1, 5)
         table[painted[:, 0]] = painted[:, 1:]
+        yield table
+        for number in set(np.unique(table[:, 0]).tolist()) & set(self.layered):
+            rows, (groups, indices) = table[:, 0] == number, self.layered[number]
+            for group, column in zip(groups, np.transpose(indices), strict=True):
+                layer = np.full_like(table, -1)
+                layer[rows, 0], layer[rows, 1:] = group, column[table[rows, 1:]]
+                yield layer
+
+    def _paint(self, shape: Shape, table: Array) -> None:
+        """Give each corner its colour or UV, and each triangle the name of its material."""
         for group in set(np.unique(table[:, 0]).tolist()) & set(self.properties):
             rows = table[:, 0] == group
             labels, values = zip(*self.properties[group], strict=True)
@@ -148,7 +200,8 @@ def read(source: Source) -> Contents:
         while waiting:
             if waiting[0] not in members:
                 raise FileError(f"not a whole 3MF file: it has no part {waiting[0]!r}")
-            parts.append(part := _Part(waiting[0], nodes, materials))
+            helpers = {} if parts else _slicer_helpers(archive, members)
+            parts.append(part := _Part(waiting[0], nodes, materials, helpers))
             parse_xml(_chunks(archive, members[part.name]), part.start, part.end)
             wanted = {key for node in (parts[0].build, *nodes.values()) for key, _ in node.children}
             names = {key[0] for key in wanted if isinstance(key, tuple)}
@@ -164,6 +217,22 @@ def read(source: Source) -> Contents:
         if (color == color[:, :1]).all():
             faces.data["color"] = faces.corner.pop("color")[::3]
     return contents
+
+
+def _slicer_helpers(archive: ZipFile, members: dict[str, str]) -> Helpers:
+    """PrusaSlicer keeps its modifiers among an object's triangles, and tells them apart here."""
+    helpers: Helpers = {}
+    opened: dict[str, dict[str, str]] = {}
+
+    def start(tag: str, given: dict[str, str]) -> None:
+        opened[tag] = given
+        if given.get("key") == "volume_type" and given["value"] != "ModelPart":
+            first, last = (int(opened["volume"][end]) for end in ("firstid", "lastid"))
+            helpers.setdefault(opened["object"]["id"], []).append((given["value"], first, last))
+
+    if _SLICER in members:
+        parse_xml(_chunks(archive, members[_SLICER]), start, lambda _: None)
+    return helpers
 
 
 def _root_name(archive: ZipFile, members: dict[str, str]) -> str:

@@ -7,14 +7,19 @@ from urllib.parse import quote, unquote
 import numpy as np
 
 from dlc._arrays import Array
-from dlc._notices import notify
 from dlc.errors import FileError
-from dlc.io.contents import Arrays, Contents, as_color, unused_name
+from dlc.io.contents import NOTES, Arrays, Contents, as_color, image_volume, unused_name
+from dlc.io.counted_lists import counted_rows
 from dlc.io.cursors import Binary, Cursor, Text, count_in
 from dlc.io.export import Export
-from dlc.io.formats.vtk_cells import vtk_arrays, vtk_elements
-from dlc.io.packing import NOTES, Packer
-from dlc.io.ragged import counted_rows
+from dlc.io.formats.vtk_cells import (
+    POLYHEDRON,
+    drop_ghosts,
+    take_field_data,
+    vtk_arrays,
+    vtk_elements,
+)
+from dlc.io.packing import Packer
 from dlc.io.source import Source, check_count, ends_early
 from dlc.io.text import decoded, narrowed, plain, shown
 
@@ -29,6 +34,10 @@ _TYPE_NAMES |= {np.dtype("i8"): "vtktypeint64", np.dtype("u8"): "vtktypeuint64"}
 _SECTIONS = {"vertices": 2, "lines": 4, "polygons": 7, "triangle_strips": 6, "cells": 0}
 _WIDTHS = {"vectors": 3, "normals": 3, "tensors": 9, "tensors6": 6}
 _WIDTHS |= {"global_ids": 1, "pedigree_ids": 1, "edge_flags": 1}
+# How many words begin a section. Those of SCALARS vary, but a LOOKUP_TABLE line follows them.
+_LENGTHS = dict.fromkeys(["points", "field", "color_scalars", *_SECTIONS, *_WIDTHS], 3)
+_LENGTHS |= dict.fromkeys(["dataset", "cell_types", "point_data", "cell_data"], 2)
+_LENGTHS |= {"offsets": 2, "connectivity": 2, "texture_coordinates": 4, "lookup_table": 3}
 _HEADER = re.compile(rb"\W*#\W*vtk[^\r\n]*[\r\n](?:.*?[\r\n])?\s*(ascii|binary)\s", re.I | re.S)
 
 
@@ -42,6 +51,17 @@ class _Reader:
         self.cells: dict[str, tuple[Array, Array]] = {}
         self.arrays: dict[str, Arrays] = {"field": {}, "point_data": {}, "cell_data": {}}
         self.place, self.rows = "field", 0
+        self.for_vtk = False  # structured grids and polyhedra are left to VTK itself
+
+    def line(self, words: int | None = None) -> bytes:
+        """The next line. In text its values may follow on it, and are then left to be read."""
+        cursor = self.cursor
+        words = words or _LENGTHS.get(cursor.peek().lower().decode("latin-1"))
+        if isinstance(cursor, Binary) or words is None:
+            return cursor.line()
+        first, line = cursor.at, cursor.line()
+        cursor.at = min(cursor.at, first + words)
+        return b" ".join(line.split(None, words)[:words])
 
     def section(self, line: bytes) -> None:
         """Read the section that begins with this line."""
@@ -49,14 +69,17 @@ class _Reader:
         match [word.lower() for word in words]:
             case ["dataset", "unstructured_grid" | "polydata"]:
                 pass
-            case ["dataset", kind] if kind.endswith(("_grid", "_points")):
-                raise FileError(f"it holds a {kind.upper()}, not a mesh of triangles or tetrahedra")
+            case ["dataset", "structured_points"]:
+                raise image_volume()
+            case ["dataset", kind] if kind.endswith("_grid"):
+                self.for_vtk = True
             case ["points", count, kind]:
                 self.points = self._values(_count(count), 3, kind, "points")
             case [section, count, size] if section in _SECTIONS:
                 self.cells[section] = self._cells(_count(count), _count(size))
             case ["cell_types", count]:
                 self.types = self._values(_count(count), 1, "int", "cell types")
+                self.for_vtk = bool((self.types == POLYHEDRON).any())
             case ["point_data" | "cell_data" as place, count]:
                 self.place, self.rows = place, _count(count)
             case ["field", _, count]:
@@ -74,7 +97,7 @@ class _Reader:
         match lowered:
             case ["scalars", _, kind, *width]:
                 if self.cursor.peek().lower() == b"lookup_table":
-                    self.cursor.line()
+                    self.line(2)
                 values = self._values(self.rows, _count(width[0]) if width else 1, kind, words[1])
             case ["color_scalars", _, width]:
                 kind = "unsigned_char" if binary else "float"
@@ -92,10 +115,10 @@ class _Reader:
         return True
 
     def _field(self) -> None:
-        line = self.cursor.line()
+        line = self.line(4)
         if line.lower() == b"metadata":
             self._skip_metadata()
-            line = self.cursor.line()
+            line = self.line(4)
         if line != b"NULL_ARRAY":
             if len(words := decoded(line).split()) != 4:
                 raise ends_early(f"expected an array of a FIELD, but found {shown(line)}")
@@ -145,8 +168,8 @@ class _Reader:
             if end != size:
                 raise FileError("the cells do not fill the list that their header announces")
             return vertices, sizes
-        ends = self._values(count, 1, decoded(self.cursor.line()).split()[-1].lower(), "offsets")
-        if not (line := self.cursor.line().lower()).startswith(b"connectivity"):
+        ends = self._values(count, 1, decoded(self.line()).split()[-1].lower(), "offsets")
+        if not (line := self.line().lower()).startswith(b"connectivity"):
             raise ends_early("the cells' connectivity is missing")
         vertices = self._values(size, 1, decoded(line).split()[-1], "connectivity")
         return vertices, np.diff(ends.astype(np.int64))
@@ -179,8 +202,12 @@ def read(source: Source) -> Contents:
         reader = _Reader(Text(text := plain(data)))
         ends = _HEADER.match(text[:4096]) or header
         reader.cursor.at = len(text[: ends.end()].split())
-    while line := reader.cursor.line():
+    while line := reader.line():
         reader.section(line)
+        if reader.for_vtk:
+            from dlc.io.libraries.reading import read_with
+
+            return read_with("pyvista", source, ".vtk")
     contents = _contents(reader)
     contents.unterminated = isinstance(reader.cursor, Text) and data[-1:].isdigit()
     return contents
@@ -197,11 +224,9 @@ def _contents(reader: _Reader) -> Contents:
                 raise ends_early("the CELL_TYPES are missing")
             types = reader.types
         contents.elements.append(vtk_elements(types, vertices, sizes, reader.arrays["cell_data"]))
+    drop_ghosts(contents)
     for name, values in reader.arrays["field"].items():
-        if name == NOTES:
-            contents.notes = values.astype(np.uint8).tobytes()
-        else:
-            notify(f"the field data {name!r}, on no point or cell, was left out")
+        take_field_data(contents, name, values.copy)
     return contents
 
 

@@ -4,6 +4,7 @@ import binascii
 import lzma
 import re
 import zlib
+from functools import partial
 from typing import BinaryIO
 from xml.etree.ElementTree import Element, TreeBuilder
 
@@ -12,12 +13,19 @@ import numpy as np
 from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.errors import FileError
-from dlc.io.contents import Arrays, Contents, stacked, unused_name
+from dlc.io.contents import NOTES, Arrays, Contents, concatenated, stacked, unused_name
 from dlc.io.cursors import ByteOrder, count_in
 from dlc.io.export import Export
-from dlc.io.formats.vtk_cells import POLYDATA_TYPES, vtk_arrays, vtk_elements
+from dlc.io.formats.vtk_cells import (
+    POLYDATA_TYPES,
+    POLYHEDRON,
+    drop_ghosts,
+    take_field_data,
+    vtk_arrays,
+    vtk_elements,
+)
 from dlc.io.markup import as_utf8, attribute, legible, parse_xml
-from dlc.io.packing import NOTES, Packer
+from dlc.io.packing import Packer
 from dlc.io.source import Source, check_count, ends_early
 from dlc.io.text import narrowed, numbers
 
@@ -59,15 +67,15 @@ class _Decoder:
             raise FileError(f"there are {len(values):,} values of {what}, not {rows * width:,}")
         return values if width == 1 else values.reshape(-1, width)
 
-    def arrays(self, parent: Element | None, rows: int) -> Arrays:
-        """Every array of a PointData or CellData element."""
+    def arrays(self, nodes: list[Element], rows: int) -> Arrays:
+        """The arrays of a piece's points or cells, by name."""
         arrays: Arrays = {}
-        for node in [] if parent is None else parent:
+        for node in nodes:
             name = unused_name(node.get("Name") or "unnamed", arrays)
             if node.get("type") in (*_TYPES, "String"):
                 arrays[name] = self.array(node, rows, repr(name))
             else:
-                notify(f"the array {name!r}, of type {node.get('type')!r}, was left out")
+                notify(f"the array {{}}, of type {node.get('type')!r}, was left out", about=name)
         return arrays
 
     def _bytes_of(self, node: Element) -> bytes:
@@ -142,26 +150,26 @@ def _narrowest(values: Array, dtype: np.dtype) -> Array:
 def read(source: Source) -> Contents:
     """The points, cells and arrays of every piece."""
     root, decoder = _parse(source)
-    contents = Contents(np.empty((0, 3)), [])
-    pieces = root.findall("UnstructuredGrid/Piece") + root.findall("PolyData/Piece")
     if root.get("type") not in ("UnstructuredGrid", "PolyData"):
         raise FileError(f"it holds {root.get('type')!r}, not an UnstructuredGrid or PolyData")
-    points, point_data = [contents.points], [contents.point]
-    for piece in pieces:
+    pieces = []
+    for piece in root.findall("UnstructuredGrid/Piece") + root.findall("PolyData/Piece"):
         if count := _count(piece, "Points"):
             types, vertices, sizes = _cells(decoder, piece, count)
-            data = decoder.arrays(piece.find("CellData"), len(sizes))
-            vertices = vertices + sum(map(len, points)) if len(points) > 1 else vertices
-            contents.elements.append(vtk_elements(types, vertices, sizes, data))
-            points.append(decoder.array(piece.find("Points/DataArray"), count, "the points"))
-            point_data.append(decoder.arrays(piece.find("PointData"), count))
-    contents.points = np.concatenate(points)
-    contents.point = stacked(point_data, [len(part) for part in points])
+            if (types == POLYHEDRON).any():
+                from dlc.io.libraries.reading import read_with
+
+                return read_with("pyvista", source, ".vtu")
+            data = decoder.arrays(piece.findall("CellData/*"), len(sizes))
+            points = decoder.array(piece.find("Points/DataArray"), count, "the points")
+            point = decoder.arrays(piece.findall("PointData/*"), count)
+            pieces.append(Contents(points, [vtk_elements(types, vertices, sizes, data)], point))
+    contents = concatenated(pieces)
+    contents.partitioned = len(pieces) > 1
+    drop_ghosts(contents)
     for node in root.findall("*/FieldData/*"):
-        if node.get("Name") == NOTES:
-            contents.notes = decoder.array(node, None, "notes").astype(np.uint8).tobytes()
-        else:
-            notify(f"the field data {node.get('Name')!r}, on no point or cell, was left out")
+        values = partial(decoder.array, node, None, "notes")
+        take_field_data(contents, node.get("Name", ""), values)
     return contents
 
 

@@ -1,0 +1,134 @@
+"""Calling a library in another process, so that its exit, crash, hang or printing stays there."""
+
+import os
+import pickle
+import subprocess
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib import import_module
+from math import ceil
+from pathlib import Path
+from time import process_time
+from typing import Any
+
+from dlc._notices import collect_notices, notify
+from dlc.errors import DlcError, FileError
+from dlc.io.libraries.packages import missing
+from dlc.io.limits import how_to_raise
+from dlc.io.source import Source
+
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+_PATIENCE = 20  # times its processor time, a process may take by the clock on a busy machine
+_IMPORT_SECONDS = 10  # of processor time, for the imports before the call
+LIBRARY_BYTES = 2**30  # for the libraries themselves
+_OUT_OF_TIME = -24  # the status after SIGXCPU
+
+
+@dataclass(frozen=True)
+class Call:
+    """A module's function and its arguments, with what it may spend.
+
+    Attributes:
+        failure: how its errors begin: "meshio could not read it".
+        seconds, memory: processor time, and bytes.
+    """
+
+    module: str
+    function: str
+    arguments: tuple[Any, ...]
+    failure: str
+    seconds: float
+    memory: int
+
+    def run(self, folder: Path) -> Any:
+        """The function's value, with `folder` as its working folder. Its notices are given here.
+
+        Raises:
+            DlcError: its own, or a FileError for any other way in which it fails.
+        """
+        places = [os.path.abspath(place) for place in sys.path]
+        code = f"import sys; sys.path[:] = {places!a}; from {__name__} import _serve; _serve()"
+        late = FileError(
+            f"{self.failure} in {self.seconds:.0f} s, so it may be cut or damaged; "
+            f"{how_to_raise('seconds')}"
+        )
+        try:
+            done = subprocess.run(
+                [sys.executable, "-c", code],
+                input=pickle.dumps(self, pickle.HIGHEST_PROTOCOL),
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                cwd=folder,
+                env=os.environ | _ONE_THREAD,
+                timeout=min(_PATIENCE * (self.seconds + _IMPORT_SECONDS), 1e6),
+            )
+        except subprocess.TimeoutExpired:
+            raise late from None
+        except OSError as error:
+            raise FileError(f"{self.failure}: no process could be started ({error})") from error
+        if done.returncode == _OUT_OF_TIME:
+            raise late
+        if done.returncode or not done.stdout:
+            raise FileError(f"{self.failure}: it crashed, with status {done.returncode}")
+        value, notices = pickle.loads(done.stdout)
+        if isinstance(value, DlcError):
+            raise value
+        for notice in notices:
+            notify(notice)
+        return value
+
+    def _perform(self) -> Any:
+        """The function's value, or our error for what it raised."""
+        try:
+            function = getattr(import_module(self.module), self.function)
+            self._confine()
+            return function(*self.arguments)
+        except DlcError as error:
+            return error
+        except ModuleNotFoundError as error:
+            return missing(str(error.name).partition(".")[0], "this format")
+        except MemoryError:
+            advice = how_to_raise("unpacked_bytes")
+            return FileError(f"{self.failure} in {self.memory:,} bytes of memory; {advice}")
+        except BaseException as error:
+            return FileError(f"{self.failure} ({type(error).__name__}: {shortened(str(error))})")
+
+    def _confine(self) -> None:
+        with suppress(ImportError, ValueError, OverflowError):  # Windows has only the clock
+            import resource
+
+            for kind, most in {
+                resource.RLIMIT_CORE: 0,
+                resource.RLIMIT_DATA: self.memory,
+                resource.RLIMIT_CPU: ceil(process_time() + self.seconds),
+            }.items():
+                resource.setrlimit(kind, (most, resource.getrlimit(kind)[1]))
+
+
+def call(
+    source: Source, module: str, function: str, arguments: tuple[Any, ...], failure: str
+) -> Call:
+    """A call to a module of this package, with the time and memory that a file's limits allow."""
+    size, limits = source.unpacked_size, source.limits
+    # A parser in Python needs tens of times the size of a text, and a library copies its arrays.
+    memory = LIBRARY_BYTES + 50 * size + 4 * limits._most_unpacked(source.size)
+    name = f"{__package__}.{module}"
+    return Call(name, function, arguments, failure, limits._most_seconds(size), memory)
+
+
+def shortened(text: str) -> str:
+    """A library's words on one short line, safe to print."""
+    return "".join(filter(str.isprintable, " ".join(text.split())))[:200]
+
+
+def _serve() -> None:
+    """Answer the one call that arrives on standard input."""
+    answer = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a library prints must not reach the pipe
+    call = pickle.load(sys.stdin.buffer)
+    with collect_notices() as notices:
+        value = call._perform()
+    pickle.dump((value, notices), answer, pickle.HIGHEST_PROTOCOL)
+    answer.close()
+    os._exit(0)

@@ -1,0 +1,106 @@
+"""Abaqus, Nastran, XDMF and other simulation meshes, through meshio."""
+
+import io
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from pathlib import Path
+
+import meshio
+import numpy as np
+
+from dlc._notices import notify
+from dlc.errors import FileError
+from dlc.io.contents import Contents
+from dlc.io.libraries import abaqus, nastran
+from dlc.io.libraries.process import shortened
+from dlc.io.object_contents import contents_of
+from dlc.io.source import ends_early
+
+_SIMPLICES = {2: "line", 3: "triangle", 4: "tetra"}
+_NASTRAN = (".bdf", ".nas", ".fem")
+_FORMATS = {".inp": "avsucd", ".cas": "ansys", ".msh": "gmsh"}  # where its own guess would be wrong
+# What meshio calls the tags of the formats that have some.
+_TAGS = dict.fromkeys(_NASTRAN, "nastran:ref") | {
+    ".su2": "su2:tag",
+    ".vol": "netgen:index",
+    ".ugrid": "ugrid:ref",
+    ".avs": "avsucd:material",
+    ".ele": "tetgen:ref",
+    ".node": "tetgen:ref",
+    ".mesh": "medit:ref",
+    ".meshb": "medit:ref",
+    ".msh": "gmsh:physical",
+}
+
+# How the formats end whose readers would take part of a cut file, or wait for the rest.
+_ENDINGS = {".post": rb"\$FIN", ".dato": rb"\$FIN", ".mdpa": rb"End \w+\s*(//.*\s*)*\Z"}
+
+# meshio reads these two kinds, and then fails for want of their dimension.
+meshio._mesh.topological_dimension.update(wedge15=3, pyramid13=3)
+
+
+def read(name: str) -> Contents:
+    """The file's mesh, with its tags as "group"."""
+    path = Path(name)
+    if (ending := _ENDINGS.get(path.suffix)) and not re.search(ending, path.read_bytes()[-4096:]):
+        raise ends_early("its closing line is missing")
+    with _listening() as printed:
+        if path.suffix == ".inp" and re.search(rb"(?m)^\*", text := path.read_bytes()):
+            return abaqus.read(text)
+        if path.suffix in _NASTRAN:
+            contents = contents_of(nastran.read(path.read_bytes()))
+        elif path.suffix in (".xdmf", ".xmf"):
+            contents = _xdmf(name)
+        else:
+            contents = contents_of(meshio.read(name, _FORMATS.get(path.suffix)))
+    for warning in printed.getvalue().split("Warning:")[1:]:
+        notify("meshio warns {}", about=shortened(warning))
+    theirs = _TAGS.get(".avs" if path.suffix == ".inp" else path.suffix, "group")
+    tagged = any(np.any(part.data.get(theirs, 0)) for part in contents.elements)
+    for part in contents.elements:
+        if (tags := part.data.pop(theirs, None)) is not None and tagged:
+            part.data["group"] = tags
+    contents.names = {key.replace(theirs, "group"): tags for key, tags in contents.names.items()}
+    return contents
+
+
+@contextmanager
+def _listening() -> Iterator[io.StringIO]:
+    """Gather what meshio prints. On a bad file it prints the cause, and then exits."""
+    try:
+        with redirect_stdout(printed := io.StringIO()), redirect_stderr(printed):
+            yield printed
+    except SystemExit:
+        words = shortened(printed.getvalue().replace("Error:", ""))
+        raise FileError(f"meshio could not read it: {words}") from None
+
+
+def _xdmf(name: str) -> Contents:
+    """meshio reads one grid. VTK reads the rest: series in time, collections, structured grids."""
+    if len(re.findall(rb"<Grid\b", Path(name).read_bytes())) == 1:
+        try:
+            return contents_of(meshio.xdmf.read(name))
+        except (meshio.ReadError, KeyError):
+            pass
+    from dlc.io.libraries import via_pyvista
+
+    return via_pyvista.read(str(Path(name).rename(Path(name).with_suffix(".xdmf"))))
+
+
+def write(name: str, contents: Contents) -> None:
+    """Write the mesh, with its arrays and groups."""
+    suffix, parts = Path(name).suffix, contents.elements
+    cells = [(_SIMPLICES[p.sizes[0]], p.vertices.reshape(-1, p.sizes[0])) for p in parts]
+    tags = _TAGS.get(suffix, "group")
+    cell = {tags if key == "group" else key: [p.data[key] for p in parts] for key in parts[0].data}
+    sets = abaqus.sets_of(contents) if suffix == ".inp" else None
+    points, point = contents.points, contents.point
+    if suffix in _NASTRAN:  # meshio fails on a number that overflows its field of 16 characters
+        points = np.char.mod("%.9e", points).astype(np.float64)
+    elif suffix in (".e", ".exo", ".ex2"):  # Exodus's own library does not find meshio's values
+        point = {}
+    elif suffix in (".ele", ".node") and parts[0].sizes[0] != 4:
+        raise FileError("TetGen's files hold only tetrahedra")
+    with np.printoptions(legacy="1.25"):  # some writers print numbers by their repr
+        meshio.Mesh(points, cells, dict(point), cell, cell_sets=sets).write(name)

@@ -1,0 +1,110 @@
+"""Parallel and structured VTK files, VTKHDF, Exodus and CGNS, through PyVista."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyvista
+from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
+
+from dlc._notices import notify
+from dlc.errors import FileError
+from dlc.io.contents import Contents
+from dlc.io.formats.vtk_cells import SIMPLEX_TYPES
+from dlc.io.libraries.process import shortened
+from dlc.io.object_contents import contents_of
+from dlc.io.source import ends_early
+
+_IN_PIECES = (".pvtu", ".pvtp", ".cgns", ".cas")
+
+
+def read(name: str) -> Contents:
+    """The file's data set, at its first time step."""
+    # VTK reports a damaged file only by printing, and hands over what it has read so far.
+    vtkOutputWindow.SetInstance(window := vtkStringOutputWindow())
+    try:
+        contents = _read(Path(name))
+    finally:
+        _judge(window.GetOutput())
+    contents.partitioned |= Path(name).suffix in _IN_PIECES
+    return contents
+
+
+def _read(path: Path) -> Contents:
+    if path.suffix == ".pvtp":
+        from vtkmodules.vtkIOXML import vtkXMLPPolyDataReader
+
+        surfaces = vtkXMLPPolyDataReader()  # PyVista has no reader of its own for this one
+        surfaces.SetFileName(str(path))
+        surfaces.Update()
+        return contents_of(pyvista.wrap(surfaces.GetOutput()))
+    reader: Any = pyvista.get_reader(path)
+    if (steps := len(getattr(reader, "time_values", []))) > 1:
+        notify(f"the file has {steps:,} time steps, and only the first was read")
+    if isinstance(reader, pyvista.ExodusIIReader):
+        return _exodus(path, reader)
+    return contents_of(reader.read())
+
+
+def _judge(printed: str) -> None:
+    """Refuse the file if VTK has spoken of an error, and pass its warnings on."""
+    for message in filter(str.strip, printed.split("\n\n")):
+        words = shortened(re.sub(r"^.*, line \d+|\w+ \(0x\w+\):", "", message.strip()))
+        if re.search(r"error|unexpected|premature", message, re.I):
+            raise FileError(f"VTK finds the file cut or damaged: {words}")
+        notify("VTK warns {}", about=words)
+
+
+def _exodus(path: Path, reader: Any) -> Contents:
+    """The blocks of elements as groups, on the file's own nodes, without any displacement."""
+    _check_netcdf(path)
+    reader.reader.SetSqueezePoints(False)
+    reader.reader.SetApplyDisplacements(False)
+    for name in [*reader.side_sets.names, *reader.node_sets.names]:
+        notify("the set {} was left out", about=name)
+    reader.side_sets.disable_all()
+    blocks = reader.read()["Element Blocks"]
+    contents, names = Contents(np.empty((0, 3)), []), dict[int, str]()
+    for name, block in zip(blocks.keys(), blocks, strict=True):
+        if block is not None and block.n_cells:
+            block.field_data.clear()
+            part = contents_of(block)
+            contents.points, contents.point = part.points, part.point
+            contents.elements += part.elements
+            data = part.elements[0].data
+            if (tags := data.pop("ObjectId")).any():
+                data["group"] = tags
+                names |= {} if name.startswith("Unnamed block") else {int(tags[0]): name}
+    # meshio's files do not declare their layout, and VTK then gives stale memory for their values.
+    if b"vals_nod_var1" in (whole := path.read_bytes()) and b"file_size" not in whole:
+        import meshio
+
+        contents.point = contents_of(meshio.exodus.read(path)).point
+    contents.names = {"group": names} if names else {}
+    return contents
+
+
+def _check_netcdf(path: Path) -> None:
+    """The netCDF library reads zeros beyond the end of a classic file, where SciPy's fails."""
+    with path.open("rb") as file:
+        if file.read(4) in (b"CDF\1", b"CDF\2"):
+            from scipy.io import netcdf_file
+
+            try:
+                netcdf_file(path, mmap=False).close()
+            except (ValueError, IndexError, TypeError) as error:
+                raise ends_early("it is shorter than its netCDF header says") from error
+
+
+def write(name: str, contents: Contents) -> None:
+    """Write an unstructured grid with every array."""
+    parts = contents.elements
+    counted = [np.insert(p.vertices.reshape(-1, p.sizes[0]), 0, p.sizes[0], axis=1) for p in parts]
+    types = np.concatenate([np.full(len(p.sizes), SIMPLEX_TYPES[p.sizes[0]]) for p in parts])
+    grid = pyvista.UnstructuredGrid(np.concatenate(counted, axis=None), types, contents.points)
+    for key, values in contents.point.items():
+        grid.point_data.set_array(values, key)
+    for key in parts[0].data:
+        grid.cell_data.set_array(np.concatenate([part.data[key] for part in parts]), key)
+    grid.save(name)
