@@ -1,4 +1,4 @@
-"""Loading a large surface, beside trimesh with its defaults, and writing it, beside PyVista."""
+"""Loading a large surface, beside trimesh; writing it and cutting hexahedra, beside PyVista."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,10 +6,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pyvista
 import trimesh
 
 import dlc
 from benchmarks.harness import Row, best_times
+from dlc._notices import collect_notices
 
 
 def rows() -> Iterator[Row]:
@@ -32,3 +34,15 @@ def rows() -> Iterator[Row]:
             repeats=2,
         )
         yield Row(f"save VTP, {size}, ten arrays", ours, "s", "PyVista, uncompressed", theirs)
+        yield hexahedra(Path(folder, "block.vtu"), 50)
+
+
+def hexahedra(path: Path, side: int) -> Row:
+    """From a file to tetrahedra. PyVista neither checks them nor finds their neighbours."""
+    ticks = np.arange(side + 1.0)
+    grid = pyvista.StructuredGrid(*np.meshgrid(ticks, ticks, ticks, indexing="ij"))
+    grid.cast_to_unstructured_grid().save(path)
+    with collect_notices():
+        jobs = partial(dlc.load, path), lambda: pyvista.read(path).triangulate()
+        ours, theirs = best_times(*jobs, repeats=2)
+    return Row(f"load VTU, {side**3:,} hexahedra", ours, "s", "PyVista, triangulate", theirs)

@@ -110,9 +110,9 @@ def _read(path: Path, limits: Limits, reader: str | None) -> Contents | Manifold
             f"cannot read {f'{suffix} files' if suffix else 'a file with no suffix'}; the formats "
             f"are {' '.join(sorted(READABLE))}"
         )
-    from dlc.io.libraries.reading import library_for, read_with
+    from dlc.io.libraries.reading import read_with
 
-    return read_with(reader or library_for(source, suffix), source, suffix)
+    return read_with(reader or READERS[suffix], source, suffix)
 
 
 def _build(

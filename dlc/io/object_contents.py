@@ -54,7 +54,7 @@ def contents_of(source: Any) -> Contents:
     if "trimesh" in libraries and hasattr(source, "vertices"):
         return _from_trimesh(source)
     if "pyvista" in libraries and hasattr(source, "combine"):
-        return named_objects(list(_blocks(source)))
+        return named_objects(list(blocks_of(source)))
     if "pyvista" in libraries and hasattr(source, "n_partitions"):
         whole = concatenated([contents_of(part) for part in source if part is not None])
         whole.partitioned = len(source) > 1
@@ -95,10 +95,11 @@ def _instances(scene: Any) -> Iterator[tuple[str, Contents]]:
         yield str(node), contents
 
 
-def _blocks(blocks: Any) -> Iterator[tuple[str, Contents]]:
+def blocks_of(blocks: Any) -> Iterator[tuple[str, Contents]]:
+    """The name and contents of each block of a MultiBlock, however deep, that has points."""
     for name, block in zip(blocks.keys(), blocks, strict=True):
         if hasattr(block, "combine"):
-            yield from _blocks(block)
+            yield from blocks_of(block)
         elif block is not None and len((contents := contents_of(block)).points):
             yield str(name), contents
 

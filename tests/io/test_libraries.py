@@ -68,6 +68,7 @@ def test_nastran_shells_with_their_properties(tmp_path):
         ("a.bdf", "GRID,1,4,0.,0.,0.\nENDDATA\n", "local coordinate system"),
         ("a.bdf", "CTETRA* 1\nENDDATA\n", "CTETRA"),
         ("a.bdf", "BEGIN BULK\n", "ends early"),
+        ("a.msh", '(0 "")\n(2 3)\n(13 (0 1 4 0))\n', "Fluent"),
         ("a.su2", "NDIME= 7\n", "meshio could not read it"),  # where meshio prints and exits
     ],
 )
@@ -94,6 +95,17 @@ def test_volumes_written_by_libraries(tmp_path, suffix):
         assert np.array_equal(back.data.facets, block.data.facets)
         other = pv.read(path) if suffix == ".vtkhdf" else meshio.read(path)
         assert np.array_equal(other.point_data["x"], block.points[:, 0])
+
+
+def test_an_xdmf_series_is_one_mesh_at_its_first_time(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # where meshio puts the heavy data
+    with meshio.xdmf.TimeSeriesWriter("a.xdmf") as series:
+        series.write_points_cells(POINTS, [("triangle", FACES)])
+        for time in (0, 1):
+            series.write_data(time, point_data={"u": POINTS[:, 0] + time})
+    mesh, notices = loaded("a.xdmf")
+    assert_octahedron(mesh)
+    assert np.array_equal(mesh.data.point["u"], POINTS[:, 0]) and "2 time steps" in notices
 
 
 def test_exodus_keeps_its_nodes_and_their_values(tmp_path):

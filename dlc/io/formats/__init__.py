@@ -29,12 +29,12 @@ _LIBRARIES = {
     "trimesh": (".dae .zae .3dxml .xaml .drc .step .stp", ".dae"),
     "meshio": (
         ".inp .bdf .nas .fem .xdmf .xmf .med .vol .mdpa .avs .tec .dat .ele .node .xml "
-        ".ugrid .su2 .f3grid .h5m .hmf .post .dato",
+        ".ugrid .su2 .f3grid .h5m .hmf .post .dato .cas",
         ".inp .bdf .nas .fem .xdmf .xmf .med .vol .mdpa .avs .tec .dat .ele .node .xml "
         ".e .exo .ex2",
     ),
     "pyvista": (
-        ".pvtu .pvtp .vts .vtr .vtm .pvd .vtkhdf .hdf .e .exo .ex2 .exii .cgns .neu .cas",
+        ".pvtu .pvtp .vts .vtr .vtm .pvd .vtkhdf .hdf .e .exo .ex2 .exii .cgns",
         ".vtkhdf",
     ),
     "nibabel": (" ".join([".gii", *FREESURFER]),) * 2,
@@ -45,7 +45,7 @@ READABLE = OWN | frozenset(READERS)
 WRITABLE = frozenset({*_MODULES, *WRITERS})
 
 # Names that mostly belong to other files: any data, half of a pair, or GIFTI without a surface.
-_SELDOM_MESHES = (".dat", ".xml", ".hdf", ".post", ".node")
+_SELDOM_MESHES = (".dat", ".xml", ".hdf", ".post", ".cas", ".node")
 MAPS_ALONE = (".func.gii", ".shape.gii", ".label.gii", ".time.gii")
 
 

@@ -1,6 +1,5 @@
 """Having a library read a file, within the limits."""
 
-import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -9,7 +8,6 @@ import numpy as np
 from dlc._arrays import Array
 from dlc.errors import FileError
 from dlc.io.contents import Contents
-from dlc.io.formats import READERS
 from dlc.io.libraries.packages import require, require_for
 from dlc.io.libraries.process import call
 from dlc.io.libraries.staging import stage
@@ -30,14 +28,6 @@ _SOUPS = {
     ".stp",
     ".3ds",
 }
-
-
-def library_for(source: Source, suffix: str) -> str:
-    """The library that reads this file."""
-    # Fluent gives cells by their faces, as VTK expects. meshio knows only a form without faces.
-    if suffix == ".cas" and not re.search(rb"\((?:[23]0)?13 *\(", source.data):
-        return "meshio"
-    return READERS[suffix]
 
 
 def read_with(library: str, source: Source, suffix: str) -> Contents:

@@ -24,7 +24,7 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _XML = {".xdmf", ".xmf", ".gii", ".dae", ".xaml", ".xml", ".pvtu", ".pvtp", ".vtm", ".pvd"}
 _VTK_XML = {".vtu", ".vtp", ".vts", ".vtr", ".vti"}
 _DECKS = {".inp", ".bdf", ".nas", ".fem"}
-_TEXT = {".su2", ".vol", ".mdpa", ".avs", ".tec", ".dat", ".ele", ".node", ".post", ".dato", ".neu"}
+_TEXT = {".su2", ".vol", ".mdpa", ".avs", ".tec", ".dat", ".ele", ".node", ".post", ".dato"}
 _TEXT |= {".obj", ".off"}
 # Formats that only a forced reader takes, and that are known to name no other file.
 _SELF_CONTAINED = {".3ds", ".facet", ".g", ".tri", ".ctm", ".zip"}
@@ -105,8 +105,11 @@ def _references(source: Source, path: Path) -> Iterator[str]:
     elif suffix in (".gltf", ".glb"):
         from dlc.io.formats.gltf import unwrap
 
-        uris = (buffer.get("uri", "data:") for buffer in unwrap(path.read_bytes())[0]["buffers"])
-        yield from (unquote(uri) for uri in uris if not uri.startswith("data:"))
+        document = unwrap(path.read_bytes())[0]
+        for kind in ("buffers", "images"):
+            uris = (item.get("uri", "data:") for item in document.get(kind, []))
+            names = (unquote(uri) for uri in uris if not uri.startswith("data:"))
+            yield from (name for name in names if kind == "buffers" or source.locate(name).exists())
     elif suffix in (".3dxml", ".zae", ".3mf", ".zip"):
         with source.archive(f"a {suffix}") as archive:
             if any(b"<!ENTITY" in narrowed(archive.read(name)) for name in archive.namelist()):
@@ -119,7 +122,16 @@ def _references(source: Source, path: Path) -> Iterator[str]:
             raise FileError("not a whole STEP file: it has no END-ISO-10303-21")
     elif suffix == ".cgns":
         raise FileError("not a CGNS file in HDF5; convert an ADF file with cgnsconvert")
-    elif path.is_symlink() and suffix not in {*OWN, ".bin", ".raw", ".dat", ".data"}:
+    elif path.is_symlink() and suffix not in {
+        *OWN,
+        ".bin",
+        ".raw",
+        ".dat",
+        ".data",
+        ".png",
+        ".jpg",
+        ".jpeg",
+    }:
         raise FileError(f"the file refers to {path.name!r}, whose format cannot be checked")
 
 

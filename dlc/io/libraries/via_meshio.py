@@ -45,6 +45,10 @@ def read(name: str) -> Contents:
     path = Path(name)
     if (ending := _ENDINGS.get(path.suffix)) and not re.search(ending, path.read_bytes()[-4096:]):
         raise ends_early("its closing line is missing")
+    if path.suffix == ".cas" and re.search(rb"\((?:[23]0)?13 *\(", path.read_bytes()):
+        raise FileError("Fluent gives its cells by their faces, which cannot be read; export CGNS")
+    if path.suffix == ".msh":  # Gmsh calls version 4.0 "4", which meshio takes for 4.1
+        path.write_bytes(re.sub(rb"\A(\$MeshFormat\s+4) ", rb"\1.0 ", path.read_bytes()))
     with _listening() as printed:
         if path.suffix == ".inp" and re.search(rb"(?m)^\*", text := path.read_bytes()):
             return abaqus.read(text)

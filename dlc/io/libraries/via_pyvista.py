@@ -1,6 +1,7 @@
 """Parallel and structured VTK files, VTKHDF, Exodus and CGNS, through PyVista."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,10 @@ from dlc.errors import FileError
 from dlc.io.contents import Contents
 from dlc.io.formats.vtk_cells import SIMPLEX_TYPES
 from dlc.io.libraries.process import shortened
-from dlc.io.object_contents import contents_of
+from dlc.io.object_contents import blocks_of, contents_of, named_objects
 from dlc.io.source import ends_early
 
-_IN_PIECES = (".pvtu", ".pvtp", ".cgns", ".cas")
+_IN_PIECES = (".pvtu", ".pvtp", ".cgns")
 
 
 def read(name: str) -> Contents:
@@ -39,12 +40,29 @@ def _read(path: Path) -> Contents:
         surfaces.SetFileName(str(path))
         surfaces.Update()
         return contents_of(pyvista.wrap(surfaces.GetOutput()))
-    reader: Any = pyvista.get_reader(path)
+    try:
+        reader: Any = pyvista.get_reader(path)
+    except ValueError:  # VTK lacks the format, and PyVista has other ways
+        return contents_of(pyvista.read(path))
     if (steps := len(getattr(reader, "time_values", []))) > 1:
         notify(f"the file has {steps:,} time steps, and only the first was read")
     if isinstance(reader, pyvista.ExodusIIReader):
         return _exodus(path, reader)
+    if path.suffix == ".xdmf" and isinstance(grids := reader.read(), pyvista.MultiBlock):
+        return named_objects(_distinct(blocks_of(grids)))
     return contents_of(reader.read())
+
+
+def _distinct(grids: Iterable[tuple[str, Contents]]) -> list[tuple[str, Contents]]:
+    """XDMF repeats a mesh for each series of values on it. Keep one, with all the values."""
+    found: dict[bytes, tuple[str, Contents]] = {}
+    for name, grid in grids:
+        key = b"".join(v.tobytes() for v in (grid.points, *(p.vertices for p in grid.elements)))
+        first = found.setdefault(key, (name, grid))[1]
+        first.point |= grid.point
+        for part, same in zip(first.elements, grid.elements, strict=True):
+            part.data |= same.data
+    return list(found.values())
 
 
 def _judge(printed: str) -> None:

@@ -19,7 +19,7 @@ _COLLADA = {
     b"ph": "polygons with holes",
     b"brep": "a boundary representation",
 }
-_UNITS = {"meters": "meter", "millimeters": "millimeter", "inches": "inch"}
+_UNITS = {"meters": "meter", "millimeters": "millimeter", "mm": "millimeter", "inches": "inch"}
 
 
 def read(name: str) -> Contents:
