@@ -16,8 +16,8 @@ class MeshData:
     """Named arrays on a mesh. They are copied, and read-only.
 
     Floating-point arrays are quantities, and are interpolated when the mesh changes. Other arrays
-    are labels, and are inherited. Three names have a meaning: "color" (uint8 RGB or RGBA, which is
-    interpolated), "uv" and "normal".
+    are labels, and are inherited. Three names have a meaning: "color" (uint8 sRGB, with or without
+    alpha, which is interpolated), "uv" and "normal".
 
     Attributes:
         point: arrays (V, ...), a row for each vertex.
@@ -26,7 +26,8 @@ class MeshData:
         facets: (F, n) vertices of the facets that carry data, such as a tagged boundary.
         facet: arrays (F, ...), a row for each of `facets`.
         names: for an array of integer tags, the name of each tag: {"group": {1: "steel"}}.
-            Facets' tags are named apart: {"facet:group": {1: "inlet"}}.
+            Facets' tags are named apart: {"facet:group": {1: "inlet"}}. Where groups overlap,
+            "group:2" holds each element's second group, and so on.
         header: what a file says of the whole mesh: {"unit": "inch", "mtllib": "part.mtl"}.
     """
 

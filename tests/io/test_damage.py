@@ -74,3 +74,12 @@ def test_our_own_files(tmp_path, suffix):
     data = {"color": np.full((27, 3), 9, np.uint8), "tensor": np.ones((27, 2, 2))}
     saved(tmp_path / f"a{suffix}", block, point_data=data)
     survive(tmp_path / f"a{suffix}")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_solids_and_values_at_corners(tmp_path):
+    cells = [range(8), [4, 5, 6, 7, 8], [3, 2, 1, 0]]
+    text = samples.gmsh(np.vstack([samples.CUBE, [0.5, 0.5, 2]]), cells, [5, 7, 3])
+    text += '$ElementNodeData\n1\n"u"\n0\n3\n0\n1\n1\n2 5 1 2 3 4 5\n$EndElementNodeData\n'
+    assert loaded(put(tmp_path, "a.msh", text))[0].measure == pytest.approx(4 / 3)
+    survive(tmp_path / "a.msh")

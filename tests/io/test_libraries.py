@@ -143,8 +143,8 @@ def test_structured_grids_and_images(tmp_path):
     grid = pv.StructuredGrid(*np.meshgrid([0.0, 1, 3], [0.0, 1], [0.0, 2], indexing="ij"))
     grid.hide_cells([0], inplace=True)
     grid.save(path := tmp_path / "a.vtk", binary=False)
-    assert loaded(path)[0].measure == pytest.approx(4)
     text = path.read_text()
+    assert loaded(put(tmp_path, "a.vtk", text.encode("utf-16")))[0].measure == pytest.approx(4)
     with pytest.raises(dlc.FileError, match="cut or damaged"):
         dlc.load(put(tmp_path, "a.vtk", text[: text.index("CELL_DATA") - 12]))
     with pytest.raises(dlc.MeshError, match="image volume"):

@@ -1,5 +1,6 @@
 """The formats, by suffix. Each of dlc's own is a module with `read` and `write`."""
 
+import glob
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -63,6 +64,14 @@ def looks_like_a_mesh(path: Path) -> bool:
     """Whether a search of a folder should take this file, by its name alone."""
     doubtful = plain_name(path).lower().endswith(_SELDOM_MESHES + MAPS_ALONE)
     return suffix_of(path) in READABLE and not doubtful
+
+
+def named_after(path: Path) -> list[Path]:
+    """For a format that keeps its mesh in other files, those whose names begin as this one's."""
+    if suffix_of(path) not in (".pvtu", ".pvtp", ".vtm", ".pvd", ".xdmf", ".xmf", ".ele", ".node"):
+        return []
+    stem = glob.escape(Path(plain_name(path)).stem)
+    return sorted({*path.parent.glob(f"{stem}[._]*"), *path.parent.glob(f"{stem}/*")} - {path})
 
 
 def module_for(suffix: str) -> ModuleType:

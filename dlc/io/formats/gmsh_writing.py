@@ -11,6 +11,7 @@ from typing import BinaryIO
 import numpy as np
 
 from dlc._arrays import Array
+from dlc.geometry.coincidence import first_equal_rows
 from dlc.io.contents import Arrays, stacked
 from dlc.io.export import Export
 from dlc.io.groups import layer_name
@@ -43,7 +44,7 @@ def entities_for(groups: Array) -> Array:
     entities = groups[:, 0].astype(np.int64)
     others = (entities == 0) | groups[:, 1:].any(axis=1)
     if others.any():
-        numbers = np.unique(groups[others], axis=0, return_inverse=True)[1].ravel()
+        numbers = np.unique(first_equal_rows(groups[others]), return_inverse=True)[1]
         entities[others] = int(groups.max()) + 1 + numbers
     return entities
 

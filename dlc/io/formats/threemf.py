@@ -105,7 +105,7 @@ class _Part:
             case "multiproperties":
                 self.layered[int(given["id"])] = [*map(int, given["pids"].split())], []
             case "multi":
-                groups, rows = next(reversed(self.layered.values()))
+                groups, rows = [*self.layered.values()][-1]
                 rows.append(
                     [*map(int, given["pindices"].split()), *[0] * len(groups)][: len(groups)]
                 )

@@ -55,7 +55,7 @@ class Call:
         )
         try:
             done = subprocess.run(
-                [sys.executable, "-c", code],
+                [sys.executable, "-X", "utf8", "-c", code],
                 input=pickle.dumps(self, pickle.HIGHEST_PROTOCOL),
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,

@@ -48,7 +48,11 @@ def stage(source: Source, suffix: str, folder: Path) -> str:
     if suffix in _DECKS:
         data = _with_includes(source, data, _DEEPEST)
     elif suffix in _TEXT:
-        data = plain(data)
+        data = decoded(plain(data)).encode()
+    elif suffix == ".vtk":
+        data = narrowed(data) if b"BINARY" in data[:1024].upper() else plain(data)
+    elif suffix in _VTK_XML:
+        data = narrowed(data)
     elif suffix in _XML:
         data = as_utf8(narrowed(data))
     (folder / name).write_bytes(data)
