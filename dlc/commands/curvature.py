@@ -15,8 +15,8 @@ def curvature(
 ) -> Report:
     """Compute a mesh's curvature, and write it as data or draw it.
 
-    Data (.vtu .vtp .vtk .msh .ply .csv .npz) holds every field. A picture (.png) shows one, and a
-    page that can be turned (.html) switches between them. A .ply or a .glb has one as colours.
+    Data (.vtu .vtp .vtk .msh .ply .csv .npz .gii) holds every field. A picture (.png) shows one,
+    and a page that can be turned (.html) switches between them. A .ply or .glb has one as colours.
 
     \b
     Examples:

@@ -17,8 +17,8 @@ from dlc.io.saving import save
 from dlc.maps.catalog import Catalog
 from dlc.render.style import Style
 
-# A table has one kind of row, and some readers refuse a PLY whose faces have values.
-_WITHOUT_CELL_VALUES = {".csv", ".ply"}
+# A table and a GIFTI map have one kind of row, and some readers refuse values on a PLY's faces.
+_WITHOUT_CELL_VALUES = {".csv", ".gii", ".ply"}
 
 
 def write_data(
@@ -88,11 +88,11 @@ def _painted(mesh: Manifold, colors: Array, per_cell: bool) -> Manifold:
 
 
 def _without_colors(mesh: Manifold) -> Manifold:
-    """The mesh with its own colours under another name, where a viewer will not show them."""
-    tables = {place: dict(getattr(mesh.data, place)) for place in ("point", "cell")}
-    for table in tables.values():
-        if "color" in table:
-            name = unused_name("input_color", table)
-            table[name] = table.pop("color")
-            notify(f"the mesh's own colours are kept as {name!r}")
-    return mesh.with_data(replace(mesh.data, point=tables["point"], cell=tables["cell"]))
+    """The mesh with its vertices' own colours under another name, where no viewer shows them."""
+    point = dict(mesh.data.point)
+    if "color" not in point:
+        return mesh
+    name = unused_name("input_color", point)
+    point[name] = point.pop("color")
+    notify(f"the mesh's own colours are kept as {name!r}")
+    return mesh.with_data(replace(mesh.data, point=point))

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 
 #: Where computed values can go: the formats that hold any arrays, and pictures.
-RESULT_SUFFIXES = PICTURE_SUFFIXES | {".vtu", ".vtp", ".vtk", ".msh", ".ply", ".csv", ".npz"}
+_DATA_SUFFIXES = {".vtu", ".vtp", ".vtk", ".msh", ".ply", ".csv", ".npz", ".gii"}
+RESULT_SUFFIXES = PICTURE_SUFFIXES | _DATA_SUFFIXES
 #: Where a map also goes as the colours of vertices, for viewers that show nothing else.
 COLORED_SUFFIXES = {".ply", ".glb"}
 MAP_SUFFIXES = RESULT_SUFFIXES | COLORED_SUFFIXES

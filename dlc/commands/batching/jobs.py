@@ -20,7 +20,7 @@ from dlc.commands.runner import (
     with_parameters,
 )
 from dlc.errors import FileError
-from dlc.io.formats import WRITABLE
+from dlc.io.formats import WRITABLE, suffix_of
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,8 @@ class Work:
         """The extensions of one input's results."""
         if self.suffixes or self.job == "info":
             return self.suffixes
-        own = source.suffix.lower()  # only .npz holds every mesh that an .npz can
+        own = suffix_of(source)  # only .npz holds every mesh that an .npz can
+        own = own if own in WRITABLE else ".vtu"
         return (".vtu",) if self.job == "curvature" and own != ".npz" else (own,)
 
 

@@ -12,7 +12,7 @@ from dlc._notices import notify
 from dlc.commands.batching.jobs import Task, Work
 from dlc.commands.batching.journal import Journal
 from dlc.errors import FileError
-from dlc.io.formats import READABLE
+from dlc.io.formats import READABLE, looks_like_a_mesh, named_after
 
 
 def find_inputs(paths: Sequence[str], folder: Path) -> dict[str, Path]:
@@ -70,7 +70,7 @@ def _is_glob(text: str) -> bool:
 
 
 def _is_mesh(path: Path) -> bool:
-    return path.suffix.lower() in READABLE and not path.name.startswith(".")
+    return looks_like_a_mesh(path) and not path.name.startswith(".")
 
 
 def _matches(pattern: str, results: Path) -> Iterator[Path]:
@@ -103,8 +103,9 @@ def _walk(top: Path, results: Path) -> Iterator[Path]:
 
 
 def _side_files(source: Path) -> list[Path]:
-    """A .gltf file's geometry may be in buffers beside it."""
-    return sorted(source.parent.glob("*.bin")) if source.suffix.lower() == ".gltf" else []
+    """A .gltf file's geometry may be in buffers beside it, and that of some others in pieces."""
+    gltf = source.suffix.lower() == ".gltf"
+    return sorted(source.parent.glob("*.bin")) if gltf else named_after(source)
 
 
 def _identity(path: Path) -> tuple[int, ...]:
