@@ -1,36 +1,109 @@
-"""`gaussian_curvature` with its defaults on the torus R = 1, r = 0.4, on an n by n/2 grid with
-random diagonals and each vertex moved by up to 0.2 of a cell. The error is the relative RMS error
-of K. The peer is libigl's most accurate method there, `principal_curvature` over two rings.
+"""Curvature maps with their defaults, beside libigl's `principal_curvature`. Errors are relative
+RMS, on the torus R = 1, r = 0.4. Its mesh is an n by n/2 grid with random diagonals and each vertex
+moved by up to 0.2 of a cell; noise is along the normal, in median edges, at n = 160; the mask has
+voxels of 0.04. libigl gets 2 rings on the clean torus, and elsewhere the best of 2, 5 and 8, chosen
+knowing the truth. The part is a turned flange with fillets and chamfers, and a cell is wrong if a
+principal curvature is off by over 10% of the larger. Times are from raw arrays.
 """
 
+import sys
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import igl
 import numpy as np
 
 import dlc
-from benchmarks.harness import Row, best_times
+from benchmarks.harness import Row, best_times, peak_memory
 from benchmarks.inputs import raw
 from dlc._arrays import Array
+from dlc.maps.surface_map import SurfaceMap
+from tests.curvature.surfaces import relative_rms, torus
+from tests.surface.parts import flange
+from tests.surface.scans import isosurface, noisy, torus_curvatures, torus_depth
+
+_MEMORY = """import sys, dlc
+mesh = dlc.load(sys.argv[1])
+found = dlc.gaussian_curvature(mesh), dlc.principal_curvatures(mesh)"""
 
 
-def _ours(points: Array, cells: Array) -> Array:
+def _gaussian(points: Array, cells: Array) -> Array:
     return dlc.gaussian_curvature(dlc.Manifold.from_points(points, cells))
 
 
-def _libigl(points: Array, cells: Array) -> Array:
-    _, _, greater, lesser, _ = igl.principal_curvature(points, cells, radius=2)
-    return greater * lesser
+def _both(points: Array, cells: Array) -> None:
+    mesh = dlc.Manifold.from_points(points, cells)
+    dlc.gaussian_curvature(mesh), dlc.principal_curvatures(mesh)
+
+
+def _libigl(points: Array, cells: Array, rings: int) -> Array:
+    """(V, 2) the greater and the lesser curvature."""
+    return np.column_stack(igl.principal_curvature(points, cells, radius=rings)[2:4])
 
 
 def rows() -> Iterator[Row]:
+    yield from _clean()
+    yield from _rough()
+    yield _part()
+    yield from _large()
+
+
+def _clean() -> Iterator[Row]:
     for n in (64, 128, 256, 512):
-        points, cells = raw(dlc.shapes.torus(divisions=n, jitter=0.2))
-        radii = np.hypot(points[:, 0], points[:, 1])
-        exact = (radii - 1) / (0.4**2 * radii)
-        jobs = [partial(method, points, cells) for method in (_ours, _libigl)]
-        ours, theirs = (np.linalg.norm(job() - exact) / np.linalg.norm(exact) for job in jobs)
-        yield Row(f"error, n = {n}", ours, "", "libigl", theirs, 1)
-        ours, theirs = best_times(*jobs, repeats=2)
-        yield Row(f"time, n = {n}", ours, "s", "libigl", theirs, 1)
+        mesh, exact, _ = torus(n)
+        ours, theirs = partial(_gaussian, *raw(mesh)), partial(_libigl, *raw(mesh), 2)
+        errors = relative_rms(ours(), exact), relative_rms(theirs().prod(axis=1), exact)
+        yield Row(f"error of K, clean, n = {n}", errors[0], "", "libigl", errors[1], 1)
+        times = best_times(ours, theirs, repeats=2)
+        yield Row(f"time, n = {n}", times[0], "s", "libigl, 2 rings", times[1], 1)
+
+
+def _rough() -> Iterator[Row]:
+    clean, *exact = torus(160)
+    mask = isosurface(torus_depth, 0.04)
+    for name, mesh, (gaussian, mean) in [
+        ("noise of 0.1", noisy(clean, 0.1), exact),
+        ("noise of 0.3", noisy(clean, 0.3), exact),
+        ("a mask", mask, torus_curvatures(mask.points)),
+    ]:
+        surface = SurfaceMap(dlc.curvature(mesh))
+        fits = [_libigl(*raw(mesh), rings) for rings in (2, 5, 8)]
+        ours = relative_rms(surface.gaussian("vertices"), gaussian)
+        theirs = min(relative_rms(fit.prod(axis=1), gaussian) for fit in fits)
+        yield Row(f"error of K, {name}", ours, "", "libigl", theirs, 1)
+        ours = relative_rms(surface.principal("vertices").mean, mean)
+        theirs = min(
+            relative_rms(sign * fit.mean(axis=1), mean) for fit in fits for sign in (1, -1)
+        )
+        yield Row(f"error of H, {name}", ours, "", "libigl", theirs, 1)
+
+
+def _part() -> Row:
+    mesh, exact = flange()
+
+    def wrong(found: Array) -> float:
+        off = np.abs(-np.sort(-found, axis=1) - exact).max(axis=1) > 0.1 * np.abs(exact).max(axis=1)
+        return 100 * np.average(off, weights=mesh.volumes * exact.any(axis=1))
+
+    ours = dlc.principal_curvatures(mesh, on="cells")
+    fits = [_libigl(*raw(mesh), rings)[mesh.simplices].mean(axis=1) for rings in (2, 5, 8)]
+    theirs = min(wrong(sign * fit) for fit in fits for sign in (1, -1))
+    share = wrong(np.column_stack([ours.maximum, ours.minimum]))
+    return Row("curved area of the part that is wrong", share, "%", "libigl", theirs, 0.1)
+
+
+def _large() -> Iterator[Row]:
+    small, large = (noisy(torus(n)[0], 0.1) for n in (316, 1000))
+    tenth, ours = best_times(partial(_both, *raw(small)), partial(_both, *raw(large)), repeats=2)
+    [theirs] = best_times(partial(_libigl, *raw(large), 5), repeats=1)
+    work = "K and principal curvatures, 1 M noisy triangles"
+    yield Row(work, ours, "s", "libigl, 5 rings", theirs, 0.5)
+    yield Row("its growth", ours, "s", "a tenth as many", tenth, 13)
+    with TemporaryDirectory() as folder:
+        dlc.save(path := Path(folder) / "scan.ply", large)
+        peak = peak_memory(sys.executable, "-c", _MEMORY, path)
+    yield Row(
+        "its peak memory a triangle, whole process", peak / len(large.simplices), "B", at_most=600
+    )

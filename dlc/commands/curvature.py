@@ -59,7 +59,7 @@ def curvature(
     figures = curvature_figures(form)
     rows = curvature_rows(mesh, figures)
     if fields.surface and fields.surface.reading:
-        figures |= map_figures(fields.surface)
+        figures |= map_figures(fields.surface, contents.facing)
         rows += map_rows(figures)
     rows += [("wrote", str(path)) for path in outputs.paths]
     return Report(str(source.path), rows, {**figures, "outputs": outputs.paths})

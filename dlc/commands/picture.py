@@ -202,10 +202,14 @@ class MapOptions:
         """Whether any option is set that only a picture can use."""
         return self.dual or self.frames or self.hinge is not None or self.histogram
 
+    @property
+    def facing(self) -> str | tuple[float, ...]:
+        return _side(self.side)
+
     def fields(self, form: "Curvature") -> "Catalog":
         from dlc.maps.catalog import curvature_fields
 
-        scale, side = _length(self.scale), _side(self.side)
+        scale, side = _length(self.scale), self.facing
         return curvature_fields(form, scale=scale, side=side, crease_angle=self.crease_angle)
 
     def subject(self, title: str) -> "Subject":

@@ -8,6 +8,7 @@ import numpy as np
 from dlc.commands.report import counted
 from dlc.maps.surface_map import SurfaceMap
 from dlc.surface.reading import Reading
+from dlc.surface.sides import Side
 
 _KINDS = {
     "smooth": "smooth",
@@ -51,12 +52,17 @@ def reading_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
     ]
 
 
-def map_figures(surface: SurfaceMap) -> dict[str, Any]:
+def map_figures(surface: SurfaceMap, side: Side) -> dict[str, Any]:
     """`reading_figures`, the scales and the side used, and where the total curvature lies."""
     reading = surface.reading
     assert reading is not None
     least, usual, most = np.percentile(surface.scales[reading.mesh.complex.used], [0, 50, 100])
-    figures = {"scale": usual, "scale_min": least, "scale_max": most, "side": surface.sides.words}
+    figures = {
+        "scale": usual,
+        "scale_min": least,
+        "scale_max": most,
+        "side": surface.sides(side).words,
+    }
     if surface.has_creases:
         form, concentrated = surface.form, surface.concentrated
         on_faces = surface.gaussian("vertices") * form._dual_areas

@@ -1,6 +1,7 @@
 """The curvature fields of a mesh, under the names that files and pictures give them."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from dlc._arrays import Array
@@ -8,7 +9,7 @@ from dlc.connection.curvature import Curvature
 from dlc.maps.field import Field
 from dlc.maps.smoothing import Scale
 from dlc.maps.surface_map import Place, SurfaceMap
-from dlc.surface.sides import Side
+from dlc.surface.sides import Side, checked_side
 
 _BENDING = {  # a field's label, power and kind, and its attribute of `PrincipalCurvatures`
     "mean_curvature": ("mean curvature", -1, "signed", "mean"),
@@ -47,13 +48,13 @@ def curvature_fields(
     if mesh.dimension > 2:
         scalar = Field("scalar curvature", "point", -2, "signed", lambda: form.scalar)
         return Catalog({**at_hinges, "scalar_curvature": scalar})
-    surface = SurfaceMap(form, scale=scale, side=side, crease_angle=crease_angle)
-    catalog = Catalog(_surface_fields(surface) | at_hinges)
+    surface = SurfaceMap(form, scale=scale, crease_angle=crease_angle)
+    catalog = Catalog(_surface_fields(surface, checked_side(side)) | at_hinges)
     catalog.surface = surface
     return catalog
 
 
-def _surface_fields(surface: SurfaceMap) -> dict[str, Field]:
+def _surface_fields(surface: SurfaceMap, side: Side) -> dict[str, Field]:
     def pointwise(label: str, power: int | None, kind: Any, at: Callable[[Place], Array]) -> Field:
         return Field(
             label,
@@ -64,8 +65,10 @@ def _surface_fields(surface: SurfaceMap) -> dict[str, Field]:
             lambda: at("cells") if surface.jumps else None,
         )
 
+    principal = cache(lambda on: surface.principal(on, side))
+
     def part(name: str) -> Callable[[Place], Array]:
-        return lambda on: getattr(surface.principal(on), name)
+        return lambda on: getattr(principal(on), name)
 
     fields = {"gaussian_curvature": pointwise("Gaussian curvature", -2, "signed", surface.gaussian)}
     if surface.reading is None:

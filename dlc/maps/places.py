@@ -4,7 +4,7 @@ from math import copysign, sqrt
 
 import numpy as np
 
-from dlc._arrays import Array, allocate
+from dlc._arrays import Array, allocate, frozen
 from dlc._kernels import kernel, parallel
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.triangles import measure_corner, mixed_voronoi_area
@@ -51,7 +51,7 @@ def in_cells(sheet: Sheet, normals: Array, shapes: Array, *, long: bool) -> tupl
     is NaN is a tip's.
     """
     out = allocate(sheet.corners.shape), allocate(sheet.corners.shape)
-    given = sheet.points, sheet.corners, normals, shapes, long
+    given = sheet.points, sheet.corners, frozen(normals), frozen(shapes), long
     parallel(_centroid_values, len(sheet.corners), *given, *out)
     return out
 
@@ -60,7 +60,7 @@ def diagonalized(normals: Array, shapes: Array, signs: Array) -> list[Array]:
     """The greater and lesser curvature, their directions, and the normal, on the side `signs`."""
     count = len(shapes)
     parts = [allocate(count), allocate(count), *(allocate((count, 3)) for _ in range(3))]
-    parallel(_diagonalize, count, normals, shapes, signs, *parts)
+    parallel(_diagonalize, count, frozen(normals), frozen(shapes), frozen(signs), *parts)
     return parts
 
 

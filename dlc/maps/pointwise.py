@@ -1,12 +1,18 @@
 """`dlc.gaussian_curvature` and `dlc.principal_curvatures`."""
 
+from weakref import WeakKeyDictionary
+
 from dlc._arrays import Array
 from dlc.connection.curvature import Curvature
-from dlc.geometry.manifold import Manifold
+from dlc.geometry.manifold import Manifold, require_manifold
 from dlc.maps.principal import PrincipalCurvatures
-from dlc.maps.smoothing import Scale
+from dlc.maps.smoothing import Scale, checked_scale
 from dlc.maps.surface_map import Place, SurfaceMap
+from dlc.surface.reading import checked_crease_angle
 from dlc.surface.sides import Side
+
+# Most callers ask for both kinds of curvature, so each living mesh keeps its last map.
+_latest: WeakKeyDictionary[Manifold, tuple[object, SurfaceMap]] = WeakKeyDictionary()
 
 
 def gaussian_curvature(
@@ -42,7 +48,7 @@ def gaussian_curvature(
         >>> print(dlc.gaussian_curvature(dlc.shapes.icosphere(level=4)).mean().round(2))
         1.0
     """
-    return SurfaceMap(Curvature(mesh), scale=scale, crease_angle=crease_angle).gaussian(on).copy()
+    return _map_of(mesh, scale, crease_angle).gaussian(on).copy()
 
 
 def principal_curvatures(
@@ -78,5 +84,14 @@ def principal_curvatures(
         >>> print(inside.mean.max().round(3))
         -1.0
     """
-    surface = SurfaceMap(Curvature(mesh), scale=scale, side=side, crease_angle=crease_angle)
-    return surface.principal(on)
+    return _map_of(mesh, scale, crease_angle).principal(on, side)
+
+
+def _map_of(mesh: Manifold, scale: Scale, crease_angle: float | None) -> SurfaceMap:
+    options = checked_scale(scale), checked_crease_angle(crease_angle)
+    latest = _latest.get(require_manifold(mesh))
+    if latest is None or latest[0] != options:
+        twin = mesh.with_data(mesh.data)  # a map that held the mesh itself would keep it alive
+        surface = SurfaceMap(Curvature(twin), scale=scale, crease_angle=crease_angle)
+        latest = _latest[mesh] = options, surface
+    return latest[1]

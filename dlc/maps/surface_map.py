@@ -18,7 +18,7 @@ from dlc.surface.bends import in_space
 from dlc.surface.denoising import RADII_PER_SCALE
 from dlc.surface.reading import Reading, checked_crease_angle
 from dlc.surface.sheet import Sheet
-from dlc.surface.sides import Side, Sides, checked_side, choose_sides
+from dlc.surface.sides import Side, Sides, choose_sides
 from dlc.surface.windows import Fitted
 
 Place = Literal["vertices", "cells"]
@@ -37,14 +37,12 @@ class SurfaceMap(Immutable):
     form: Curvature
     scale: Scale
     reading: Reading | None
-    _side: Side
 
     def __init__(
         self,
         form: Curvature,
         *,
         scale: Scale = "auto",
-        side: Side = "auto",
         crease_angle: float | None = None,
     ) -> None:
         mesh = form.mesh
@@ -55,11 +53,12 @@ class SurfaceMap(Immutable):
             )
         checked_crease_angle(crease_angle)
         reading = Reading(mesh, crease_angle=crease_angle) if in_space(mesh) else None
-        self._set(form=form, scale=checked_scale(scale), reading=reading, _side=checked_side(side))
+        self._set(form=form, scale=checked_scale(scale), reading=reading)
 
     def gaussian(self, on: Place) -> Array:
         """(V,) or (C,) K."""
         if self.reading is not None and self.scale != 0:
+            self._notify()
             return self._budget.in_cells() if _in_cells(on) else self._budget.at_vertices
         mesh = self.form.mesh
         return (
@@ -68,8 +67,21 @@ class SurfaceMap(Immutable):
             else self._intrinsic
         )
 
-    def principal(self, on: Place) -> PrincipalCurvatures:
-        return self._principal_in_cells if _in_cells(on) else self._principal_at_vertices
+    def principal(self, on: Place, side: Side = "auto") -> PrincipalCurvatures:
+        """At the vertices or in the cells, seen from `side`."""
+        complex, pieces = self.form.mesh.complex, self.sides(side).signs
+        if _in_cells(on):
+            (normals, shapes), signs = self._cells, pieces[complex.component_labels]
+        else:
+            normals, shapes = (part[widest_nodes(self.sheet)] for part in self._nodes)
+            signs = np.full(complex.vertex_count, pieces[0])
+            if np.ptp(pieces):
+                signs[complex.simplices] = pieces[complex.component_labels, None]
+        self._notify()
+        return PrincipalCurvatures(*map(frozen, diagonalized(normals, shapes, signs)))
+
+    def sides(self, side: Side) -> Sides:
+        return choose_sides(self.form.mesh.complex, self.sheet.points, side)
 
     @property
     def concentrated(self) -> Array:
@@ -97,10 +109,6 @@ class SurfaceMap(Immutable):
         return np.where(self.form.mesh.complex.used, scales, np.nan)
 
     @derived
-    def sides(self) -> Sides:
-        return choose_sides(self.form.mesh.complex, self.sheet.points, self._side)
-
-    @derived
     def sheet(self) -> Sheet:
         """What the values are computed on."""
         if self.reading is None:
@@ -117,16 +125,7 @@ class SurfaceMap(Immutable):
         assert self.reading is not None
         if self.scale == 0:
             return Fitted(*polyhedral_shapes(self.form, sheet), *np.zeros((2, len(sheet.points))))
-        sampling = self.reading.sampling
-        fitted = sampling.fitted(None if self.scale == "auto" else float(self.scale))
-        if self.reading.crumpled:
-            notify(
-                "noise swamps the cells, and folds many over: the curvature is unreliable, "
-                "and the noise is larger than measured"
-            )
-        elif (noise := self.reading.noise) and noise.rough:
-            _notify_swamped(sheet, fitted, sampling.ladder.refined(noise.powers, 0))
-        return fitted
+        return self.reading.sampling.fitted(None if self.scale == "auto" else float(self.scale))
 
     @derived
     def _cells(self) -> tuple[Array, Array]:
@@ -158,19 +157,24 @@ class SurfaceMap(Immutable):
             sheet.complex.used[:, None], shapes, np.nan
         )
 
-    @derived
-    def _principal_at_vertices(self) -> PrincipalCurvatures:
-        nodes, complex = widest_nodes(self.sheet), self.form.mesh.complex
-        signs = np.full(complex.vertex_count, self.sides.signs[0])
-        if np.ptp(self.sides.signs):
-            signs[complex.simplices] = self.sides.signs[complex.component_labels, None]
-        normals, shapes = (part[nodes] for part in self._nodes)
-        return PrincipalCurvatures(*map(frozen, diagonalized(normals, shapes, signs)))
+    def _notify(self) -> None:
+        if self._caveat:
+            notify(self._caveat)
 
     @derived
-    def _principal_in_cells(self) -> PrincipalCurvatures:
-        signs = self.sides.signs[self.form.mesh.complex.component_labels]
-        return PrincipalCurvatures(*map(frozen, diagonalized(*self._cells, signs)))
+    def _caveat(self) -> str:
+        """What a user must be told of the values, if anything."""
+        if self.reading is None or self.scale == 0:
+            return ""
+        if self.reading.crumpled:
+            return (
+                "noise swamps the cells, and folds many over: the curvature is unreliable, and the "
+                "noise is larger than measured"
+            )
+        if (noise := self.reading.noise) is None or not noise.rough:
+            return ""
+        powers = self.reading.sampling.ladder.refined(noise.powers, 0)
+        return _swamped(self.sheet.areas, self._fitted.shapes, self._fitted.gains * powers)
 
     @property
     def _is_part(self) -> bool:
@@ -183,11 +187,11 @@ def _in_cells(on: object) -> bool:
     return on == "cells"
 
 
-def _notify_swamped(sheet: Sheet, fitted: Fitted, powers: Array) -> None:
-    variances = fitted.gains * powers
-    swamped = (variances > _SWAMPED**2 * dots(fitted.shapes, fitted.shapes)) & (sheet.areas > 0)
-    if (share := sheet.areas[swamped].sum() / sheet.areas.sum()) > _NOTABLE:
-        notify(
-            f"noise swamps the curvature on {share:.0%} of the area: a principal curvature under "
-            f"about {2 * np.sqrt(np.median(variances[swamped])):.2g} there cannot be told from 0"
-        )
+def _swamped(areas: Array, shapes: Array, variances: Array) -> str:
+    swamped = (variances > _SWAMPED**2 * dots(shapes, shapes)) & (areas > 0)
+    if (share := areas[swamped].sum() / areas.sum()) < _NOTABLE:
+        return ""
+    return (
+        f"noise swamps the curvature on {share:.0%} of the area: a principal curvature under about "
+        f"{2 * np.sqrt(np.median(variances[swamped])):.2g} there cannot be told from 0"
+    )

@@ -17,6 +17,7 @@ _LOCAL, _BROAD = (
     0.8,
     0.37,
 )  # gaps, in variances, that count as evidence nearby and over a wide region
+_LAG = 0.4  # rungs: a bias must be plain before it is noticed, which is a little too late
 _DEAREST = 2  # the rung that takes longest to fit: the first level's widest
 _LUMP = (
     10  # a gap times the squared radius that a bump as high as the noise can cause, in that height
@@ -55,7 +56,7 @@ def heights_for_noise(ladder: Ladder, noise: Noise) -> Array:
         contradicted = 1 - caution / np.maximum(np.maximum(local, broad), caution)
         return np.maximum(contradicted, np.interp(risks, (1, 1.3), (1, 0)))
 
-    return _descend(ladder, objection)
+    return np.maximum(_descend(ladder, objection) - _LAG, 0)
 
 
 def heights_for_scale(ladder: Ladder, scale: float) -> Array:

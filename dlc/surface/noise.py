@@ -30,6 +30,7 @@ _WIDER = {2.1: 3.0, 3.0: 4.2, 4.2: 6.0}
 _LEVEL = 1.7  # the most that the power of noise grows from one window to the next
 _GRAIN = 120  # the most that it grows in all; beyond that it is a texture
 _FEWEST, _PROBES = 100, 3000  # windows that a verdict needs, and that suffice
+_QUICK_PROBES = 400
 _SMOOTH = 0.005  # of the curvature: a disagreement that needs no further look
 _COARSE = 0.15  # radians at each edge, beyond which faint noise is the mesh's own coarseness
 _TURNING = 1.6  # radians from a window's centre to its edge, beyond which it measures nothing
@@ -45,12 +46,19 @@ class Noise(NamedTuple):
 
 
 def plainly_smooth(samples: Samples) -> bool:
-    """Whether narrow windows agree on the curvature at nearly all of a spread of `samples`."""
-    probes = _probes(np.flatnonzero(samples.weights > 0))
-    narrow, wide = (_probe(samples, probes, width) for width in (3.0, 4.2))
-    gaps, sizes = np.sqrt(squared_gaps(narrow, wide)), norms(wide.shapes)
+    """Whether narrow windows agree on the curvature at nearly all of a spread of `samples`, or
+    nearly agree, and wider ones no better, as they would under noise."""
+    rows = np.flatnonzero(samples.weights > 0)
+    if not len(rows):
+        return True
+    probes = rows[:: len(rows) // _QUICK_PROBES + 1].astype(np.int32)
+    narrow, middle, wide = (_probe(samples, probes, width) for width in (3.0, 4.2, 6.0))
+    gaps, later = np.sqrt([squared_gaps(narrow, middle), squared_gaps(middle, wide)])
     least = 1e-3 / np.sqrt(samples.weights.sum())  # a curvature that nobody can see
-    return not len(probes) or bool(np.quantile(gaps, 0.95) < _SMOOTH * (np.mean(sizes) + least))
+    allowed = _SMOOTH * (np.mean(norms(middle.shapes)) + least)
+    if np.median(later) > 0.6 * np.median(gaps):
+        allowed *= 5
+    return bool(np.quantile(gaps, 0.95) < allowed)
 
 
 def measure_noise(ladder: Ladder, exact: Samples | None) -> Noise | None:

@@ -49,7 +49,7 @@ def build_pyramid(sheet: Sheet, points: Array) -> list[Level]:
 
     `points` (N, 3) are the sheet's, measured from its centroid.
     """
-    links, rim, sums = sheet.links, np.array(sheet.rim), allocate((len(points), 9))
+    links, rim, sums = sheet.links, sheet.rim, allocate((len(points), 9))
     sums[:, _VECTOR], sums[:, _MASS], sums[:, _AREA] = sheet.vector_areas, sheet.areas, sheet.areas
     _fan_moments(points, sheet.corners, frozen(sheet.mesh.complex.orientation), sums)
     levels: list[Level] = []
@@ -57,8 +57,8 @@ def build_pyramid(sheet: Sheet, points: Array) -> list[Level]:
         # Nothing cancels the noise of a rim, so its weight falls as the samples grow.
         sums[rim, :_AREA] /= 2
         points, normals, weights = _means(sums, links, points)
-        spacings = link_lengths(points, links)
-        samples = Samples(points, normals, weights, links, spacings, rim, True)
+        spacings = link_lengths(frozen(points), links)
+        samples = Samples(points, frozen(normals), weights, links, spacings, frozen(rim), True)
         centres, parents, centre_links = _coarsen(points, links, spacings)
         levels.append(Level(samples, centres, parents, centre_links))
         for _ in range(_SPREADS):
@@ -75,16 +75,14 @@ def exact_samples(sheet: Sheet, normals: Array) -> Samples:
     if (unknown := np.isnan(normals[:, 0])).any():
         weights, normals = weights * ~unknown, filled_normals(links, normals)
     spacings = link_lengths(sheet.points, links)
-    return Samples(
-        np.array(sheet.points), normals, weights, links, spacings, np.array(sheet.rim), False
-    )
+    return Samples(sheet.points, frozen(normals), weights, links, spacings, sheet.rim, False)
 
 
 def link_lengths(points: Array, links: Links) -> Array:
     """(N,) the root mean square length of the links near each node."""
-    squares = allocate((len(points), 1))
+    squares = allocate(len(points))
     parallel(_mean_squares, len(points), points, links, squares)
-    lengths = np.sqrt(averaged(links, squares[:, 0], 3))
+    lengths = np.sqrt(averaged(links, squares, 3))
     return np.maximum(lengths, 1e-9 * lengths.max() or 1.0)
 
 
@@ -104,7 +102,7 @@ def filled_normals(links: Links, vectors: Array) -> Array:
 def averaged(links: Links, values: Array, steps: int) -> Array:
     """(N,) `values`, each replaced `steps` times by the mean of itself and its neighbours."""
     for _ in range(steps):
-        given, values = np.ascontiguousarray(values, float), allocate(len(values))
+        given, values = np.require(values, float, "CW"), allocate(len(values))
         parallel(_average, len(values), links, given, values)
     return values
 
@@ -176,7 +174,7 @@ def _mean_squares(start: int, stop: int, points: Array, links: Links, out: Array
         for link in range(links.offsets[node], links.offsets[node + 1]):
             chord = difference(points, links.ends[link], node)
             total += dot3(chord, chord)
-        out[node, 0] = total / max(links.offsets[node + 1] - links.offsets[node], 1)
+        out[node] = total / max(links.offsets[node + 1] - links.offsets[node], 1)
 
 
 @kernel

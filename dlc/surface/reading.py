@@ -90,7 +90,7 @@ class Reading(Immutable):
             limit = SHALLOWEST if self.crease_limit is None else self.crease_limit
             if not self._uncut.turns_by(limit / 2):
                 return np.zeros(self.bends.shape, np.bool_)
-            return scanned_creases(self.mesh, self.facing, self._signed, limit)
+            return scanned_creases(self.mesh, cell_normals(self.mesh), self._signed, limit)
         if self.kind == "part":
             return creases.with_chamfers(self.mesh, self._signed, self._exact_sharp)
         return self._exact_sharp
@@ -152,11 +152,6 @@ class Reading(Immutable):
         return self._uncut
 
     @derived
-    def facing(self) -> Array:
-        """(C, 3) each cell's own unit normal, in the mended winding."""
-        return cell_normals(self.mesh)
-
-    @derived
     def bends(self) -> Array:
         """(C, 3) the angle between neighbouring cells."""
         return np.abs(self._signed)
@@ -173,7 +168,9 @@ class Reading(Immutable):
     @derived
     def _signed(self) -> Array:
         return (
-            signed_bends(self.mesh, self.facing) if in_space(self.mesh) else facet_bends(self.mesh)
+            signed_bends(self.mesh, cell_normals(self.mesh))
+            if in_space(self.mesh)
+            else facet_bends(self.mesh)
         )
 
     @derived
@@ -192,7 +189,9 @@ class Reading(Immutable):
     def _polygons(self) -> Array:
         if not self._may_have_planes:
             return np.arange(len(self.mesh.simplices))
-        return find_polygons(self.mesh, self.bends, self.facing if in_space(self.mesh) else None)
+        return find_polygons(
+            self.mesh, self.bends, cell_normals(self.mesh) if in_space(self.mesh) else None
+        )
 
     @derived
     def _paired(self) -> Array:
@@ -224,7 +223,9 @@ class Reading(Immutable):
     def _balanced(self) -> tuple[Sheet, Array]:
         """A part cut at its creases alone, and the normals of that sheet's nodes."""
         sheet = Sheet(self.mesh, self.creases)
-        return sheet, balanced_normals(sheet, self.facing, self.planar, self.tips[sheet.vertices])
+        return sheet, balanced_normals(
+            sheet, cell_normals(self.mesh), self.planar, self.tips[sheet.vertices]
+        )
 
 
 def checked_crease_angle(degrees: float | None) -> float | None:

@@ -4,7 +4,7 @@ from math import sqrt
 
 import numpy as np
 
-from dlc._arrays import Array, allocate
+from dlc._arrays import Array, allocate, frozen
 from dlc._intrinsics import prefetch
 from dlc._kernels import kernel, parallel, routine, upcoming
 from dlc.geometry.vectors import (
@@ -38,7 +38,7 @@ def ring_shapes(sheet: Sheet, normals: Array) -> Array:
     A node whose normal is NaN is a cone's tip: the normal does not change on the way to it.
     """
     shapes = allocate(sheet.points.shape)
-    parallel(_fit_shapes, len(shapes), sheet.points, sheet.links, normals, shapes)
+    parallel(_fit_shapes, len(shapes), sheet.points, sheet.links, frozen(normals), shapes)
     return shapes
 
 

@@ -78,7 +78,8 @@ class Sampling(Immutable):
             assert self.noise is not None
             return self.ladder.read(heights_for_noise(self.ladder, self.noise), 0)
         heights = heights_for_scale(self.ladder, scale)
-        return self.ladder.read(heights, 0, onto=self._finest() if heights.min() < 0 else None)
+        onto = Fitted(*map(np.array, self._finest())) if heights.min() < 0 else None
+        return self.ladder.read(heights, 0, onto=onto)
 
     @derived
     def _normals(self) -> Array:
@@ -97,14 +98,11 @@ class Sampling(Immutable):
         """Each node's ring gives a shape. Where that is not yet as even as the digits of the
         coordinates allow, a small window removes the error that irregular cells cause."""
         samples, shapes = self._samples, ring_shapes(self.sheet, self._normals)
-        fitted = Fitted(samples.normals.copy(), shapes, 0 * samples.spacings, 0 * samples.spacings)
-        if self._known is not None:
-            return fitted
-        sizes = np.nan_to_num(shapes[:, 0] + norms(shapes[:, 1:]))
-        uneven = averaged(samples.links, np.abs(sizes - averaged(samples.links, sizes, 1)), 1)
-        floor = 2 * rounding_error(self.sheet.points) / samples.spacings**2 + _EVEN * np.abs(sizes)
-        wanted = ~(uneven <= floor) | np.isnan(shapes[:, 0])
-        near_rim = averaged(samples.links, samples.rim, 1) > 0 if samples.rim.any() else samples.rim
+        count = len(shapes)
+        if self._known is not None or not (wanted := _uneven(samples, shapes)).any():
+            return Fitted(samples.normals, shapes, np.zeros(count), np.zeros(count))
+        fitted = Fitted(samples.normals.copy(), shapes, np.zeros(count), np.zeros(count))
+        near_rim = averaged(samples.links, samples.rim, 1) > 0
         for width, where in ((_FINEST, ~near_rim), (_ONE_SIDED, near_rim)):
             rows = np.flatnonzero(wanted & where).astype(np.int32)
             for block in np.array_split(rows, len(rows) // _BLOCK + 1) if len(rows) else []:
@@ -113,3 +111,11 @@ class Sampling(Immutable):
                 ):
                     whole[block] = part
         return fitted
+
+
+def _uneven(samples: Samples, shapes: Array) -> Array:
+    """(N,) where the greatest curvature departs from its neighbours' by more than round-off."""
+    sizes = np.nan_to_num(np.abs(shapes[:, 0]) + norms(shapes[:, 1:]), copy=False)
+    departures = averaged(samples.links, np.abs(sizes - averaged(samples.links, sizes, 1)), 1)
+    floors = 2 * rounding_error(samples.points) / samples.spacings**2 + _EVEN * sizes
+    return (departures > floors) | (np.isnan(shapes[:, 0]) & (np.diff(samples.links.offsets) > 0))

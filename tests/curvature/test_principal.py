@@ -1,3 +1,5 @@
+import weakref
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -121,3 +123,14 @@ def test_shape_index_and_curvedness():
     found = dlc.PrincipalCurvatures(*pairs.T, None, None, None)
     assert_allclose(found.shape_index, [1, 0.5, 0, -0.5, -1, 0])
     assert_allclose(found.curvedness, [2, 2**0.5, 1, 2**0.5, 2, 0])
+
+
+def test_a_kept_map_follows_the_options_and_does_not_keep_its_mesh_alive():
+    mesh = torus(24)[0]
+    first = dlc.gaussian_curvature(mesh)
+    assert_allclose(dlc.gaussian_curvature(mesh, scale=0), dlc.curvature(mesh).density)
+    dlc.gaussian_curvature(mesh)[:] = 0
+    assert (dlc.gaussian_curvature(mesh) == first).all()
+    watched = weakref.ref(mesh)
+    del mesh
+    assert watched() is None
