@@ -39,22 +39,20 @@ def balanced_budget(form: Curvature, reading: Reading, values: Array, *, per_cel
     def to_vertices(of: Array) -> Array:
         if not per_cell and len(of) == mesh.vertex_count:
             return of
-        corners, at = (
-            mesh.simplices.ravel(),
-            (of.repeat(3) if per_cell else of[sheet.corners].ravel()),
-        )
+        corners = mesh.simplices.ravel()
+        at = of.repeat(3) if per_cell else of[sheet.corners].ravel()
         sums = np.bincount(corners, at * corner_areas(mesh).ravel(), len(areas))
         plain = np.full(len(areas), np.nan)
         plain[corners] = at
         return weighted_means(sums, areas, plain)
 
     # Pieces keep separate accounts: a smooth surface's patches, or else whole components.
-    pieces = np.zeros(len(sheet.points), np.int32)
-    if reading.kind == "smooth" and mesh.complex.orientable and not mesh.dual.pinched.any():
-        pieces = sheet.patches
+    homes = np.zeros(len(areas), np.int32)
+    if reading.kind == "smooth":
+        homes = sheet.patches[: len(areas)]
     elif mesh.complex.components > 1:
-        pieces[sheet.corners] = mesh.complex.component_labels[:, None]
-    homes, count = pieces[: len(areas)], pieces.max() + 1
+        homes[mesh.simplices] = mesh.complex.component_labels[:, None]
+    count = homes.max() + 1
 
     def totals(amounts: Array, where: Array) -> Array:
         return np.bincount(homes, np.where(where, amounts, 0), count)
@@ -64,14 +62,14 @@ def balanced_budget(form: Curvature, reading: Reading, values: Array, *, per_cel
     if reading.kind in ("smooth", "part"):
         sizes = np.abs(values) + 1e-30 / (mesh.measure or 1)
         factors = weighted_means(missing, totals(to_vertices(sizes) * areas, smooth), 0 * missing)
-        values = (
-            values
-            + sizes * (factors * (shares == 0))[pieces[sheet.corners[:, 0]] if per_cell else pieces]
-        )
+        owners = homes[mesh.simplices[:, 0] if per_cell else sheet.vertices]
+        values = values + sizes * (factors * (shares == 0))[owners]
     at_vertices = to_vertices(values)
     left = form.deficit - at_vertices * areas + weighted_means(missing, shares, 0 * missing)[homes]
 
     def in_cells() -> Array:
         return values if per_cell else cell_means(values[sheet.corners], corner_areas(mesh))
 
-    return Budget(frozen(at_vertices), in_cells, frozen(np.where(on_creases, left, 0)))
+    # A closed fan that is pinched to the boundary has a deficit, and no face to hold it.
+    concentrated = np.where(on_creases, left, form.deficit * form.boundary)
+    return Budget(frozen(at_vertices), in_cells, frozen(concentrated))

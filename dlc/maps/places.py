@@ -43,15 +43,15 @@ def widest_nodes(sheet: Sheet) -> Array | slice:
     return nodes
 
 
-def in_cells(sheet: Sheet, normals: Array, shapes: Array, *, long: bool) -> tuple[Array, Array]:
+def in_cells(sheet: Sheet, normals: Array, shapes: Array, *, long: Array) -> tuple[Array, Array]:
     """(C, 3) the normal and the shape operator at each cell's centroid.
 
-    Across the `long` cells of a part it is the radius of curvature that varies linearly, as on a
-    cone, and a corner's shape counts only as far as it fits the cell's own normals. A shape that
+    Across the `long` (C,) cells of a part it is the radius of curvature that varies linearly, as on
+    a cone, and a corner's shape counts only as far as it fits the cell's own normals. A shape that
     is NaN is a tip's.
     """
     out = allocate(sheet.corners.shape), allocate(sheet.corners.shape)
-    given = sheet.points, sheet.corners, frozen(normals), frozen(shapes), long
+    given = sheet.points, sheet.corners, frozen(normals), frozen(shapes), frozen(long)
     parallel(_centroid_values, len(sheet.corners), *given, *out)
     return out
 
@@ -82,7 +82,7 @@ def _centroid_values(
     corners: Array,
     normals: Array,
     shapes: Array,
-    long: bool,
+    long: Array,
     out_normals: Array,
     out_shapes: Array,
 ) -> None:
@@ -94,7 +94,7 @@ def _centroid_values(
             normal = mix3(1.0, normal, 1.0 - np.isnan(shapes[node, 0]), row3(normals, node, 0))
         normal, steps = unit3(normal), NO_STEPS
         u, v = tangents3(normal)
-        for k in range(3 * (long and not tips)):
+        for k in range(3 * (long[cell] and not tips)):
             chord, change = (
                 difference(points, nodes[k], nodes[k - 1]),
                 difference(normals, nodes[k], nodes[k - 1]),
@@ -108,7 +108,7 @@ def _centroid_values(
                 size = sqrt(dot3(own, own)) + 1e-150
                 shape, total = mix3(1.0, shape, weight, own), total + weight
                 sizes, radii = sizes + weight * size, radii + weight / size
-        share = (total + tips) / radii / sizes if long else 1 / total
+        share = (total + tips) / radii / sizes if long[cell] else 1 / total
         doubt = _LAST_RESORT**2 / (total * total + _LAST_RESORT**2) if steps[2] > 0 else 0.0
         store3(out_normals, cell, 0, normal)
         store3(out_shapes, cell, 0, mix3((1 - doubt) * share, shape, doubt, best_shape(steps)[0]))

@@ -40,7 +40,9 @@ class PrincipalCurvatures:
     def shape_index(self) -> Array:
         """(N,) Koenderink's (2/π)·atan((max + min) / (max - min)): 1 on a cap, 1/2 on a ridge, 0 on
         a saddle, -1/2 in a valley and -1 in a cup. A plane has no shape, and gets 0."""
-        return np.arctan2(self.maximum + self.minimum, self.maximum - self.minimum) * (2 / np.pi)
+        return np.arctan2(self.maximum + self.minimum, np.abs(self.maximum - self.minimum)) * (
+            2 / np.pi
+        )
 
     @property
     def curvedness(self) -> Array:

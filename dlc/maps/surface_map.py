@@ -100,7 +100,7 @@ class SurfaceMap(Immutable):
         """Whether values jump from face to face, so that only cells can show them."""
         if self.reading is None or self.scale == 0:
             return False
-        return self.reading.kind == "part" or bool(self.reading.creases.any())
+        return self._has_parts or bool(self.reading.creases.any())
 
     @derived
     def scales(self) -> Array:
@@ -125,24 +125,39 @@ class SurfaceMap(Immutable):
         assert self.reading is not None
         if self.scale == 0:
             return Fitted(*polyhedral_shapes(self.form, sheet), *np.zeros((2, len(sheet.points))))
-        return self.reading.sampling.fitted(None if self.scale == "auto" else float(self.scale))
+        fitted = self.reading.sampling.fitted(None if self.scale == "auto" else float(self.scale))
+        if self._has_parts:  # round-off would give a plane any shape index
+            flat = sheet.at_nodes(np.c_[~self._planes]) == 0
+            return fitted._replace(shapes=np.where(flat[:, None], 0, fitted.shapes))
+        return fitted
+
+    @derived
+    def _planes(self) -> Array:
+        assert self.reading is not None
+        return self.reading.tessellated & (self.reading.planar | self.reading.creases.all(axis=1))
 
     @derived
     def _cells(self) -> tuple[Array, Array]:
-        normals, shapes = in_cells(
-            self.sheet, self._fitted.normals, self._fitted.shapes, long=self._is_part
+        assert self.reading is not None
+        long = (
+            self.reading.tessellated
+            if self._has_parts
+            else np.zeros(len(self.sheet.corners), np.bool_)
         )
+        normals, shapes = in_cells(self.sheet, self._fitted.normals, self._fitted.shapes, long=long)
         if self.scale != 0:  # a cell of no area may have no corner with a shape
             lost = np.isnan(shapes[:, 0])
             normals[lost], shapes[lost] = self._fitted.normals[self.sheet.corners[lost, 0]], 0
+        if self._has_parts:
+            shapes[self._planes] = 0
         return normals, shapes
 
     @derived
     def _budget(self) -> Budget:
         assert self.reading is not None
-        mean, a, b = (self._cells[1] if self._is_part else self._nodes[1]).T
+        mean, a, b = (self._cells[1] if self._has_parts else self._nodes[1]).T
         return balanced_budget(
-            self.form, self.reading, mean * mean - a * a - b * b, per_cell=self._is_part
+            self.form, self.reading, mean * mean - a * a - b * b, per_cell=self._has_parts
         )
 
     @derived
@@ -174,11 +189,17 @@ class SurfaceMap(Immutable):
         if (noise := self.reading.noise) is None or not noise.rough:
             return ""
         powers = self.reading.sampling.ladder.refined(noise.powers, 0)
-        return _swamped(self.sheet.areas, self._fitted.shapes, self._fitted.gains * powers)
+        swamped = _swamped(self.sheet.areas, self._fitted.shapes, self._fitted.gains * powers)
+        if swamped or noise.grain >= 1 or self.scale != "auto":
+            return swamped
+        return (
+            "fine detail covers the surface, and was kept; if it is only the ripple that smoothing "
+            "leaves on a scan or a mask, give a scale of a few edges"
+        )
 
     @property
-    def _is_part(self) -> bool:
-        return self.reading is not None and self.scale != 0 and self.reading.kind == "part"
+    def _has_parts(self) -> bool:
+        return self.reading is not None and self.scale != 0 and bool(self.reading.tessellated.any())
 
 
 def _in_cells(on: object) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.vector_arrays import dots, normalized, norms, rejected
+from dlc.surface.bends import cell_normals
 from dlc.surface.planes import COPLANAR
 from dlc.surface.rings import ring_normals
 from dlc.surface.sheet import Sheet
@@ -20,10 +21,10 @@ _DIAGONAL = 0.15
 _PRIOR = 0.2  # the cost of a turn, against as much imbalance on one edge
 
 
-def balanced_normals(sheet: Sheet, facing: Array, planar: Array, tips: Array) -> Array:
-    """(N, 3) unit normals, from those of the cells, `facing` (C, 3). `planar` (C,) cells impose
-    theirs. They are NaN at `tips` (N,), and where no cell has a normal."""
-    mesh = sheet.mesh
+def balanced_normals(sheet: Sheet, planar: Array, unwanted: Array) -> Array:
+    """(N, 3) unit normals, on which `planar` (C,) cells impose their own. They are NaN where they
+    are `unwanted` (N,), as at a tip, and where no cell has a normal."""
+    mesh, facing = sheet.mesh, cell_normals(sheet.mesh)
     squares = mesh._cell_lengths[:, ::-1] ** 2
     products = np.roll(squares, 1, axis=1) * np.roll(squares, 2, axis=1)
     # Max's weights are exact on a sphere.
@@ -35,7 +36,7 @@ def balanced_normals(sheet: Sheet, facing: Array, planar: Array, tips: Array) ->
     sums = np.column_stack([sheet.at_nodes(weights * part[:, None]) for part in facing.T])
     normals = normalized(sums / (np.abs(sums).max(axis=1, keepdims=True) + 1e-300))
 
-    known = normals.any(axis=1) & ~tips
+    known = normals.any(axis=1) & ~unwanted
     cells, sides = np.nonzero(sheet.complex.neighbors < np.arange(len(facing))[:, None])
     ends, others = (
         sheet.corners[cells[:, None], sides[:, None] - [1, 2]],

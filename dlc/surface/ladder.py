@@ -26,9 +26,11 @@ class Ladder(Immutable):
     level d."""
 
     sheet: Sheet
+    _bevelled: bool  # as in `build_pyramid`
+    _fits: dict[Rung, Array]
 
-    def __init__(self, sheet: Sheet) -> None:
-        self._set(sheet=sheet, _fits={})
+    def __init__(self, sheet: Sheet, *, bevelled: bool = False) -> None:
+        self._set(sheet=sheet, _bevelled=bevelled, _fits={})
 
     @derived
     def points(self) -> Array:
@@ -38,7 +40,7 @@ class Ladder(Immutable):
 
     @derived
     def levels(self) -> list[Level]:
-        return build_pyramid(self.sheet, self.points)
+        return build_pyramid(self.sheet, self.points, bevelled=self._bevelled)
 
     @derived
     def rungs(self) -> list[Rung]:
@@ -47,7 +49,7 @@ class Ladder(Immutable):
 
     def windows(self, rung: Rung) -> Windows:
         """The fits round all the centres of a rung's level."""
-        level, kept = self.levels[rung.level], self.__dict__["_fits"]
+        level, kept = self.levels[rung.level], self._fits
         if rung not in kept:
             kept[rung] = fit_windows(level.samples, level.centres, rung.width)
         return Windows(kept[rung], level.centre_links, _REACH / rung.width)

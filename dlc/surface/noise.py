@@ -27,7 +27,10 @@ _PAIRS = [
     (2, 3.0, 0.32),
 ]
 _WIDER = {2.1: 3.0, 3.0: 4.2, 4.2: 6.0}
-_LEVEL = 1.7  # the most that the power of noise grows from one window to the next
+_LEVEL = (
+    1.7,
+    2.4,
+)  # the most that noise's power grows at a step; one with a wide grain settles slowly
 _GRAIN = 120  # the most that it grows in all; beyond that it is a texture
 _FEWEST, _PROBES = 100, 3000  # windows that a verdict needs, and that suffice
 _QUICK_PROBES = 400
@@ -41,7 +44,7 @@ class Noise(NamedTuple):
 
     size: float  # the root mean square displacement, where there is noise
     powers: Array  # at the first level's centres: its variance times the area of its grain
-    grain: float  # that area, in vertices
+    grain: float  # that area, in vertices; under 1 if detail hides it, being everywhere
     rough: bool  # whether it is more than the cells' own distance from a smooth surface
 
 
@@ -74,7 +77,7 @@ def measure_noise(ladder: Ladder, exact: Samples | None) -> Noise | None:
         powers = _spectrum(ladder, areas > 0)
         size, power = float(powers[1] / np.mean(areas)) ** 0.5, _stair_power(powers)
         return Noise(size, np.full(len(areas), power), power / powers[1], True)
-    usable = inside & (turning < _TURNING)
+    usable = inside & (turning < _TURNING) & (exact.weights[level.centres] > 0)
     if np.count_nonzero(usable) < _FEWEST:
         return None
 
@@ -100,7 +103,10 @@ def measure_noise(ladder: Ladder, exact: Samples | None) -> Noise | None:
 def _noise_power(powers: list[float], turning: float) -> float:
     """The part of apparent `powers` that is noise, on a surface that turns so much at each edge."""
     for here, ahead in pairwise(powers[1:]):
-        if ahead < _LEVEL * here and ahead < _GRAIN * powers[1]:
+        if (
+            ahead < _LEVEL[here > 10 * powers[1] and turning < _COARSE] * here
+            and ahead < _GRAIN * powers[1]
+        ):
             return max(here, (here + ahead) / 2)
     if len(powers) < 3 or powers[2] - powers[1] <= powers[1] - powers[0]:
         return 0.0

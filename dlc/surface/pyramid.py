@@ -14,7 +14,7 @@ from dlc._intrinsics import prefetch
 from dlc._kernels import kernel, parallel, upcoming
 from dlc.geometry.triangles import prefetch_corners
 from dlc.geometry.vector_arrays import dots, normalized, norms
-from dlc.geometry.vectors import cross3, difference, dot3, row3
+from dlc.geometry.vectors import cross3, difference, dot3, mix3, row3
 from dlc.surface.sheet import Links, Sheet
 
 # Columns of a level's sums. All but the last are weighted less near a rim.
@@ -44,14 +44,22 @@ class Level(NamedTuple):
     centre_links: Links
 
 
-def build_pyramid(sheet: Sheet, points: Array) -> list[Level]:
+def build_pyramid(sheet: Sheet, points: Array, *, bevelled: bool) -> list[Level]:
     """Levels with about a quarter of the samples each, until no patch has room for a window.
 
-    `points` (N, 3) are the sheet's, measured from its centroid.
+    `points` (N, 3) are the sheet's, measured from its centroid. If it is `bevelled`, cells
+    that touch a cut may lie across a crease, as a scanner's do, and count for almost nothing.
     """
-    links, rim, sums = sheet.links, sheet.rim, allocate((len(points), 9))
-    sums[:, _VECTOR], sums[:, _MASS], sums[:, _AREA] = sheet.vector_areas, sheet.areas, sheet.areas
-    _fan_moments(points, sheet.corners, frozen(sheet.mesh.complex.orientation), sums)
+    links, rim, sums = sheet.links, sheet.rim, allocate((len(points), 9), fill=0.0)
+    weights = sheet.mesh.complex.orientation.astype(float)
+    if bevelled:
+        doubtful = (rim & ~sheet.mesh.dual.boundary[sheet.vertices])[sheet.corners].any(axis=1)
+        weights, rim = (
+            weights * np.where(doubtful, 1e-4, 1),
+            rim | (sheet.at_nodes(np.c_[doubtful]) > 0),
+        )
+    sums[:, _AREA] = sheet.areas
+    _fan_sums(points, sheet.corners, weights, sums)
     levels: list[Level] = []
     while not levels or np.count_nonzero(np.diff(links.offsets) > 3) >= _FEWEST:
         # Nothing cancels the noise of a rim, so its weight falls as the samples grow.
@@ -149,22 +157,22 @@ def _coarsen(points: Array, links: Links, spacings: Array) -> tuple[Array, Array
 
 
 @kernel
-def _fan_moments(points: Array, corners: Array, signs: Array, sums: Array) -> None:
-    """Each node's third of ∫x and of ∫x·n over its triangles."""
-    for node in range(len(sums)):
-        sums[node, 3] = sums[node, 4] = sums[node, 5] = sums[node, _SUPPORT] = 0.0
+def _fan_sums(points: Array, corners: Array, weights: Array, sums: Array) -> None:
+    """Each node's third of ∫n, ∫x, ∫1 and ∫x·n over its triangles, whose `weights` have the signs
+    of their winding."""
     for cell in range(len(corners)):
         prefetch_corners(points, corners, cell)
+        prefetch_corners(sums, corners, cell)
         p, q, r = corners[cell, 0], corners[cell, 1], corners[cell, 2]
         normal = cross3(difference(points, q, p), difference(points, r, p))
-        area, support = (
-            sqrt(dot3(normal, normal)) / 18,
-            signs[cell] * dot3(normal, row3(points, p, 0)),
-        )
+        normal = mix3(weights[cell] / 6, normal, 0.0, normal)
+        area, support = sqrt(dot3(normal, normal)), dot3(normal, row3(points, p, 0))
         for node in (p, q, r):
-            sums[node, _SUPPORT] += support / 6
+            sums[node, _MASS] += area
+            sums[node, _SUPPORT] += support
             for k in range(3):
-                sums[node, 3 + k] += area * (points[p, k] + points[q, k] + points[r, k])
+                sums[node, k] += normal[k]
+                sums[node, 3 + k] += area / 3 * (points[p, k] + points[q, k] + points[r, k])
 
 
 @kernel

@@ -11,10 +11,11 @@ from dlc.errors import DomainError
 from dlc.geometry.manifold import Manifold
 from dlc.surface import creases
 from dlc.surface.balanced_normals import balanced_normals
-from dlc.surface.bends import cell_normals, facet_bends, in_space, signed_bends
+from dlc.surface.bends import in_space
+from dlc.surface.facets import Facets
 from dlc.surface.joins import tangent_joins
 from dlc.surface.noise import Noise
-from dlc.surface.planes import COPLANAR, find_planes, find_polygons
+from dlc.surface.planes import find_planes
 from dlc.surface.sampling import Sampling
 from dlc.surface.scanned_creases import SHALLOWEST, scanned_creases
 from dlc.surface.sheet import Sheet
@@ -22,9 +23,8 @@ from dlc.surface.stairs import has_stairs
 
 Kind = Literal["smooth", "part", "noisy", "stairs"]
 
-_FEW, _SOME, _MANY = 0.02, 0.08, 0.6  # shares of the area
+_SOME, _MANY = 0.08, 0.6  # machined shares of the area: of a part if it has no noise, and surely
 _CRUMPLED = radians(42)  # the median bend under noise of half an edge
-_STRIP = 8  # a cell's length over its height, in a strip along a cylinder or a cone
 
 
 class Reading(Immutable):
@@ -49,15 +49,23 @@ class Reading(Immutable):
     def kind(self) -> Kind:
         """The "stairs" of a voxel mask; a "part", with exact planes, cylinders or cones; a "noisy"
         scan; or else "smooth", with vertices on the surface, however few."""
-        if not in_space(self.mesh):
+        mesh, facets = self.mesh, self._facets
+        if not in_space(mesh):
             return "smooth"
-        if self._may_have_planes and has_stairs(self.mesh, self._signed):
+        if facets.has_flats and has_stairs(mesh, facets.signed):
             return "stairs"
-        if self._is_part(_MANY):
+        if self._surely_parts.all():
             return "part"
         if (noise := self._uncut.noise) and noise.rough:
             return "noisy"
-        return "part" if self._is_part(_SOME) else "smooth"
+        return "part" if mesh.volumes[facets.machined].sum() > _SOME * mesh.measure else "smooth"
+
+    @derived
+    def tessellated(self) -> Array:
+        """(C,) whether a cell belongs to a part. A scan may have one beside it, such as a plate."""
+        if self.kind == "noisy":
+            return self._surely_parts
+        return np.full(len(self.mesh.simplices), self.kind == "part")
 
     @property
     def noise(self) -> Noise | None:
@@ -65,35 +73,29 @@ class Reading(Immutable):
         return None if self.kind == "part" or not in_space(self.mesh) else self.sampling.noise
 
     @derived
-    def polyhedral(self) -> bool:
-        """Whether every face is flat: a plane, or a cell that bends sharply at all its edges."""
-        alone = (
-            (self.bends > creases.BETWEEN_POLYGONS)
-            | self.creases
-            | (self.mesh.complex.neighbors < 0)
-        )
-        return bool((self.planar | alone.all(axis=1) | self.mesh.degenerate).all())
-
-    @derived
     def crumpled(self) -> bool:
         """Whether noise is about as large as the cells, so that many of them are folded over."""
         return self.kind == "noisy" and bool(np.mean(self.bends > _CRUMPLED) > 0.5)
 
     @derived
+    def polyhedral(self) -> bool:
+        """Whether every face is flat: a plane, or a cell that bends sharply at all its edges."""
+        alone = (self.bends > creases.BETWEEN_POLYGONS) | (self.mesh.complex.neighbors < 0)
+        return bool((self.planar | (alone | self.creases).all(axis=1) | self.mesh.degenerate).all())
+
+    @derived
     def sharp(self) -> Array:
         """(C, 3) `creases`, and the odd sharp folds of a coarse figure, which part no two faces."""
-        if self.crease_limit is not None and self._taken_at_its_word:
-            return creases.on_both_sides(self.mesh, self.bends > self.crease_limit)
-        if self._gentle or self.kind == "stairs" or self.crumpled:
-            return np.zeros(self.bends.shape, np.bool_)
-        if self.kind == "noisy":
+        if self.kind in ("smooth", "part"):
+            return self._exactly_sharp()
+        sharp = np.zeros(self.bends.shape, np.bool_)
+        if self.kind == "noisy" and not self.crumpled:
             limit = SHALLOWEST if self.crease_limit is None else self.crease_limit
-            if not self._uncut.turns_by(limit / 2):
-                return np.zeros(self.bends.shape, np.bool_)
-            return scanned_creases(self.mesh, cell_normals(self.mesh), self._signed, limit)
-        if self.kind == "part":
-            return creases.with_chamfers(self.mesh, self._signed, self._exact_sharp)
-        return self._exact_sharp
+            if self._uncut.turns_by(limit / 2):
+                sharp = scanned_creases(self.mesh, self._facets.signed, limit)
+        if self.tessellated.any():
+            sharp[self.tessellated] = self._exactly_sharp()[self.tessellated]
+        return sharp
 
     @derived
     def creases(self) -> Array:
@@ -105,18 +107,21 @@ class Reading(Immutable):
     @derived
     def joins(self) -> Array:
         """(C, 3) where a part's curvature jumps, but not its normal."""
-        if self.kind != "part":
+        if not self.tessellated.any():
             return np.zeros(self.creases.shape, np.bool_)
-        return tangent_joins(*self._balanced, self.creases, self.planar)
+        return tangent_joins(*self._balanced, self.creases, self.planar) & self.tessellated[:, None]
 
     @derived
     def tips(self) -> Array:
         """(V,) whether a vertex is the tip of a cone."""
-        if self.crease_limit == pi or not self._taken_at_its_word:
+        if self.crease_limit == pi or self.kind == "stairs":
             return np.zeros(self.mesh.vertex_count, np.bool_)
         on_curves = self.mesh.dual.boundary.copy()
         on_curves[creases.side_ends(self.mesh, self.sharp)] = True
-        return creases.find_tips(self.mesh, on_curves)
+        tips = creases.find_tips(self.mesh, on_curves)
+        if self.kind == "noisy":
+            tips[self.mesh.simplices[~self.tessellated]] = False
+        return tips
 
     @derived
     def corners(self) -> Array:
@@ -127,105 +132,73 @@ class Reading(Immutable):
     @derived
     def planar(self) -> Array:
         """(C,) whether a cell is part of an exactly plane face. A terrace is not."""
-        if self.kind == "stairs" or not self._planes.any():
+        if self.kind == "stairs" or not self._facets.planes.any():
             return np.zeros(len(self.mesh.simplices), np.bool_)
-        return find_planes(self.mesh, self._polygons, ~self.sharp, steps=8)
+        return find_planes(self.mesh, self._facets.polygons, ~self.sharp, steps=8)
 
     @derived
     def sheet(self) -> Sheet:
         """The surface cut into its smooth patches, along creases and joins."""
-        if self.kind == "part":
-            return Sheet(self.mesh, self.creases | self.joins)
-        return Sheet(self.mesh, self.creases) if self.creases.any() else self._uncut.sheet
+        cuts = self.creases | self.joins
+        return Sheet(self.mesh, cuts) if cuts.any() else self._uncut.sheet
 
     @derived
     def sampling(self) -> Sampling:
         """The nodes of `sheet` as samples of a smooth surface."""
-        if self.kind == "part":
-            creased, normals = self._balanced
-            at_nodes = np.full(self.sheet.points.shape, np.nan)
-            at_nodes[self.sheet.corners] = normals[creased.corners]
-            return Sampling(self.sheet, normals=at_nodes)
-        if self.kind == "stairs" or self.creases.any() or self.tips.any():
-            uncut = self._uncut.noise if self.kind == "noisy" else None
-            return Sampling(self.sheet, stepped=self.kind == "stairs", uncut=uncut, tips=self.tips)
-        return self._uncut
+        sheet, known, normals = self.sheet, None, None
+        if self.tessellated.any():
+            known = sheet.at_nodes(~self.tessellated[:, None]) == 0
+            normals = np.full(sheet.points.shape, np.nan)
+            normals[sheet.corners] = self._balanced[1][self._balanced[0].corners]
+        elif sheet is self._uncut.sheet and self.kind != "stairs" and not self.tips.any():
+            return self._uncut
+        uncut = self._uncut.noise if self.kind == "noisy" else None
+        stepped = self.kind == "stairs"
+        return Sampling(
+            sheet, known=known, normals=normals, stepped=stepped, uncut=uncut, tips=self.tips
+        )
 
-    @derived
+    @property
     def bends(self) -> Array:
         """(C, 3) the angle between neighbouring cells."""
-        return np.abs(self._signed)
+        return self._facets.bends
 
     @property
     def turning_limit(self) -> float:
         """The angle by which the sides of a polygon that stands for a curve may turn."""
         return creases.BETWEEN_POLYGONS if self.crease_limit is None else self.crease_limit
 
-    @property
-    def _taken_at_its_word(self) -> bool:
-        return self.kind in ("smooth", "part")
+    def _exactly_sharp(self) -> Array:
+        if self.crease_limit is not None:
+            return creases.on_both_sides(self.mesh, self.bends > self.crease_limit)
+        if self.kind == "smooth":
+            return self._facets.sharp
+        signed = self._facets.signed * self.tessellated[:, None]
+        return creases.with_chamfers(self.mesh, signed, self._facets.sharp)
 
     @derived
-    def _signed(self) -> Array:
-        return (
-            signed_bends(self.mesh, cell_normals(self.mesh))
-            if in_space(self.mesh)
-            else facet_bends(self.mesh)
-        )
+    def _facets(self) -> Facets:
+        return Facets(self.mesh, self.turning_limit)
 
     @derived
-    def _gentle(self) -> bool:
-        """Whether no edge can be a crease, which spares a large smooth mesh the search."""
-        return self.bends.max() < creases.STANDING_OUT / 2 and not self._may_have_planes
-
-    @derived
-    def _may_have_planes(self) -> bool:
-        flat = (self.bends < COPLANAR) & (self.mesh.complex.neighbors >= 0)
-        return bool(
-            self.mesh.volumes[flat[:, 0] | flat[:, 1] | flat[:, 2]].sum() > _FEW * self.mesh.measure
-        )
-
-    @derived
-    def _polygons(self) -> Array:
-        if not self._may_have_planes:
-            return np.arange(len(self.mesh.simplices))
-        return find_polygons(
-            self.mesh, self.bends, cell_normals(self.mesh) if in_space(self.mesh) else None
-        )
-
-    @derived
-    def _paired(self) -> Array:
-        return np.bincount(self._polygons)[self._polygons] > 1
-
-    @derived
-    def _planes(self) -> Array:
-        if not self._may_have_planes:
-            return np.zeros(len(self.mesh.simplices), np.bool_)
-        return find_planes(self.mesh, self._polygons, self.bends <= self.turning_limit)
-
-    def _is_part(self, share: float) -> bool:
-        """Whether planes and strips take more than this share of the area."""
-        if not self._may_have_planes:
-            return False
-        mesh = self.mesh
-        strips = self._paired & (mesh._cell_lengths.max(axis=1) ** 2 > 2 * _STRIP * mesh.volumes)
-        return bool(mesh.volumes[self._planes | strips].sum() > share * mesh.measure)
-
-    @derived
-    def _exact_sharp(self) -> Array:
-        return creases.sharp_sides(self.mesh, self.bends, self._paired, self._planes)
+    def _surely_parts(self) -> Array:
+        """(C,) whether a cell's component is mostly machined, so that it cannot be noisy."""
+        if not self._facets.has_flats:
+            return self._facets.machined
+        labels, areas = self.mesh.complex.component_labels, self.mesh.volumes
+        return (np.bincount(labels, areas * (self._facets.machined - _MANY)) >= 0)[labels]
 
     @derived
     def _uncut(self) -> Sampling:
-        return Sampling(Sheet(self.mesh))
+        sheet, parts = Sheet(self.mesh), self._surely_parts
+        return Sampling(sheet, known=sheet.at_nodes(parts[:, None]) > 0 if parts.any() else None)
 
     @derived
     def _balanced(self) -> tuple[Sheet, Array]:
-        """A part cut at its creases alone, and the normals of that sheet's nodes."""
+        """The surface cut at its creases alone, and the normals of the parts' nodes."""
         sheet = Sheet(self.mesh, self.creases)
-        return sheet, balanced_normals(
-            sheet, cell_normals(self.mesh), self.planar, self.tips[sheet.vertices]
-        )
+        unwanted = self.tips[sheet.vertices] | (sheet.at_nodes(~self.tessellated[:, None]) > 0)
+        return sheet, balanced_normals(sheet, self.planar, unwanted)
 
 
 def checked_crease_angle(degrees: float | None) -> float | None:

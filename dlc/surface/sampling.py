@@ -17,7 +17,7 @@ _FINEST, _ONE_SIDED = (
     2.5,
     4.0,
 )  # radii, in spacings, of windows on exact points: inside, and at a rim
-_EVEN = 1e-5  # a relative error that needs no mending
+_EVEN = 1e-5, 3e-3  # relative errors: one that never needs mending, and one that always does
 _BLOCK = 100_000  # windows at a time, as whole fits take much memory
 
 
@@ -25,14 +25,17 @@ class Sampling(Immutable):
     """A sheet, read as smooth between its cuts.
 
     Args:
-        normals: (N, 3) those of a part, which are known well enough to need no window.
+        known: (N,) the nodes of parts, which have no noise and need no window.
+        normals: (N, 3) those nodes' normals.
         stepped: whether the surface is that of a voxel mask.
-        uncut: the noise of the whole surface, for a sheet whose patches are too small to measure.
+        uncut: for a scan that is cut at its creases, the noise of the whole. It serves if the
+            patches are too small to measure.
         tips: (V,) vertices that have no normal.
     """
 
     sheet: Sheet
     _known: Array | None
+    _given: Array | None
     _stepped: bool
     _uncut: Noise | None
     _tips: Array | None
@@ -41,19 +44,21 @@ class Sampling(Immutable):
         self,
         sheet: Sheet,
         *,
+        known: Array | None = None,
         normals: Array | None = None,
         stepped: bool = False,
         uncut: Noise | None = None,
         tips: Array | None = None,
     ) -> None:
-        self._set(sheet=sheet, _known=normals, _stepped=stepped, _uncut=uncut, _tips=tips)
+        self._set(sheet=sheet, _known=known, _given=normals)
+        self._set(_stepped=stepped, _uncut=uncut, _tips=tips)
 
     @derived
     def noise(self) -> Noise | None:
         """The noise, if any can be measured."""
         if self._stepped:
             return measure_noise(self.ladder, None)
-        if self._known is not None or not self.sheet.areas.any() or plainly_smooth(self._samples):
+        if not self._samples.weights.any() or plainly_smooth(self._samples):
             return None
         noise = measure_noise(self.ladder, self._samples)
         if noise is None and self._uncut is not None:
@@ -68,7 +73,7 @@ class Sampling(Immutable):
 
     @derived
     def ladder(self) -> Ladder:
-        return Ladder(self.sheet)
+        return Ladder(self.sheet, bevelled=self._uncut is not None)
 
     def fitted(self, scale: float | None = None) -> Fitted:
         """The surface at the nodes, at a `scale`, or else smoothed as far as the noise needs."""
@@ -76,30 +81,39 @@ class Sampling(Immutable):
             return self._finest()
         if scale is None:
             assert self.noise is not None
-            return self.ladder.read(heights_for_noise(self.ladder, self.noise), 0)
-        heights = heights_for_scale(self.ladder, scale)
+            heights = heights_for_noise(self.ladder, self.noise)
+            if self._known is not None:
+                heights[self._known] = -1
+        else:
+            heights = heights_for_scale(self.ladder, scale)
         onto = Fitted(*map(np.array, self._finest())) if heights.min() < 0 else None
         return self.ladder.read(heights, 0, onto=onto)
 
     @derived
     def _normals(self) -> Array:
-        if self._known is not None:
-            return self._known
         normals = ring_normals(self.sheet)
+        if self._given is not None:
+            normals[self._known] = self._given[self._known]
         if self._tips is not None:
             normals[self._tips[self.sheet.vertices]] = np.nan
         return normals
 
     @derived
     def _samples(self) -> Samples:
-        return exact_samples(self.sheet, self._normals)
+        samples = exact_samples(self.sheet, self._normals)
+        return (
+            samples
+            if self._known is None
+            else samples._replace(weights=samples.weights * ~self._known)
+        )
 
     def _finest(self) -> Fitted:
         """Each node's ring gives a shape. Where that is not yet as even as the digits of the
         coordinates allow, a small window removes the error that irregular cells cause."""
         samples, shapes = self._samples, ring_shapes(self.sheet, self._normals)
         count = len(shapes)
-        if self._known is not None or not (wanted := _uneven(samples, shapes)).any():
+        wanted = _uneven(samples, shapes) & (True if self._known is None else ~self._known)
+        if not wanted.any():
             return Fitted(samples.normals, shapes, np.zeros(count), np.zeros(count))
         fitted = Fitted(samples.normals.copy(), shapes, np.zeros(count), np.zeros(count))
         near_rim = averaged(samples.links, samples.rim, 1) > 0
@@ -117,5 +131,6 @@ def _uneven(samples: Samples, shapes: Array) -> Array:
     """(N,) where the greatest curvature departs from its neighbours' by more than round-off."""
     sizes = np.nan_to_num(np.abs(shapes[:, 0]) + norms(shapes[:, 1:]), copy=False)
     departures = averaged(samples.links, np.abs(sizes - averaged(samples.links, sizes, 1)), 1)
-    floors = 2 * rounding_error(samples.points) / samples.spacings**2 + _EVEN * sizes
+    floors = 2 * rounding_error(samples.points) / samples.spacings**2
+    floors = np.clip(floors, _EVEN[0] * sizes, _EVEN[1] * sizes)
     return (departures > floors) | (np.isnan(shapes[:, 0]) & (np.diff(samples.links.offsets) > 0))

@@ -14,7 +14,7 @@ from dlc._kernels import kernel, parallel, upcoming
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.vector_arrays import angles_between, norms
 from dlc.geometry.vectors import dot3, mix3, row3, store3, unit3
-from dlc.surface.bends import signed_bends
+from dlc.surface.bends import cell_normals, signed_bends
 from dlc.surface.creases import chain_labels
 from dlc.surface.ladder import Ladder
 from dlc.surface.sheet import Sheet
@@ -22,14 +22,14 @@ from dlc.topology.fans import Fans
 from dlc.topology.labels import joined_labels
 
 _PASSES, _EDGES_OF_TURN = 10, 2.5
-_NARROWEST = 0.55  # the gap between unit normals beyond which the last passes do not average
+_NARROWEST = 0.45  # the gap between unit normals beyond which the last passes do not average
 SHALLOWEST = radians(25)  # the least bend of a crease, unless one is given
 _SHORTEST_LINE, _SMALLEST_FACE = 16, 24  # in edges, and in cells clear of its border
 
 
-def scanned_creases(mesh: Manifold, normals: Array, signed: Array, limit: float) -> Array:
-    """(C, 3) the creases of a noisy mesh with these cell `normals` and `signed` bends."""
-    filtered = _filtered(mesh, normals, 4 * float(np.median(np.abs(signed))))
+def scanned_creases(mesh: Manifold, signed: Array, limit: float) -> Array:
+    """(C, 3) the creases of a noisy mesh with these `signed` bends, where it turns by `limit`."""
+    filtered = _filtered(mesh, 4 * float(np.median(np.abs(signed))))
     signed = signed_bends(mesh, filtered)
     suspect = np.abs(signed) > 0.6 * limit
     chains = chain_labels(mesh, suspect)
@@ -52,7 +52,7 @@ def scanned_creases(mesh: Manifold, normals: Array, signed: Array, limit: float)
 def _excess_jumps(sheet: Sheet, cells: Array, sides: Array) -> Array:
     """The angle between the fitted normals on the two sides of some cuts, less what the curvature
     beside them would turn in a few edges."""
-    mesh, ladder = sheet.mesh, Ladder(sheet)
+    mesh, ladder = sheet.mesh, Ladder(sheet, bevelled=True)
     others, ends = mesh.complex.neighbors[cells, sides], mesh.simplices[cells, sides - 1]
     theirs = np.argmax(mesh.simplices[others] == ends[:, None], axis=1)
     nodes = np.stack([sheet.corners[cells, sides - 1], sheet.corners[others, theirs]])
@@ -61,10 +61,10 @@ def _excess_jumps(sheet: Sheet, cells: Array, sides: Array) -> Array:
     return angles_between(*fitted.normals[nodes]) - _EDGES_OF_TURN * turns.sum(axis=0)
 
 
-def _filtered(mesh: Manifold, normals: Array, widest: float) -> Array:
+def _filtered(mesh: Manifold, widest: float) -> Array:
     """The first passes reach as wide as the noise does, and the last ones sharpen."""
     given = mesh.simplices, mesh.complex._fans, mesh.volumes
-    normals, spare = np.array(normals), allocate(normals.shape)
+    normals, spare = cell_normals(mesh), allocate(mesh.simplices.shape)
     for reach in np.maximum(widest * 0.75 ** np.arange(_PASSES), _NARROWEST):
         parallel(_bilateral, len(normals), *given, reach, normals, spare)
         normals, spare = spare, normals

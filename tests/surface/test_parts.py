@@ -29,7 +29,7 @@ def test_each_face_has_its_own_curvature_in_any_pose(part, size):
     mesh, exact = part()
     mesh, _, cells = moved(mesh, size=size)
     wrong, curved = errors(mesh, exact[cells], size), exact[cells].any(axis=1)
-    assert wrong[~curved].max(initial=0) < 1e-5
+    assert not wrong[~curved].any()
     assert np.average(wrong[curved] < 0.03, weights=mesh.volumes[curved]) > 0.95
 
 

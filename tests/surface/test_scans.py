@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import pyvista
 from numpy.testing import assert_allclose
 
 import dlc
@@ -10,7 +11,7 @@ from dlc.surface.noise import _spectrum
 from dlc.surface.reading import Reading
 from dlc.surface.sheet import Sheet
 from tests.curvature.surfaces import ellipsoid, relative_rms, torus
-from tests.surface.parts import line, turned
+from tests.surface.parts import flange, line, turned
 from tests.surface.scans import (
     bumpy_ball,
     isosurface,
@@ -223,3 +224,40 @@ def test_clean_shapes_have_no_noise(mesh):
 def test_public_figures_are_not_taken_for_noise_or_parts(public_meshes, name):
     reading = Reading(dlc.load(public_meshes / name))
     assert reading.kind == "smooth" and reading.noise is None
+
+
+@pytest.mark.parametrize("radius", [4, 20])
+def test_a_scan_and_a_part_in_one_file_are_each_read_as_what_they_are(radius):
+    (part, exact), scan = flange(), noisy(shapes.icosphere(level=4), 0.1)
+    points = np.vstack([part.points, radius * scan.points + 50])
+    both = Manifold.from_points(
+        points, np.vstack([part.simplices, scan.simplices + part.vertex_count])
+    )
+    found = dlc.principal_curvatures(both, on="cells")
+    assert_allclose(found.mean[len(exact) :], 1 / radius, rtol=0.02)
+    assert_allclose(
+        found.mean[: len(exact)], dlc.principal_curvatures(part, on="cells").mean, atol=1e-3
+    )
+
+
+def test_a_decimated_mask_is_still_stairs_and_a_smoothed_one_gets_a_map_or_a_notice():
+    mask = isosurface(lambda x: np.linalg.norm(x, axis=1) - 1, 0.05, reach=1.2)
+    surface = pyvista.PolyData.from_regular_faces(np.array(mask.points), np.array(mask.simplices))
+    for changed in (surface.decimate(0.5), surface.smooth(n_iter=10, relaxation_factor=0.3)):
+        mesh = Manifold.from_points(changed.points, changed.regular_faces)
+        assert relative_rms(dlc.gaussian_curvature(mesh), 1) < 0.03
+    rippled = surface.smooth_taubin(n_iter=30, pass_band=0.01)
+    with pytest.warns(dlc.Notice, match="ripple"):
+        dlc.gaussian_curvature(Manifold.from_points(rippled.points, rippled.regular_faces))
+
+
+def test_cells_that_lie_across_a_crease_do_not_stain_its_faces():
+    def can(x):
+        return np.maximum(np.hypot(x[:, 0], x[:, 1]) - 0.8, np.abs(x[:, 2]) - 0.7)
+
+    mesh = noisy(isosurface(can, 0.05, binary=False, seed=1), 0.1)
+    surface = SurfaceMap(dlc.curvature(mesh))
+    with pytest.warns(dlc.Notice, match="swamps"):  # the ends
+        found = surface.gaussian("cells")
+    assert np.quantile(np.abs(found), 0.98) < 0.05 / 0.8**2
+    assert surface.concentrated.sum() == pytest.approx(4 * np.pi, rel=0.01)
