@@ -64,6 +64,33 @@ class Group(Immutable, ABC):
     def _basis(self) -> Array:
         return self.hat(np.eye(self.dimension))
 
+    @derived
+    def _angular(self) -> Array:
+        """(dimension,) which coordinates are pure numbers. The rest, translations, have units."""
+        return abs(np.linalg.matrix_power(self._basis, self.size)).max(axis=(1, 2)) > 0
+
+    @derived
+    def _compact(self) -> bool:
+        return bool(self._angular.all())
+
+    @derived
+    def _alike(self) -> Array:
+        """(dimension, dimension) which coordinates share a unit: angles, or those a turn mixes."""
+        axes, angular = np.eye(self.dimension), self._angular
+        mixed = self.bracket(axes[angular, None], axes).any(axis=0)
+        return mixed | (axes > 0) | np.outer(angular, angular)
+
+    def _pooled(self, vector: Array) -> Array:
+        """(..., dimension) the largest magnitude among the coordinates of each one's unit."""
+        return (abs(vector)[..., None, :] * self._alike).max(axis=-1)
+
+    def _sizes(self, element: Array) -> Array:
+        """(..., dimension) 1 for an angle; for a translation, the size of what it changes."""
+        if self._compact:
+            return np.ones((*element.shape[:-2], self.dimension))
+        g = element[..., None, :, :]
+        return np.where(self._angular, 1, abs(g * (g @ self._basis)).sum(axis=(-2, -1)))
+
     def norm(self, element: ArrayLike) -> Array:
         """(...) the distance |log g| from the identity."""
         return np.linalg.norm(self.log(element), axis=-1)

@@ -8,12 +8,18 @@ from dlc._arrays import Array
 from dlc._kernels import inline, kernel, parallel
 from dlc.lie.group import MEMBERSHIP_TOLERANCE
 
+_FEW = 1024  # rows for which planning threads would take as long as the work
+
 
 def exponentials(vectors: Array, n: int) -> Array:
     """(..., n, n) rotations from (..., 1) angles or (..., 3) rotation vectors."""
     rows = _rows(vectors, vectors.shape[-1:])
     out = np.empty((len(rows), n, n))
-    parallel(_exp2 if n == 2 else _exp3, len(rows), rows, out)
+    closed_form = _exp2 if n == 2 else _exp3
+    if len(rows) <= _FEW:
+        closed_form(0, len(rows), rows, out)
+    else:
+        parallel(closed_form, len(rows), rows, out)
     return out.reshape(*vectors.shape[:-1], n, n)
 
 
@@ -22,6 +28,9 @@ def logarithms(matrices: Array, width: int) -> tuple[Array, int]:
 
     Those give NaN.
     """
+    if matrices.ndim == 2:  # a Lagrangian of single points spends its time on calls like this
+        out = np.empty((1, width))
+        return out[0], (_log2 if len(matrices) == 2 else _log3)(0, 1, _row(matrices), out)
     rows = _rows(matrices, matrices.shape[-2:])
     out = np.empty((len(rows), width))
     strangers = parallel(_log2 if rows.shape[1] == 2 else _log3, len(rows), rows, out)
@@ -31,8 +40,15 @@ def logarithms(matrices: Array, width: int) -> tuple[Array, int]:
 def _rows(array: Array, shape: tuple[int, ...]) -> Array:
     """A contiguous read-only view, so that each kernel compiles once."""
     rows = np.ascontiguousarray(array).reshape(-1, *shape)
-    rows.flags.writeable = False
+    rows.setflags(write=False)
     return rows
+
+
+def _row(array: Array) -> Array:
+    """`_rows`, for one."""
+    row = np.ascontiguousarray(array)[None]
+    row.setflags(write=False)
+    return row
 
 
 @kernel

@@ -1,6 +1,8 @@
 """The rotation groups SO(n)."""
 
+from functools import cache
 from math import pi
+from types import ModuleType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,9 +50,7 @@ class SO(Group):
             angles, axes = np.linalg.eigh(-1j * self.hat(vector))
             change = (axes * np.expm1(1j * angles)[..., None, :]) @ axes.conj().mT
             return self.identity + change.real
-        from dlc.lie.rotation_kernels import exponentials
-
-        return exponentials(vector, self.size)
+        return _kernels().exponentials(vector, self.size)
 
     def log(self, element: ArrayLike) -> Array:
         if self.size > 3:
@@ -80,13 +80,19 @@ class SO(Group):
             return is_close(m @ m.mT, self.identity) & (np.linalg.det(m) > 0)
 
     def _closed_form(self, element: ArrayLike, width: int) -> Array:
-        from dlc.lie.rotation_kernels import logarithms
-
         matrices = self._matrices(element)
-        result, strangers = logarithms(matrices, width)
+        result, strangers = _kernels().logarithms(matrices, width)
         if strangers:
             self._require(~np.isnan(result[..., 0]))
         return result
+
+
+@cache
+def _kernels() -> ModuleType:
+    """The closed forms, which load numba, and so wait until they are needed."""
+    from dlc.lie import rotation_kernels
+
+    return rotation_kernels
 
 
 def _logarithms(rotations: Array) -> Array:
