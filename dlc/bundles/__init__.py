@@ -1,12 +1,13 @@
 """Discrete connections on principal bundles."""
 
-from dlc.bundles.bundle import Bundle, GroupBundle, TrivialBundle
+from dlc.bundles.bundle import Bundle, GroupBundle, PoseBundle, TrivialBundle
 from dlc.bundles.checking import AxiomReport, OrderFit, check_axioms, measure_order
 from dlc.bundles.connection import DiscreteConnection
 from dlc.bundles.continuous import approximate_connection, exact_connection, transport_connection
 from dlc.bundles.control import Motion, find_loop, split_motion
 from dlc.bundles.geodesic import geodesic_connection, mechanical_potential
 from dlc.bundles.hopf import HopfBundle
+from dlc.bundles.least_effort import least_effort_loop
 from dlc.bundles.standard import (
     euler_poincare_connection,
     hopf_connection,
@@ -22,6 +23,7 @@ __all__ = [
     "HopfBundle",
     "Motion",
     "OrderFit",
+    "PoseBundle",
     "TrivialBundle",
     "approximate_connection",
     "check_axioms",
@@ -30,6 +32,7 @@ __all__ = [
     "find_loop",
     "geodesic_connection",
     "hopf_connection",
+    "least_effort_loop",
     "measure_order",
     "mechanical_potential",
     "split_motion",

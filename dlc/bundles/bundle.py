@@ -1,14 +1,18 @@
 """Principal bundles, and the operations on pairs of points that need no connection."""
 
 from abc import ABC, abstractmethod
+from functools import lru_cache
+from math import prod
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dlc._arrays import Array, Immutable
+from dlc._arrays import Array, Immutable, derived
 from dlc.errors import DomainError
-from dlc.lie.group import Group, first_place, shaped, whole_number
+from dlc.lie.group import Group, first_place, is_close, shaped, whole_number
+from dlc.lie.rigid import affine
+from dlc.lie.rotations import SO
 
 Point = Any  # in its bundle's own form
 Pair = tuple[Point, Point]
@@ -141,8 +145,37 @@ class Bundle(Immutable, ABC):
         )
 
     def _same_shape(self, x0: Array, x1: Array) -> Array:
-        size = np.abs(x0).max(axis=-1, initial=1)
-        return np.abs(x1 - x0).max(axis=-1, initial=0) <= 1e-9 * size
+        return self._within(x0, x1, np.abs(x0).max(axis=-1, keepdims=True, initial=1e-6))
+
+    def _starts_at(self, path: Array, x: Array) -> Array:
+        """Whether x is a path's first shape, by the measure of the path's own coordinates."""
+        if len(path) == 1 or not self._shape_axes:
+            return self._same_shape(path[0], x)
+        return self._within(path[0], x, np.abs(path).max(axis=0))
+
+    def _within(self, x0: Array, x1: Array, extent: Array) -> Array:
+        stray = 1e-14 * extent.max(axis=-1, keepdims=True, initial=0)  # from other coordinates
+        return (np.abs(x1 - x0) <= 1e-9 * extent + stray).all(axis=-1)
+
+    @derived
+    def _angular(self) -> Array:
+        """(dimension,) which components of a tangent vector are known to be in radians."""
+        return np.r_[np.zeros(self.shape_dimension, bool), self.group._angular]
+
+    def _sizes(self, q: Coordinates) -> Array:
+        """(..., dimension) the size of the numbers that each component of a move is added to."""
+        x, g = q
+        shape = abs(x) if self._flat else np.ones((*g.shape[:-2], self.shape_dimension))
+        return np.concatenate([shape, self.group._sizes(g)], axis=-1)
+
+    @property
+    def _flat(self) -> bool:
+        """Whether shapes are vectors of Rᵈ."""
+        return self._shape_axes == (self.shape_dimension,)
+
+    def _rows(self, q: Coordinates, batch: tuple[int, ...]) -> Coordinates:
+        """Coordinates broadcast to a batch, which is then made one axis."""
+        return rows_of(q[0], batch, len(self._shape_axes)), rows_of(q[1], batch, 2)
 
     def _divide(self, q1: Coordinates, q0: Coordinates) -> Array:
         same = self._same_shape(q0[0], q1[0])
@@ -169,6 +202,8 @@ class Bundle(Immutable, ABC):
     def _displacement(self, q0: Coordinates, q1: Coordinates) -> Array:
         group, (change, twist) = self.group, self._chord(q0[0], q1[0])
         spin = group.log(group.inverse(q0[1]) @ q1[1] @ group.inverse(twist))
+        if change.shape[:-1] == spin.shape[:-1]:
+            return np.concatenate([change, spin], axis=-1)
         batch = common_batch(change.shape[:-1], spin.shape[:-1])
         parts = [np.broadcast_to(part, batch + part.shape[-1:]) for part in (change, spin)]
         return np.concatenate(parts, axis=-1)
@@ -211,6 +246,38 @@ class GroupBundle(Bundle):
         return np.empty((*g.shape[:-2], 0)), g
 
 
+class PoseBundle(Bundle):
+    """Q = SE(3) over positions: SO(3) turns a body about its own centre.
+
+    A point is the matrix [[R, x], [0, 1]], whose coordinates are (x, R). A tangent vector is the
+    centre's velocity in space, and then the body's angular velocity.
+
+    >>> Q = PoseBundle()
+    >>> Q.project(Q.act(SO(3).exp([0, 0, 1]), Q.section([7, 0, 0])))
+    array([7., 0., 0.])
+    """
+
+    def __init__(self) -> None:
+        super().__init__(SO(3), 3)
+
+    def __repr__(self) -> str:
+        return "PoseBundle()"
+
+    def point(self, x: ArrayLike, g: ArrayLike) -> Array:
+        return self._trusted_point(*self._broadcast(self._shapes(x), self.group._matrices(g)))
+
+    def coordinates(self, q: Point) -> Coordinates:
+        pose = shaped(q, (4, 4), np.float64, "a point", self)
+        affine_row = is_close(pose[..., 3:, :], np.eye(4)[3:])
+        if not affine_row.all():
+            raise DomainError(f"the pose{first_place(~affine_row)} must end in the row 0, 0, 0, 1")
+        return pose[..., :3, 3].copy(), pose[..., :3, :3].copy()
+
+    def _trusted_point(self, x: Array, g: Array) -> Array:
+        return affine(g, x)
+
+
+@lru_cache(maxsize=256)
 def common_batch(*batches: tuple[int, ...]) -> tuple[int, ...]:
     """The shape that leading axes broadcast to."""
     try:
@@ -218,6 +285,12 @@ def common_batch(*batches: tuple[int, ...]) -> tuple[int, ...]:
     except ValueError:
         sizes = " and ".join(map(str, dict.fromkeys(batches)))
         raise DomainError(f"batches of shapes {sizes} do not broadcast") from None
+
+
+def rows_of(array: Array, batch: tuple[int, ...], rank: int) -> Array:
+    """An array whose leading axes, all but the last `rank`, are broadcast and then made one."""
+    axes = array.shape[array.ndim - rank :]
+    return np.broadcast_to(array, batch + axes).reshape(prod(batch), *axes)
 
 
 def require_bundle(bundle: object) -> Bundle:
@@ -229,7 +302,7 @@ def require_bundle(bundle: object) -> Bundle:
 
 def require_flat_shapes(bundle: Bundle, purpose: str) -> None:
     """Refuse a bundle whose shapes are not vectors of Rᵈ."""
-    if require_bundle(bundle)._shape_axes != (bundle.shape_dimension,):
+    if not require_bundle(bundle)._flat:
         raise DomainError(f"{purpose} needs shapes in a vector space, which {bundle} lacks")
 
 

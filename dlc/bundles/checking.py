@@ -94,7 +94,8 @@ def _axiom_errors(
         "two-sided": form((x0, g @ g0), (x1, h @ g1)) - h @ value @ inverse(g),
         "horizontality": form(q0, (x1, inverse(value) @ g1)) - e,
     }
-    return {name: float(abs(gap).max()) for name, gap in gaps.items()}
+    size = max(1, abs(value).max() / 16)  # long translations carry round-off in proportion
+    return {name: float(abs(gap).max() / size) for name, gap in gaps.items()}
 
 
 def measure_order(
@@ -123,13 +124,17 @@ def measure_order(
     rank = len(bundle._batch(bundle._shapes(x)))
     vectors = lengths[:, None, None] * directions
     q1 = bundle.move(q0, np.expand_dims(vectors, tuple(range(2, 2 + rank))))
-    ratios = reference.one_form(q0, q1) @ bundle.group.inverse(connection.one_form(q0, q1))
-    errors = bundle.group.norm(ratios).reshape(len(lengths), -1).max(axis=1)
-    return OrderFit(_fitted_order(lengths, errors), frozen(lengths), frozen(errors))
+    group, exact = bundle.group, reference.one_form(q0, q1)
+    gaps = group.log(exact @ group.inverse(connection.one_form(q0, q1)))
+    # Each coordinate has round-off in its own unit, which must not hide another's error.
+    real = abs(gaps) > _ROUND_OFF * group._pooled(group._sizes(exact)).max(axis=(0, 1))
+    errors, seen = (
+        np.linalg.norm(part, axis=-1).reshape(len(lengths), -1).max(axis=1) for part in (gaps, real)
+    )
+    return OrderFit(_fitted_order(lengths, errors, seen > 0), frozen(lengths), frozen(errors))
 
 
-def _fitted_order(steps: Array, errors: Array) -> float:
-    seen = errors > _ROUND_OFF
+def _fitted_order(steps: Array, errors: Array, seen: Array) -> float:
     if not seen.any():
         return np.inf
     if seen.sum() == 1:

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, Immutable
-from dlc.bundles import forms
+from dlc.bundles import forms, limits
 from dlc.bundles.bundle import Bundle, Coordinates, Pair, Point, common_batch
-from dlc.bundles.calculus import derivative
 from dlc.bundles.callbacks import Callback, Function
 from dlc.errors import DomainError
 from dlc.lie.group import first_place
@@ -143,7 +142,7 @@ class DiscreteConnection(Immutable):
         self, x0: ArrayLike, x1: ArrayLike, w: ArrayLike, *, start: Point = None
     ) -> Pair:
         """The pair of the class (x0, x1, w) that begins at `start`, by default (x0, e)."""
-        bundle, g0 = self.bundle, self._start(self.bundle._shapes(x0), start)
+        bundle, g0 = self.bundle, start_element(self.bundle, self.bundle._shapes(x0)[None], start)
         g1 = g0 @ bundle.group._members(w) @ self.lift_splitting(x0, x1)
         return bundle.point(x0, g0), bundle.point(x1, g1)
 
@@ -169,10 +168,8 @@ class DiscreteConnection(Immutable):
 
         It is what transport does to a vector's components, and the inverse of `phase`.
         """
-        x = self.bundle._path(loop)
-        if not self.bundle._same_shape(x[0], x[-1]).all():
-            raise DomainError("a loop must end at its first shape; lift_path takes open paths")
-        g0, product = self._start(x[0], start), running_products(self._steps(np.r_[x[:-1], x[:1]]))
+        x = self._loop(loop)
+        g0, product = start_element(self.bundle, x, start), running_products(self._steps(x))
         return g0 @ product[-1] @ self.bundle.group.inverse(g0)
 
     def phase(self, loop: ArrayLike, *, start: Point = None) -> Array:
@@ -181,14 +178,64 @@ class DiscreteConnection(Immutable):
 
     def continuous(self, q: Point, vector: ArrayLike) -> Array:
         """The continuous limit 𝒜(v) = d/dt A_d(q, q(t)), a vector of the algebra."""
-        at, log = self.bundle._read(q), self.bundle.group.log
-        return self._rate(lambda moved: log(self._form(at, moved)), at, vector)
+        bundle = self.bundle
+        return limits.continuous(bundle, self._form, bundle._read(q), bundle._tangents(vector))
 
     def potential(self, x: ArrayLike) -> Array:
         """(..., group dimension, shape dimension) the a(x) in 𝒜 = Ad_g(Ω + a(x)·ẋ)."""
-        bundle, x = self.bundle, self.bundle._shapes(x)
-        axes = np.eye(bundle.shape_dimension, bundle.dimension)
-        return self.continuous(bundle.section(np.expand_dims(x, len(bundle._batch(x)))), axes).mT
+        return limits.potential(self.bundle, self._form, self.bundle._shapes(x))
+
+    def curvature(
+        self, x0: ArrayLike, x1: ArrayLike, x2: ArrayLike, *, start: Point = None
+    ) -> Array:
+        """The curvature 2-form on the triangle of shapes x0, x1, x2: a vector of the algebra.
+
+        It is half of log `holonomy` round the triangle, less half of that round its reverse. The
+        two are equal and opposite if A(x1, x0) = A(x0, x1)⁻¹. Otherwise they share an error as
+        large as the curvature, which the difference removes.
+
+        Args:
+            x0, x1, x2: the corners, whose leading axes broadcast.
+            start: a point over x0, by default (x0, e). Acting on it by g applies Ad_g to the value.
+
+        Returns:
+            (..., group dimension). On small triangles it tends to ½·F(x1 - x0, x2 - x0), where F is
+            `continuous_curvature`.
+
+        Raises:
+            DomainError: if a side is outside the connection's domain.
+
+        >>> from dlc.bundles import hopf_connection
+        >>> octant = hopf_connection().curvature([1, 0, 0], [0, 1, 0], [0, 0, 1])
+        >>> (octant / np.pi).round(12)
+        array([0.25])
+        """
+        corners = [self.bundle._shapes(x) for x in (x0, x1, x2)]
+        common_batch(*map(self.bundle._batch, corners))
+        loop = np.stack(np.broadcast_arrays(*corners, corners[0]))
+        there, back = (
+            self.bundle.group.log(self.holonomy(x, start=start)) for x in (loop, loop[::-1])
+        )
+        return (there - back) / 2
+
+    def continuous_curvature(self, x: ArrayLike) -> Array:
+        """The limit of `curvature`: F_ij = ∂_i a_j - ∂_j a_i - [a_i, a_j] for the `potential` a.
+
+        Args:
+            x: shapes, with any leading axes.
+
+        Returns:
+            (..., group dimension, shape dimension, shape dimension), at the point (x, e).
+
+        Raises:
+            DomainError: if x is outside the connection's domain.
+            SolveError: if the connection is too rough or noisy there to differentiate twice.
+
+        >>> from dlc.bundles import hopf_connection
+        >>> hopf_connection().continuous_curvature([0, 0.6, 0.8])[0, 0, 1].round(9)
+        np.float64(0.5)
+        """
+        return limits.curvature(self.bundle, self._form, self.bundle._shapes(x))
 
     def horizontal_variation(self, q0: Point, q1: Point, vector: ArrayLike) -> Array:
         """The tangent vector to the end of hor(q0, q1) as q1 moves along `vector`."""
@@ -212,41 +259,32 @@ class DiscreteConnection(Immutable):
             raise DomainError(f"expected a w for each step, {wanted} in all, not {w.shape[:-2]}")
         return w
 
-    def _start(self, x0: Array, start: Point) -> Array:
-        """The group element of `start`, which must lie over x0."""
-        bundle, e = self.bundle, self.bundle.group.identity
-        if start is None:
-            return e
-        x, g = bundle._read(start)
-        if not bundle._same_shape(x, x0).all():
-            raise DomainError("the starting point must have the first shape")
-        return bundle._divide((x, g), (x0, e))
+    def _loop(self, loop: ArrayLike) -> Array:
+        x = self.bundle._path(loop)
+        if not self.bundle._starts_at(x, x[-1]).all():
+            raise DomainError("a loop must end at its first shape; lift_path takes open paths")
+        return np.r_[x[:-1], x[:1]]
 
     def _place(self, x: Array, g: Array, start: Point) -> Point:
         """The path (x, g), which begins at e, carried to `start` or to each of a batch of them."""
-        g0 = self._start(x[0], start)
+        g0 = start_element(self.bundle, x, start)
         new_axes = tuple(range(1, 2 + g0.ndim - g.ndim))
         return self.bundle.point(np.expand_dims(x, new_axes), g0 @ np.expand_dims(g, new_axes))
 
     def _variation(self, end: Function, q0: Point, q1: Point, vector: ArrayLike) -> Array:
-        bundle, first, second = self.bundle, self.bundle._read(q0), self.bundle._read(q1)
-        base = end(self._evaluate(first, second), first, second)
+        bundle = self.bundle
+        pair = bundle._read(q0), bundle._read(q1)
+        return limits.variation(bundle, self._form, end, *pair, bundle._tangents(vector))
 
-        def offset(moved: Coordinates) -> Array:
-            return bundle._displacement(base, end(self._form(first, moved), first, moved))
 
-        return self._rate(offset, (second[0], np.broadcast_to(second[1], base[1].shape)), vector)
-
-    def _rate(self, function: Function, at: Coordinates, vector: ArrayLike) -> Array:
-        """The derivative of a function of a point along a tangent vector."""
-        v = self.bundle._tangents(vector)
-        length = abs(v).max(axis=-1, keepdims=True).clip(1e-300)
-        rank = len(common_batch(at[1].shape[:-2], v.shape[:-1])) + 1
-
-        def values(times: Array) -> Array:
-            return function(self.bundle._move(at, times.reshape(-1, *[1] * rank) * (v / length)))
-
-        return derivative(values, noise=1e-14) * length
+def start_element(bundle: Bundle, path: Array, start: Point) -> Array:
+    """The group element of `start`, which must lie over the first of these shapes."""
+    if start is None:
+        return bundle.group.identity
+    x, g = bundle._read(start)
+    if not bundle._starts_at(path, x).all():
+        raise DomainError("the starting point must have the first shape")
+    return g @ bundle.group.inverse(bundle._chord(path[0], x)[1])
 
 
 def running_products(factors: Array) -> Array:

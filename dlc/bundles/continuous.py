@@ -11,13 +11,13 @@ import numpy as np
 from dlc._arrays import Array
 from dlc.bundles import forms
 from dlc.bundles.bundle import Bundle, apply, require_flat_shapes
-from dlc.bundles.calculus import integrate
 from dlc.bundles.callbacks import Callback, Function
 from dlc.bundles.connection import DiscreteConnection
-from dlc.errors import DomainError
+from dlc.errors import DomainError, SolveError
 from dlc.lie.group import Group
 
 _GAUSS_OFFSET = sqrt(3) / 6
+_MOST_STEPS = 2000
 
 
 def transport_connection(
@@ -27,8 +27,7 @@ def transport_connection(
     rate, group = _chord_rate(bundle, potential, batched), bundle.group
 
     def local(x0: Array, x1: Array) -> Array:
-        start = np.tile(group.identity, (*(x1 - x0).shape[:-1], 1, 1))
-        return integrate(lambda t, a: group.hat(rate(x0, x1, t)) @ a, start, "transport")
+        return transport(group, lambda t: rate(x0, x1, t))
 
     return DiscreteConnection._of_local(bundle, local)
 
@@ -92,3 +91,28 @@ def _maps(group: Group, method: str) -> tuple[Function, Function]:
     if method not in maps:
         raise DomainError(f"the method must be one of {', '.join(maps)}, not {method!r}")
     return maps[method]
+
+
+def transport(group: Group, rate: Callable[[float], Array]) -> Array:
+    """A(1) for A′ = hat(rate(t))·A and A(0) = e, to about 13 digits."""
+    from scipy.integrate import DOP853
+
+    # The error of a translation is measured against its length.
+    rates = np.max([abs(rate(t)) for t in (0.11, 0.5, 0.83)], axis=0)
+    lengths = abs(group.hat(group._pooled(rates) * ~group._angular))
+    start = np.broadcast_to(group.identity, lengths.shape)
+
+    def flat(time: float, state: Array) -> Array:
+        return (group.hat(rate(time)) @ state.reshape(start.shape)).ravel()
+
+    least = 1e-14 * np.where(lengths > 0, lengths, 1).ravel()
+    solver = DOP853(flat, 0, start.flatten(), 1, rtol=1e-13, atol=least, first_step=0.25)
+    for _ in range(_MOST_STEPS):
+        solver.step()
+        if solver.status == "finished":
+            return solver.y.reshape(start.shape)
+        if solver.status == "failed":
+            break
+    raise SolveError(
+        f"transport stalled {solver.t:.0%} of the way: it is singular there, or too long"
+    )

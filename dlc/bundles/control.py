@@ -8,15 +8,17 @@ from numpy.typing import ArrayLike
 
 from dlc._arrays import Array
 from dlc.bundles.bundle import Point
-from dlc.bundles.calculus import jacobian
-from dlc.bundles.connection import DiscreteConnection, require_connection
+from dlc.bundles.connection import DiscreteConnection, require_connection, running_products
 from dlc.errors import DomainError, SolveError
-from dlc.lie.group import whole_number
+from dlc.lie.group import Group, whole_number
 
 _HARMONICS = np.arange(1, 4)
 _TRIES, _ITERATIONS = 6, 60
 _LONGEST_STEP = 0.5
-_TOLERANCE = 1e-11
+_SPACING = 1e-6
+TOLERANCE = 1e-11
+
+Miss = Callable[[Array], tuple[Array, Array]]  # from weights to a residual and its Jacobian
 
 
 class Motion(NamedTuple):
@@ -48,47 +50,78 @@ def find_loop(
     *,
     segments: int = 48,
     laps: int = 1,
-    radius: float = 0.5,
+    radius: ArrayLike = 0.5,
     seed: int = 0,
 ) -> Array:
     """A loop of laps·segments + 1 shapes whose horizontal lift takes `start` to phase·start.
 
     A lap is a curve of three harmonics. The search begins with a random one of about `radius` and
-    changes it as little as it can. More laps let each be smaller.
+    changes it as little as it can. More laps let each be smaller. The radius is in the shapes' own
+    units: one number, or one for each coordinate. `least_effort_loop` finds a shortest loop.
     """
-    bundle, group = require_connection(connection).bundle, connection.bundle.group
-    (x0, g0), phase = bundle._read(start), group._members(phase)
-    laps, segments = (
-        whole_number(laps, "laps", least=1),
-        whole_number(segments, "segments", least=3),
-    )
-    if g0.ndim > 2 or phase.ndim > 2:
-        raise DomainError("find_loop takes one starting point and one phase")
-    if bundle.shape_dimension == 0 or not 0 < radius < np.inf:
-        raise DomainError("a loop needs shapes that can move, and a positive radius")
-    wanted = group.exp(group.log(group.inverse(g0) @ phase @ g0) / laps)
+    x0, wanted = loop_goal(connection, start, phase, laps)
+    bundle, group = connection.bundle, connection.bundle.group
+    segments, radii = whole_number(segments, "segments", least=3), np.asarray(radius, np.float64)
+    if (
+        radii.shape not in ((), (bundle.shape_dimension,))
+        or not ((radii > 0) & (radii < np.inf)).all()
+    ):
+        raise DomainError("a loop needs a positive radius, or one for each coordinate of a shape")
     angles = np.outer(np.arange(segments + 1) % segments, _HARMONICS) * (2 * np.pi / segments)
-    modes = radius * np.hstack([(np.cos(angles) - 1) / _HARMONICS, np.sin(angles) / _HARMONICS])
+    modes = np.hstack([(np.cos(angles) - 1) / _HARMONICS, np.sin(angles) / _HARMONICS])
 
     def loops(weights: Array) -> Array:
-        offsets = modes @ weights.reshape(len(weights), -1, bundle.shape_dimension)
+        offsets = modes @ weights.reshape(len(weights), -1, bundle.shape_dimension) * radii
         return bundle._shift(x0, offsets.swapaxes(0, 1))[0]
 
-    def miss(weights: Array) -> Array:
-        return group.log(connection.holonomy(loops(weights)) @ wanted)
+    def miss(weights: Array) -> tuple[Array, Array]:
+        """The residual and its Jacobian, in units of what the loop's own steps do."""
+        shapes = loops(weights + _SPACING * np.eye(len(weights) + 1, len(weights), -1))
+        steps = connection.local(shapes[:-1], shapes[1:])
+        values = group.log(running_products(steps)[-1] @ wanted) / phase_units(
+            group, wanted, steps[:, 0]
+        )
+        return values[0], (values[1:] - values[0]).T / _SPACING
 
-    connection.local(x0, x0)  # a start outside the domain is an error, not a failed search
     count = modes.shape[1] * bundle.shape_dimension
     lap = loops(_search(miss, count, np.random.default_rng(seed))[None])[:, 0]
     return np.concatenate([lap[:-1]] * laps + [lap[-1:]])
 
 
-def _search(miss: Callable[[Array], Array], count: int, rng: np.random.Generator) -> Array:
+def loop_goal(
+    connection: DiscreteConnection, start: Point, phase: ArrayLike, laps: int
+) -> tuple[Array, Array]:
+    """The shape that a loop starts from, and the phase wanted of each lap from (x0, e)."""
+    bundle, group = require_connection(connection).bundle, connection.bundle.group
+    (x0, g0), phase = bundle._read(start), group._members(phase)
+    if g0.ndim > 2 or phase.ndim > 2:
+        raise DomainError("a loop has one starting point and one phase")
+    if bundle.shape_dimension == 0:
+        raise DomainError("a loop needs shapes that can move")
+    connection.local(x0, x0)  # a start outside the domain is an error, not a failed search
+    return x0, group.exp(
+        group.log(group.inverse(g0) @ phase @ g0) / whole_number(laps, "laps", least=1)
+    )
+
+
+def phase_units(group: Group, wanted: Array, steps: Array) -> Array:
+    """(dimension,) 1 for an angle; for a translation, the length wanted or else the steps'."""
+    if group._compact:
+        return np.ones(group.dimension)
+    goal, travel = (
+        group._pooled(group.log(wanted)),
+        group._pooled(abs(group.log(steps)).sum(axis=0)),
+    )
+    lengths = np.where(goal > 1e-3 * travel, goal, travel)
+    return np.where(group._angular | (lengths == 0), 1, lengths)
+
+
+def _search(miss: Miss, count: int, rng: np.random.Generator) -> Array:
     """A zero of `miss`, from random starts: the loop of no size is a critical point."""
     least, size = np.inf, 0.5
     for _ in range(_TRIES):
-        weights, distance = _descend(miss, rng.normal(0, size, count))
-        if distance <= _TOLERANCE:
+        weights, distance = descend(miss, rng.normal(0, size, count))
+        if distance <= TOLERANCE:
             return weights
         least, size = min(least, distance), size * (0.3 if np.isinf(distance) else 0.8)
     raise SolveError(
@@ -97,7 +130,7 @@ def _search(miss: Callable[[Array], Array], count: int, rng: np.random.Generator
     )
 
 
-def _descend(miss: Callable[[Array], Array], weights: Array) -> tuple[Array, float]:
+def descend(miss: Miss, weights: Array) -> tuple[Array, float]:
     """The best weights that Gauss-Newton steps of least norm reach, and the distance they leave.
 
     Steps are bounded but may go uphill: turns that only higher brackets of the curvature give lie
@@ -106,7 +139,7 @@ def _descend(miss: Callable[[Array], Array], weights: Array) -> tuple[Array, flo
     best, least, step = weights, np.inf, np.zeros_like(weights)
     for _ in range(_ITERATIONS):
         try:
-            value, matrix = jacobian(miss, weights - step)
+            value, matrix = miss(weights - step)
         except (DomainError, SolveError):
             if np.linalg.norm(step) < 1e-3:
                 break
@@ -117,7 +150,7 @@ def _descend(miss: Callable[[Array], Array], weights: Array) -> tuple[Array, flo
             best, least = weights, distance
         step = np.linalg.lstsq(matrix, value, rcond=1e-7)[0]
         length = float(np.linalg.norm(step))
-        if distance <= _TOLERANCE or length == 0:
+        if distance <= TOLERANCE or length == 0:
             break
         step *= min(1, _LONGEST_STEP / length)
     return best, least

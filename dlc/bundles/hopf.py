@@ -20,7 +20,7 @@ class HopfBundle(Bundle):
 
     def __init__(self) -> None:
         super().__init__(U1(), 2)
-        self._set(_shape_axes=(3,))
+        self._set(_shape_axes=(3,), _angular=np.ones(3, bool))
 
     def __repr__(self) -> str:
         return "HopfBundle()"

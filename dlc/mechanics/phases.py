@@ -1,7 +1,6 @@
 """The phase of a free rigid body."""
 
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -14,6 +13,9 @@ from dlc.errors import DomainError, SolveError
 from dlc.lie.group import whole_number
 from dlc.lie.rotations import SO
 from dlc.mechanics.lagrangian import DiscreteLagrangian, require_lagrangian
+from dlc.mechanics.stage import Stage
+from dlc.mechanics.stepping import Stepper
+from dlc.mechanics.symmetry import require_invariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,7 @@ def rigid_body_phase(
     group = SO(3)
     if require_lagrangian(lagrangian).bundle != GroupBundle(group):
         raise DomainError(f"a rigid body moves on GroupBundle(SO(3)), not on {lagrangian.bundle}")
+    lagrangian._require_conservative("the rigid body's phase")
     start = group._vectors(momentum)
     if start.ndim != 1:
         raise DomainError(f"expected one momentum of shape (3,), not {start.shape}")
@@ -62,13 +65,14 @@ def _one_period(lagrangian: DiscreteLagrangian, start: Array, max_steps: int) ->
     """Attitudes from e until two steps after Π crosses the plane through its start again."""
     e = lagrangian.bundle.group.identity
     attitudes = [e, lagrangian.legendre_inverse(e, start)]
-    pair = [lagrangian.bundle._read(g) for g in attitudes]
-    lagrangian._require_invariance(*pair)
+    pair = lagrangian.bundle._read(e), lagrangian.bundle._read(attitudes[1])
+    require_invariance(lagrangian, *pair)
     heading = start @ attitudes[1] - start
     if np.linalg.norm(heading) <= 1e-10 * np.linalg.norm(start):
         raise DomainError("this momentum is a steady rotation, so it makes no loop")
-    for _, attitude in islice(lagrangian._orbit(*pair), max_steps):
-        attitudes.append(attitude)
+    stepper = Stepper.after(Stage.between(lagrangian, *pair, 0.0)[0])
+    for _ in range(max_steps):
+        attitudes.append(stepper.advance()[1][0])
         before, after = start @ attitudes[-3] - start, start @ attitudes[-2] - start
         near = np.linalg.norm(before) <= 2 * np.linalg.norm(after - before)
         if near and before @ heading < 0 <= after @ heading:

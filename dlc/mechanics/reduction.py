@@ -1,6 +1,5 @@
 """Discrete Lagrange-Poincaré reduction."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, Immutable
@@ -9,6 +8,9 @@ from dlc.bundles.connection import DiscreteConnection, require_connection, runni
 from dlc.errors import DomainError
 from dlc.lie.group import whole_number
 from dlc.mechanics.lagrangian import DiscreteLagrangian, require_lagrangian
+from dlc.mechanics.stage import Stage, stacked
+from dlc.mechanics.stepping import Stepper
+from dlc.mechanics.symmetry import require_invariance
 
 
 class Reduction(Immutable):
@@ -24,6 +26,7 @@ class Reduction(Immutable):
         self, lagrangian: DiscreteLagrangian, *, connection: DiscreteConnection | None = None
     ) -> None:
         bundle = require_lagrangian(lagrangian).bundle
+        lagrangian._require_conservative("a reduction")
         connection = lagrangian.connection() if connection is None else connection
         if require_connection(connection).bundle != bundle:
             raise DomainError(f"the connection is on {connection.bundle}, not on {bundle}")
@@ -34,11 +37,11 @@ class Reduction(Immutable):
 
     def lagrangian(self, x0: ArrayLike, x1: ArrayLike, w: ArrayLike) -> Array:
         """The reduced Lagrangian ℓ = L_d((x0, e), (x1, w·A⁻¹))."""
-        return self._unreduced._value(*self._leaving(x0, x1, w))
+        return self._unreduced._value(*self._leaving(x0, x1, w), 0.0)
 
     def momentum(self, x0: ArrayLike, x1: ArrayLike, w: ArrayLike) -> Array:
         """The body momentum μ·η = d/dε ℓ(x0, x1, exp(εη)·w)."""
-        return self._unreduced._body_momentum(*self._leaving(x0, x1, w))
+        return self._unreduced._body_momentum(*self._leaving(x0, x1, w), 0.0)
 
     def lagrange_poincare(
         self, x0: ArrayLike, x1: ArrayLike, x2: ArrayLike, w0: ArrayLike, w1: ArrayLike
@@ -50,7 +53,7 @@ class Reduction(Immutable):
         """
         partial, count = self._unreduced._partial, self.connection.bundle.shape_dimension
         arriving = self._arriving(*self._leaving(x0, x1, w0))
-        covector = partial(*arriving, 1) + partial(*self._leaving(x1, x2, w1), 0)
+        covector = partial(*arriving, 0.0, 1) + partial(*self._leaving(x1, x2, w1), 0.0, 0)
         vertical = covector[..., count:]
         return covector[..., :count] - apply(self.connection.potential(x1).mT, vertical), vertical
 
@@ -59,16 +62,14 @@ class Reduction(Immutable):
 
         Each step is solved at (x_k, e), so no group element but the relative one is ever known.
         """
-        pair = self._leaving(x0, x1, w)
-        shapes, moves = [pair[0][0], pair[1][0]], [pair[1][1]]
-        for number in range(1, whole_number(steps, "steps", least=0) + 1):
-            before, middle = self._arriving(*pair)
-            pair = middle, self._unreduced._step(before, middle, number)
-            shapes.append(pair[1][0])
-            moves.append(pair[1][1])
-        batch = moves[0].shape[:-2]
-        x = np.stack([np.broadcast_to(shape, batch + shape.shape[-1:]) for shape in shapes])
-        return x, self.connection.form_splitting(x[:-1], x[1:], np.stack(moves))
+        bundle, steps = self.connection.bundle, whole_number(steps, "steps", least=0)
+        first, batch = Stage.between(self._unreduced, *self._leaving(x0, x1, w), 0.0)
+        stepper, points = Stepper.after(first), first.points[:2]
+        identity = points[0][1]
+        for _ in range(steps):
+            points.append(stepper.advance((points[-1][0], identity)))
+        x, moves = stacked(bundle, points, batch)
+        return x, self.connection.form_splitting(x[:-1], x[1:], moves[1:])
 
     def reconstruct(self, shapes: ArrayLike, w: ArrayLike, *, start: Point = None) -> Point:
         """The path g_{k+1} = g_k·w_k·A_k⁻¹ from `start`, by default (x_0, e)."""
@@ -83,7 +84,7 @@ class Reduction(Immutable):
         bundle = self.connection.bundle
         f = bundle.group._members(w) @ self.connection.lift_splitting(x0, x1)
         pair = (bundle._shapes(x0), bundle.group.identity), (bundle._shapes(x1), f)
-        self._unreduced._require_invariance(*pair)
+        require_invariance(self._unreduced, *pair)
         return pair
 
     def _arriving(self, q0: Coordinates, q1: Coordinates) -> tuple[Coordinates, Coordinates]:

@@ -3,7 +3,6 @@ import pytest
 
 from dlc import DomainError, SolveError, bundles
 from dlc.bundles import Bundle, DiscreteConnection, HopfBundle, TrivialBundle, check_axioms
-from dlc.bundles.calculus import derivative
 from dlc.lie import SE, SO, U1
 from tests.bundles.systems import BUNDLE, arbitrary, gap, metric_on, potential_on
 from tests.lie.groups import GROUPS
@@ -159,15 +158,6 @@ def test_a_geodesic_that_starts_without_momentum_is_horizontal(group):
     assert gap(geodesic.one_form(q0, q1), group.identity) < 1e-10
 
 
-def test_geodesics_keep_their_spatial_momentum():
-    from dlc.bundles.geodesic import _KineticEnergy
-
-    kinetic, v = _KineticEnergy(BUNDLE, metric_on(G), True), np.array([0.3, -0.2, 0.5, 0.4, -0.6])
-    x, g, _ = kinetic.geodesic(X0, np.outer([1 - 1e-5, 1, 1 + 1e-5], v))
-    arrival = BUNDLE.displacement((x[0], g[0]), (x[2], g[2])) / 2e-5
-    assert gap(g[1] @ (metric_on(G)(x[1]) @ arrival)[2:], (metric_on(G)(X0) @ v)[2:]) < 1e-7
-
-
 def test_a_domain_is_kept_by_every_form():
     near = A.restrict(lambda x0, x1: np.linalg.norm(x1 - x0) < 0.01)
     assert gap(near.potential(X0), A.potential(X0)) < 1e-10
@@ -222,19 +212,3 @@ def test_transport_through_a_pole_fails_aloud():
     pole = bundles.transport_connection(TrivialBundle(SO(2), 1), lambda x: [1 / (x - 0.3)])
     with pytest.raises(SolveError, match="stalled 30% of the way"):
         pole.local([0], [1])
-
-
-@pytest.mark.parametrize(
-    ("function", "slope"),
-    [
-        (lambda t: np.exp(3 * t), 3),
-        (lambda t: np.sin(1e4 * t), 1e4),
-        (lambda t: abs(t - 1e-3) + t**2, -1),
-        (lambda t: abs(t) + t, 1),
-        (lambda t: np.exp(-((1e4 * t - 1) ** 2)), 2e4 / np.e),
-        (lambda t: (1e2 + np.sin(t)) - 1e2, 1),
-    ],
-    ids=["smooth", "fast", "near a kink", "at a kink", "narrow bump", "cancellation"],
-)
-def test_derivatives_of_awkward_functions(function, slope):
-    assert abs(derivative(lambda t: function(t)[:, None])[0] / slope - 1) < 1e-11

@@ -1,0 +1,224 @@
+"""Systems with constraints on their velocities, by the discrete Lagrange-d'Alembert principle."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dlc._arrays import Array, Immutable
+from dlc.bundles.bundle import Coordinates, Point, apply, common_batch, rows_of
+from dlc.bundles.callbacks import Callback, Function
+from dlc.bundles.connection import DiscreteConnection, start_element
+from dlc.errors import DomainError
+from dlc.lie.group import first_place
+from dlc.mechanics.balance import Balance, constraint_terms
+from dlc.mechanics.lagrangian import DiscreteLagrangian, require_lagrangian, times
+from dlc.mechanics.stage import Stage, stacked
+from dlc.mechanics.stepping import Stepper
+
+
+class NonholonomicSystem(Immutable):
+    """A Lagrangian whose velocities v = (ẋ, Ω) must keep ω(q)·v = 0, as a wheel's or a skate's do.
+
+    A pair keeps the constraints if ω·v = 0 at the middle of its move, and the flow solves
+    D2 L_d(q0, q1) + D1 L_d(q1, q2) = ω(q1)ᵀ·λ. It has order 2 if L_d has that or more. Leading axes
+    broadcast, and the methods' `time` is that of their first point.
+
+    Args:
+        lagrangian: a discrete Lagrangian, which may have a force and depend on time.
+        constraints: a function from a point to the (m, dimension) matrix ω, of independent rows.
+            Since Ω is the body velocity, they are invariant if ω depends on the shape alone.
+        batched: whether that function, and any `symmetry`, take arrays with one leading axis.
+
+    Raises:
+        SolveError: from any method, if the rows are dependent or an equation has no solution.
+
+    >>> from dlc.bundles import GroupBundle
+    >>> from dlc.lie import SE
+    >>> from dlc.mechanics import QuadratureLagrangian
+    >>> free = QuadratureLagrangian(GroupBundle(SE(2)), lambda g, v: v @ v / 2, 0.1)
+    >>> skate = NonholonomicSystem(free, lambda g: [[0, 0, 1]])
+    >>> SE(2).log(skate.legendre_inverse(np.eye(3), [0, 1, 1]))[1:].round(3) + 0
+    array([0.1, 0. ])
+    """
+
+    lagrangian: DiscreteLagrangian
+    _given: Callback
+
+    def __init__(
+        self, lagrangian: DiscreteLagrangian, constraints: Function, *, batched: bool = False
+    ) -> None:
+        bundle = require_lagrangian(lagrangian).bundle
+        self._set(
+            lagrangian=lagrangian,
+            _given=Callback(bundle, constraints, "the constraints", "q", batched),
+        )
+
+    def __repr__(self) -> str:
+        return f"<NonholonomicSystem on {self.lagrangian.bundle}>"
+
+    def violation(self, q0: Point, q1: Point) -> Array:
+        """(..., m) the discrete constraints: ω at the middle of the move, times the move."""
+        bundle = self.lagrangian.bundle
+        return constraint_terms(bundle, self._forms, bundle._read(q0), bundle._read(q1)).sum(
+            axis=-1
+        )
+
+    def legendre_inverse(self, q0: Point, covector: ArrayLike, *, time: ArrayLike = 0.0) -> Point:
+        """The q1 that keeps the constraints, and has this momentum at q0 but for their reaction."""
+        return self.lagrangian._launch(q0, covector, time, self._forms)
+
+    def flow(self, q0: Point, q1: Point, steps: int, *, time: ArrayLike = 0.0) -> Point:
+        """The path q0, q1 and `steps` more points, along a new first axis.
+
+        If the first pair breaks the constraints, they take hold at q1 as in an inelastic impact.
+        """
+        return self.lagrangian._march(q0, q1, steps, time, self._forms)
+
+    def drive(
+        self,
+        shapes: ArrayLike,
+        *,
+        start: Point = None,
+        momentum: ArrayLike | None = None,
+        time: float = 0.0,
+    ) -> Point:
+        """The motion when motors take the shapes along a given path, one for each time step.
+
+        The group's motion follows from the constraints and the momentum equation.
+
+        Args:
+            shapes: the path, along the first axis.
+            start: the first point, by default (x_0, e).
+            momentum: the body momentum μ there, by default zero. The constraints take up the
+                part of it that they forbid.
+            time: that of the first point.
+
+        Returns:
+            A point over each shape.
+
+        Raises:
+            SolveError: if some change of shape breaks the constraints however the group moves.
+
+        >>> from dlc.bundles import TrivialBundle
+        >>> from dlc.lie import Rn
+        >>> from dlc.mechanics import QuadratureLagrangian
+        >>> free = QuadratureLagrangian(TrivialBundle(Rn(1), 1), lambda q, v: v @ v / 2, 0.1)
+        >>> wheel = NonholonomicSystem(free, lambda q: [[-0.5, 1]])  # of radius 0.5
+        >>> Rn(1).log(wheel.drive([[0], [1], [3]])[1]).ravel().round(9)
+        array([0. , 0.5, 1.5])
+        """
+        law, bundle, group = self.lagrangian, self.lagrangian.bundle, self.lagrangian.bundle.group
+        x = bundle._path(shapes)
+        g0 = start_element(bundle, x, start)
+        mu = bundle._finite(
+            np.zeros(group.dimension) if momentum is None else momentum,
+            (group.dimension,),
+            "a momentum",
+        )
+        batch = common_batch(bundle._batch(x[0]), g0.shape[:-2], mu.shape[:-1])
+        points = [bundle._rows((x[0], g0), batch)]
+        if len(x) > 1:
+            first, _ = Stage.between(
+                law,
+                points[0],
+                bundle._rows((x[1], g0 @ bundle._chord(x[0], x[1])[1]), batch),
+                times(time),
+            )
+            balance = Balance(first, skip=bundle.shape_dimension, constraints=self._forms)
+            first = balance.solve(first, rows_of(mu, batch, 1), "the first step")
+            stepper = Stepper(first, self._forms, driven=True)
+            points += [
+                first.points[1],
+                *(stepper.advance(shape=rows_of(shape, batch, 1)) for shape in x[2:]),
+            ]
+        return bundle.point(*stacked(bundle, points, batch))
+
+    def connection(self) -> DiscreteConnection:
+        """The discrete nonholonomic connection.
+
+        Its horizontal pairs keep the constraints, and have no momentum along the symmetries that
+        the constraints allow. With no constraint it is the mechanical connection.
+
+        Returns:
+            The connection. Its methods raise DomainError unless the Lagrangian and the constraints
+            are invariant, and SolveError where the constraints restrict the shapes themselves.
+
+        Raises:
+            DomainError: if the Lagrangian has a force or depends on time.
+
+        >>> from dlc.bundles import TrivialBundle
+        >>> from dlc.lie import Rn
+        >>> from dlc.mechanics import QuadratureLagrangian
+        >>> free = QuadratureLagrangian(TrivialBundle(Rn(1), 1), lambda q, v: v @ v / 2, 0.1)
+        >>> NonholonomicSystem(free, lambda q: [[-0.5, 1]]).connection().potential([0]).round(9)
+        array([[-0.5]])
+        """
+        self.lagrangian._require_conservative("a connection")
+        return self.lagrangian._balanced_connection(self._forms)
+
+    def momentum(self, q0: Point, q1: Point, symmetry: Function, *, time: ArrayLike = 0.0) -> Array:
+        """The nonholonomic momentum ⟨J_d(q0, q1), ξ(q0)⟩ along a symmetry that is allowed.
+
+        Args:
+            q0, q1: pairs.
+            symmetry: a function from a shape to a body velocity η with ω·(0, η) = 0; ξ = Ad_g η.
+            time: that of q0.
+
+        Returns:
+            (...) the momenta.
+
+        Raises:
+            DomainError: if the symmetry breaks the constraints.
+
+        >>> from dlc.bundles import GroupBundle
+        >>> from dlc.lie import SE
+        >>> from dlc.mechanics import QuadratureLagrangian
+        >>> free = QuadratureLagrangian(GroupBundle(SE(2)), lambda g, v: v @ v / 2, 0.1)
+        >>> skate = NonholonomicSystem(free, lambda g: [[0, 0, 1]])
+        >>> skate.momentum(np.eye(3), SE(2).exp([0, 0.2, 0]), lambda x: [0, 1, 0]).round(9)
+        np.float64(2.0)
+        """
+        read = self.lagrangian.bundle._read
+        body = self.lagrangian._body_momentum(read(q0), read(q1), times(time))
+        return np.vecdot(body, self._allowed(symmetry, read(q0)))
+
+    def momentum_change(
+        self, q0: Point, q1: Point, symmetry: Function, *, time: ArrayLike = 0.0
+    ) -> Array:
+        """The right side of the discrete momentum equation: ⟨J_d(q0, q1), ξ(q1) - ξ(q0)⟩.
+
+        On a flow or a driven path it is how much `momentum` grows from this pair to the next. The
+        work of any force, and of any lack of invariance, along ξ is included. The arguments, value
+        and errors are those of `momentum`.
+
+        >>> from dlc.bundles import GroupBundle
+        >>> from dlc.lie import SE
+        >>> from dlc.mechanics import QuadratureLagrangian
+        >>> free = QuadratureLagrangian(GroupBundle(SE(2)), lambda g, v: v @ v / 2, 0.1)
+        >>> skate = NonholonomicSystem(free, lambda g: [[0, 0, 1]])
+        >>> change = skate.momentum_change(np.eye(3), SE(2).exp([0.1, 0.2, 0]), lambda x: [0, 1, 0])
+        >>> bool(abs(change) < 1e-9)
+        True
+        """
+        law, bundle = self.lagrangian, self.lagrangian.bundle
+        end = bundle._read(q1)
+        arriving = law._partial(bundle._read(q0), end, times(time), 1, skip=bundle.shape_dimension)
+        return np.vecdot(arriving, self._allowed(symmetry, end)) - self.momentum(
+            q0, q1, symmetry, time=time
+        )
+
+    def _forms(self, q: Coordinates) -> Array:
+        return self._given.matrices(self.lagrangian.bundle.dimension, q)
+
+    def _allowed(self, symmetry: Function, q: Coordinates) -> Array:
+        bundle = self.lagrangian.bundle
+        given = Callback(bundle, symmetry, "the symmetry", "x", self._given.batched)
+        spin, forms = (
+            given.array((bundle.group.dimension,), q[0]),
+            self._forms(q)[..., bundle.shape_dimension :],
+        )
+        broken = (
+            abs(apply(forms, spin)) > 1e-9 * apply(abs(forms), bundle.group._pooled(spin))
+        ).any(axis=-1)
+        if broken.any():
+            raise DomainError(f"the symmetry{first_place(broken)} breaks the constraints")
+        return spin

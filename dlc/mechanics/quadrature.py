@@ -1,0 +1,179 @@
+"""Discrete Lagrangians from a continuous one, by Lobatto's rules."""
+
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dlc._arrays import Array
+from dlc.bundles.bundle import Bundle, Point, common_batch, rows_of
+from dlc.bundles.callbacks import Callback, Function
+from dlc.bundles.differences import Axes, differentiate, dyadic, smooth_slope
+from dlc.errors import DomainError
+from dlc.mechanics.lagrangian import DiscreteLagrangian, times
+from dlc.mechanics.stage import REMEDY, Points, summed_changes
+
+# For each order: the points' times (first, last, middle), their weights, and the matrix that takes
+# a polynomial's values at those times to its slopes.
+_RULES = {
+    2: ([0, 1], [1 / 2, 1 / 2], [[-1, 1], [-1, 1]]),
+    4: ([0, 1, 1 / 2], [1 / 6, 1 / 6, 2 / 3], [[-3, -1, 4], [1, 3, -4], [-1, 1, 0]]),
+}
+
+
+class QuadratureLagrangian(DiscreteLagrangian):
+    """The discrete Lagrangian of order 2 or 4 that approximates ∫ L(q, v) dt over one step.
+
+    Order 2 is the trapezoid rule. Order 4 is Simpson's, with the midpoint placed where the sum is
+    stationary. Each point's velocity comes from its displacements to the others, so the rules hold
+    on any bundle, and keep every symmetry of L under its group.
+
+    Args:
+        bundle: where the points lie.
+        function: gives L(q, v) for a point and a tangent vector v = (ẋ, Ω), or a tuple of terms.
+        step: the time between two points.
+        order: 2 or 4.
+        force: a function of q and v that gives a covector, such as a drag or a motor's torque.
+        derivatives: a function of q and v that gives the tuple (∂L/∂q, ∂L/∂v), to use instead of
+            differences. ∂L/∂q is the change as q moves and the components of v stay the same.
+        timed: whether these functions take the time as a third argument.
+        batched: whether they take arrays with one leading axis.
+
+    Raises:
+        DomainError: for another order, or a step that is not a positive number.
+
+    >>> from dlc.bundles import GroupBundle
+    >>> from dlc.lie import SO
+    >>> G = SO(2)
+    >>> wheel = QuadratureLagrangian(
+    ...     GroupBundle(G), lambda g, v: v @ v / 2, 0.1, order=4, force=lambda g, v: -v
+    ... )
+    >>> q1 = wheel.legendre_inverse(G.identity, wheel.covector(G.identity, [1.0]))
+    >>> G.log(wheel.flow(G.identity, q1, 9)[-1]).round(6)  # 1 - exp(-1)
+    array([0.632121])
+    """
+
+    step: float
+    order: int
+    _force: Callback
+
+    def __init__(
+        self,
+        bundle: Bundle,
+        function: Function,
+        step: float,
+        *,
+        order: int = 2,
+        force: Function | None = None,
+        derivatives: Function | None = None,
+        timed: bool = False,
+        batched: bool = False,
+    ) -> None:
+        kinds = "qvt" if timed else "qv"
+        self._adopt(bundle, function, derivatives, kinds, batched)
+        if order not in (2, 4):
+            raise DomainError(f"the order must be 2 or 4, not {order!r}")
+        if not isinstance(step, Real) or not 0 < float(step) < np.inf:
+            raise DomainError(f"the step must be a positive number, not {step!r}")
+        self._set(step=float(step), order=int(order), _duration=float(step), _is_timed=timed)
+        self._set(_slots=len(_RULES[order][0]), _has_force=force is not None)
+        if force is not None:
+            self._set(_force=Callback(bundle, force, "the force", kinds, batched))
+
+    def covector(self, q: Point, velocity: ArrayLike, *, time: ArrayLike = 0.0) -> Array:
+        """The momentum ∂L/∂v of a velocity, which `legendre_inverse` takes to start a flow.
+
+        Args:
+            q: points.
+            velocity: tangent vectors (ẋ, Ω) there.
+            time: when.
+
+        Returns:
+            (..., dimension) the covectors (p, μ).
+
+        Raises:
+            SolveError: if the derivative cannot be trusted.
+
+        >>> from dlc.bundles import GroupBundle
+        >>> from dlc.lie import SO
+        >>> body = QuadratureLagrangian(GroupBundle(SO(3)), lambda g, v: v**2 @ [1, 2, 3] / 2, 0.1)
+        >>> body.covector(np.eye(3), [1, 1, 1]).round(9)
+        array([1., 2., 3.])
+        """
+        bundle, n = self.bundle, self.bundle.dimension
+        at, v, t = bundle._read(q), bundle._tangents(velocity), times(time)
+        batch = common_batch(at[1].shape[:-2], v.shape[:-1], t.shape)
+        (x, g), v, t = bundle._rows(at, batch), rows_of(v, batch, 1), rows_of(t, batch, 0)
+        if self._has_derivatives:
+            return self._two_covectors(*self._arguments((x, g), v, t))[1].reshape(*batch, n)
+        centre = self._given.terms(*self._arguments((x, g), v, t))
+
+        def sample(rows: Array, nudges: Array) -> tuple[Array, Array]:
+            i, axis = np.divmod(rows, n)
+            varied = v[i] + nudges[..., None] * np.eye(n)[axis]
+            return summed_changes(
+                self._given.terms(*self._arguments((x[i], g[i]), varied, t[i])), centre[i]
+            )
+
+        slopes = differentiate(sample, Axes.of(abs(v), np.zeros(n, bool)), curved=True)
+        slopes.require(lambda row: f"the Lagrangian along component {row % n} of v", REMEDY)
+        return slopes.slope.reshape(*batch, n)
+
+    def _terms(self, points: Points, time: Array) -> Array:
+        x, g = self._nodes(points)
+        terms = self._given.terms(
+            *self._arguments((x, g), self._velocities(x, g), self._times(time))
+        )
+        return (self._weights * terms).reshape(*terms.shape[:-2], terms.shape[-2] * terms.shape[-1])
+
+    def _covector(self, points: Points, time: Array, *, force: bool = True) -> Array:
+        x, g = self._nodes(points)
+        v = self._velocities(x, g)
+        arguments, total = self._arguments((x, g), v, self._times(time)), np.zeros(v.shape)
+        if self._has_force and force:
+            total += self._weights * self._force.array(v.shape[-1:], *arguments)
+        if self._has_derivatives:
+            pull, momenta = (self._weights * part for part in self._two_covectors(*arguments))
+            total += pull + self._through_velocities(x, g, v, momenta)
+        return total.reshape(*v.shape[:-2], v.shape[-2] * v.shape[-1])
+
+    def _through_velocities(self, x: Array, g: Array, v: Array, momenta: Array) -> Array:
+        """(..., slots, n) Σ momenta·∂v/∂(each point). Geometry is smooth: one reach serves."""
+        bundle, (slots, n) = self.bundle, v.shape[-2:]
+        extent = np.maximum(bundle._sizes((x, g)), self.step * abs(v)).max(axis=-2)
+        extent[..., bundle.shape_dimension :] = bundle.group._pooled(
+            extent[..., bundle.shape_dimension :]
+        )
+        reach = np.where(bundle._angular, 2.0**-4, dyadic(np.where(extent > 0, extent, 1)))
+        reach = np.moveaxis(np.tile(reach, slots), -1, 0)  # (slots·n, ...)
+        axes = np.eye(slots * n).reshape(slots * n, *[1] * (v.ndim - 2), slots, n)
+
+        def varied(nudges: Array) -> Array:
+            offsets = np.multiply.outer(nudges, axes * reach[..., None, None])
+            return self._velocities(*bundle._move((x, g), offsets))
+
+        slopes = np.vecdot(smooth_slope(varied), momenta).sum(axis=-1) / reach
+        return np.moveaxis(slopes, 0, -1).reshape(v.shape)
+
+    def _nodes(self, points: Points) -> tuple[Array, Array]:
+        """The points' coordinates, along one more axis after the leading ones."""
+        shapes, elements = (np.broadcast_arrays(*column) for column in zip(*points, strict=True))
+        return np.stack(shapes, axis=-2), np.stack(elements, axis=-3)
+
+    def _velocities(self, x: Array, g: Array) -> Array:
+        """(..., slots, n) at each point, the slope of the polynomial through its displacements."""
+        slots = self._slots
+        here, there = np.nonzero(~np.eye(slots, dtype=bool))
+        moves = self.bundle._displacement(*((x[..., i, :], g[..., i, :, :]) for i in (here, there)))
+        moves = moves * (np.array(_RULES[self.order][2])[here, there, None] / self.step)
+        return moves.reshape(*moves.shape[:-2], slots, slots - 1, moves.shape[-1]).sum(axis=-2)
+
+    @property
+    def _weights(self) -> Array:
+        return self.step * np.array(_RULES[self.order][1])[:, None]
+
+    def _times(self, start: Array) -> Array:
+        return start[..., None] + self.step * np.array(_RULES[self.order][0])
+
+    def _arguments(self, q: tuple[Array, Array], v: Array, time: Array) -> tuple[object, ...]:
+        return (q, v, time) if self._is_timed else (q, v)
