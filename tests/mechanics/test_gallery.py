@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpy import pi
 from PIL import Image
+from scipy.special import j1
 
 GALLERY = Path(__file__).resolve().parents[2] / "viz"
 SQUARE = [-0.546335738201, 0.946281256555, 0.946281256555]
@@ -21,6 +22,7 @@ SQUARE = [-0.546335738201, 0.946281256555, 0.946281256555]
         ("satellite_rotors.png", [*SQUARE, 0, 0, pi / 2], 1e-9),
         ("rigid_body_phase.png", [5.718, 2, 5.266, 2], 0.01),
         ("tidal_locking.png", [pi / 2, pi / 3, pi / 4, 0, 0, 0], 1e-9),
+        ("snakeboard.png", [1.8 * 2 * pi**2 * j1(0.3), 0], 0.02),
         ("approximation_orders.png", [1, 2, 2, 2, 4], 0.2),
     ],
 )
