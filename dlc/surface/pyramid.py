@@ -110,7 +110,7 @@ def filled_normals(links: Links, vectors: Array) -> Array:
 def averaged(links: Links, values: Array, steps: int) -> Array:
     """(N,) `values`, each replaced `steps` times by the mean of itself and its neighbours."""
     for _ in range(steps):
-        given, values = np.require(values, float, "CW"), allocate(len(values))
+        given, values = np.require(values, float, ["C", "W"]), allocate(len(values))
         parallel(_average, len(values), links, given, values)
     return values
 
