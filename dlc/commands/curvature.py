@@ -38,6 +38,7 @@ def curvature(
     outputs.check_mesh(mesh)
     notify_caveats(mesh)
     form = Curvature(mesh)
+    figures = curvature_figures(form)  # the holonomy needs the most memory, so it goes first
     fields = contents.fields(form)
     written = [path for path in outputs.paths if not is_picture(path)]
     for path in written:  # data goes first, so that it survives a picture that fails
@@ -56,7 +57,6 @@ def curvature(
             if written:
                 notify(f"wrote {', '.join(map(str, written))}")
             raise
-    figures = curvature_figures(form)
     rows = curvature_rows(mesh, figures)
     if fields.surface and fields.surface.reading:
         figures |= map_figures(fields.surface, contents.facing)

@@ -29,7 +29,6 @@ def write_data(
     if suffix == ".glb":
         save(path, _painted(mesh, *_colors(form, fields, shown, style)))
         return
-    # The holonomy needs the most memory on its way, so it goes before anything else is held.
     at_hinges, at_vertices = (
         {name: field.values for name, field in fields.items() if field.on == place}
         for place in ("hinge", "point")

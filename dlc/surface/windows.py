@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dlc._arrays import Array, allocate
+from dlc._arrays import Array, allocate, frozen
 from dlc._kernels import inline, kernel, parallel, routine
 from dlc.geometry.vectors import (
     Vector,
@@ -39,6 +39,7 @@ _GAIN_PER_WIDTH, _RIM_GAIN = 0.8, 6.0  # measured on a noisy plane, which a test
 def fit_windows(samples: Samples, centres: Array, width: float) -> Array:
     """(M, 28) a fit round each of the samples `centres` (M,), with a radius of `width` spacings."""
     fits = allocate((len(centres), _CUBICS + 2 * _TERMS))
+    frozen(samples.weights), frozen(samples.spacings)  # or the kernel is compiled for each mixture
     parallel(_fit, len(centres), samples, centres, width, fits, grain=256)
     return fits
 
@@ -189,7 +190,7 @@ def add_fits(
 
     Rungs must come in rising order.
     """
-    parallel(_add_fits, len(points), *windows, points, homes, heights, rung, out, grain=2048)
+    parallel(_add_fits, len(points), *windows, frozen(points), homes, heights, rung, out, grain=2048)
 
 
 def squared_gaps(first: Fitted, second: Fitted) -> Array:
