@@ -157,15 +157,19 @@ class Connection(Immutable):
     @derived
     def _ambient_frames(self) -> Array:
         """`frames`, but a degenerate cell, which spans no space, borrows a neighbour's."""
-        mesh = self.mesh
-        _ = mesh._chart  # an abstract mesh has no ambient space, and says so
-        frames, sound = np.array(self.frames), np.append(~mesh.degenerate, [False, False])
-        waiting = np.flatnonzero(mesh.degenerate)
-        while (ready := sound[mesh.complex.neighbors[waiting]].any(axis=1)).any():
+        return self._borrowed_frames(self.mesh.degenerate)
+
+    def _borrowed_frames(self, flat: Array, barred: Array | bool = False) -> Array:
+        """`frames`, with the cells that are `flat` (C,) unfolded into a neighbour's space.
+
+        None borrows across a facet that is `barred` (C, n + 1).
+        """
+        _ = self.mesh._chart  # an abstract mesh has no ambient space, and says so
+        frames, sound = np.array(self.frames), np.append(~flat, [False, False])
+        waiting, neighbors = np.flatnonzero(flat), np.where(barred, -1, self.mesh.complex.neighbors)
+        while (ready := sound[neighbors[waiting]].any(axis=1)).any():
             cells, waiting = waiting[ready], waiting[~ready]
-            lenders = mesh.complex.neighbors[
-                cells, sound[mesh.complex.neighbors[cells]].argmax(axis=1)
-            ]
+            lenders = neighbors[cells, sound[neighbors[cells]].argmax(axis=1)]
             frames[cells], sound[cells] = frames[lenders] @ self.between(cells, lenders), True
         return frames
 

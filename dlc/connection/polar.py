@@ -2,7 +2,8 @@
 
 The angles round an inner vertex are scaled to sum to 2π, which moves its curvature into the
 triangles. At the boundary they are left alone, so that a flat domain stays flat. An edge then has a
-direction at each end, and its matrix takes the one to the other.
+direction at each end, and its matrix takes the one to the other. The vertices of a cluster share
+one set of polar coordinates, so the matrices between them are the identity.
 """
 
 from math import pi
@@ -10,9 +11,13 @@ from math import pi
 import numpy as np
 
 from dlc._arrays import Array
+from dlc.connection.clusters import within_clusters
+from dlc.connection.levi_civita import levi_civita
 from dlc.connection.vertex_frames import nearest_orthogonal
 from dlc.geometry.delaunay import Nodes, Triangulation, leaving_halfedges
 from dlc.geometry.manifold import Manifold
+
+_CAP = pi - 0.02  # the plane of a triangle with a greater angle says little of the surface's
 
 
 def planar_matrices(angles: Array, signs: Array | int = 1) -> Array:
@@ -28,13 +33,19 @@ def edge_rotations(surface: Triangulation, nodes: Nodes) -> tuple[Array, Array]:
     senses = surface.senses[following]
     back = scales[heads] * (surface.bearings[following] + senses * surface.angles[following])
     signs = senses * surface.senses[::2]
-    return back + pi - signs * scales[tails] * surface.bearings[::2], signs
+    angles = back + pi - signs * scales[tails] * surface.bearings[::2]
+    within = within_clusters(surface, nodes)
+    return np.where(within, 0.0, angles), np.where(within, 1, signs)
 
 
 def triangle_curvatures(mesh: Manifold, surface: Triangulation, nodes: Nodes) -> Array:
     """(C,) by how much the scaled angles of each of the mesh's own triangles exceed π."""
     corners = leaving_halfedges(mesh)
-    return ((nodes.scales - 1)[surface.tails[corners]] * surface.angles[corners]).sum(axis=1)
+    excess = (nodes.scales - 1)[surface.tails[corners]] * surface.angles[corners]
+    # In a cluster's frame a needle's two long sides are its apex's angle apart, the other way.
+    short = within_clusters(surface, nodes)[corners >> 1]
+    excess -= short * pi * (nodes.scales - 1)[surface.tails[corners]]
+    return np.where(short.all(axis=1), 0.0, excess.sum(axis=1))
 
 
 def side_headings(mesh: Manifold) -> Array:
@@ -53,17 +64,22 @@ def polar_frames(mesh: Manifold, surface: Triangulation, nodes: Nodes) -> Array:
     corners = leaving_halfedges(mesh)
     tails, senses, angles = surface.tails[corners], surface.senses[corners], surface.angles[corners]
     bisectors = nodes.scales[tails] * (surface.bearings[corners] + senses * angles / 2)
-    weights = angles * np.where(mesh.degenerate, 1e-9, 1.0)[:, None]
+    tails, short = nodes.clusters[tails], within_clusters(surface, nodes)[corners >> 1]
+    planes, collapsed = mesh.frames, short.any(axis=1)
+    if (flat := mesh.degenerate | collapsed | (angles.max(axis=1) > _CAP)).any():
+        barred = np.roll(tails, 1, axis=1) == np.roll(tails, -1, axis=1)
+        planes = levi_civita(mesh)._borrowed_frames(flat, barred)
+    weights = angles * np.where(collapsed, 1e-12, 1.0)[:, None]
     weights /= np.bincount(tails.ravel(), weights.ravel())[tails]
     turns = weights * np.exp(-1j * (side_headings(mesh) + angles / 2 - senses * bisectors))
-    axes = mesh.frames[..., 0] + 1j * mesh.frames[..., 1]
+    axes = planes[..., 0] + 1j * planes[..., 1]
     pattern = (tails.ravel(), np.arange(0, tails.size + 1, 3))
     shape = (len(tails), len(nodes.vertices))
     first, second = (
         csr_array((t.ravel(), *pattern), shape).T @ axes for t in (turns, senses * turns)
     )
-    frames = np.stack([first.real, second.imag], axis=-1)
-    frames = (_orthonormal_pairs(frames) if mesh.embedded else frames)[nodes.of_vertex]
+    frames = np.stack([first.real, second.imag], axis=-1)[nodes.clusters[nodes.of_vertex]]
+    frames = _orthonormal_pairs(frames) if mesh.embedded else frames
     frames[nodes.of_vertex < 0] = np.eye(*frames.shape[1:])
     return frames
 

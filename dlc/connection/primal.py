@@ -6,12 +6,13 @@ from numpy.typing import ArrayLike
 from dlc._arrays import Array, Immutable, derived
 from dlc._notices import notify
 from dlc.connection import polar
+from dlc.connection.clusters import clustered
 from dlc.connection.forms import GroupForm, edge_steps, oriented_triangles
 from dlc.connection.holonomy import ordered_product
 from dlc.connection.paths import checked_path
 from dlc.connection.vertex_frames import VertexFrames, vertex_frames
 from dlc.errors import DomainError
-from dlc.geometry.delaunay import Nodes, Triangulation, triangulate
+from dlc.geometry.delaunay import Nodes, Triangulation
 from dlc.geometry.manifold import Manifold, require_manifold
 from dlc.topology.checks import indices
 
@@ -101,7 +102,7 @@ class PrimalConnection(Immutable):
 
     @derived
     def _surface(self) -> tuple[Triangulation, Nodes]:
-        return triangulate(self.mesh)
+        return clustered(self.mesh)
 
     @derived
     def _solid(self) -> VertexFrames:

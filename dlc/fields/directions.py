@@ -8,12 +8,13 @@ from numbers import Integral, Real
 import numpy as np
 
 from dlc._arrays import Array, Immutable, derived, frozen
+from dlc.connection.clusters import clustered
 from dlc.connection.levi_civita import Connection, levi_civita
 from dlc.connection.polar import planar_matrices, side_headings
 from dlc.errors import DomainError
 from dlc.fields.laplacian import require_size
 from dlc.fields.rotations import least_rotations, smoothest_rotations, vertex_cycles, wrapped
-from dlc.geometry.delaunay import Nodes, Triangulation, leaving_halfedges, triangulate
+from dlc.geometry.delaunay import Nodes, Triangulation, leaving_halfedges
 from dlc.geometry.manifold import Manifold, require_manifold
 from dlc.topology.checks import indices
 from dlc.topology.generators import spanning_forest
@@ -96,7 +97,7 @@ class DirectionField(Immutable):
     @derived
     def _turns(self) -> Array:
         cycles = vertex_cycles(self._surface, len(self._nodes.vertices))
-        return (_defects(self._nodes) + cycles @ self.rotations) / (2 * pi)
+        return (self._nodes.defects + cycles @ self.rotations) / (2 * pi)
 
     def _aligning_phases(self, angles: Array, signs: Array, pieces: Array) -> Array:
         """(P,) the angle to add in each piece: the mean direction of its creases and rims."""
@@ -137,14 +138,14 @@ def direction_field(
         )
     vertices, wanted = _checked_singularities(mesh, {} if singularities is None else singularities)
     symmetry = _checked_symmetry(symmetry, wanted)
-    surface, nodes = triangulate(require_size(mesh))
+    surface, nodes = clustered(require_size(mesh))
     if singularities is None:
-        rotations = smoothest_rotations(surface, symmetry)
+        rotations = smoothest_rotations(surface, nodes, symmetry)
     else:
         turns = _node_indices(nodes, vertices, wanted)
         bound = _bound_nodes(mesh, surface, nodes, turns)
-        sums = (2 * pi * turns - _defects(nodes))[bound]
-        rotations = least_rotations(surface, levi_civita(mesh), bound, sums)
+        sums = (2 * pi * turns - nodes.defects)[bound]
+        rotations = least_rotations(surface, nodes, levi_civita(mesh), bound, sums)
     field = DirectionField.__new__(DirectionField)
     field._set(
         mesh=mesh, symmetry=symmetry, rotations=frozen(rotations), _surface=surface, _nodes=nodes
@@ -214,7 +215,7 @@ def _bound_nodes(mesh: Manifold, surface: Triangulation, nodes: Nodes, turns: Ar
     closed = np.bincount(pieces, ~nodes.closed) == 0
     firsts = np.unique(pieces, return_index=True)[1]
     given = np.bincount(pieces, turns)
-    needed = np.round(np.bincount(pieces, _defects(nodes)) / (2 * pi))
+    needed = np.round(np.bincount(pieces, nodes.defects) / (2 * pi))
     if (wrong := closed & (np.abs(given - needed) > 1e-6)).any():
         piece = np.argmax(wrong)
         where = f" on the piece that has vertex {nodes.vertices[firsts[piece]]}" * (len(closed) > 1)
@@ -226,11 +227,6 @@ def _bound_nodes(mesh: Manifold, surface: Triangulation, nodes: Nodes, turns: Ar
     bound = nodes.closed.copy()
     bound[firsts[closed]] = False  # on a closed piece, the other nodes decide this one
     return np.flatnonzero(bound)
-
-
-def _defects(nodes: Nodes) -> Array:
-    """(N,) the deficit of each closed fan, and the turning of each open one."""
-    return np.where(nodes.closed, 2 * pi, pi) - nodes.totals
 
 
 def _sharpness(mesh: Manifold, surface: Triangulation) -> Array:

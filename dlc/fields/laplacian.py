@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array
 
 from dlc._arrays import Array, frozen
+from dlc.connection.clusters import tied_weights, within_clusters
 from dlc.connection.polar import edge_rotations, planar_matrices, planar_transports
 from dlc.connection.primal import PrimalConnection
 from dlc.errors import MeshError
@@ -79,11 +80,11 @@ def require_size(mesh: Manifold) -> Manifold:
 
 def _surface_graph(connection: PrimalConnection) -> VertexGraph:
     given, nodes = connection._surface
-    surface, _ = make_delaunay(given)
+    surface, _ = make_delaunay(given, fixed=within_clusters(given, nodes))
     triangles = surface.triangles()
     masses = np.bincount(surface.tails[triangles].ravel(), surface.areas(triangles).repeat(3) / 3)
     transports = planar_transports(*edge_rotations(surface, nodes))
-    weights = np.maximum(surface.weights(), 1e-12)  # no node may be left without an edge
+    weights = np.maximum(tied_weights(surface, nodes), 1e-12)  # no node may be without an edge
     graph = Graph(positive(masses), surface.ends(), weights, transports)
     return VertexGraph(graph, nodes.vertices, nodes.of_vertex, float(surface.lengths.mean()))
 

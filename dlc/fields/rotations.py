@@ -8,11 +8,20 @@ from math import pi
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array, vstack
+from scipy.sparse.csgraph import minimum_spanning_tree
 
 from dlc._arrays import Array
+from dlc.connection.clusters import tied_weights, within_clusters
 from dlc.connection.levi_civita import Connection
 from dlc.connection.polar import planar_transports
-from dlc.geometry.delaunay import Flips, Triangulation, make_delaunay, pull_back, push_forward
+from dlc.geometry.delaunay import (
+    Flips,
+    Nodes,
+    Triangulation,
+    make_delaunay,
+    pull_back,
+    push_forward,
+)
 from dlc.solvers.eigenvectors import lowest_modes
 from dlc.solvers.factorization import factor
 from dlc.solvers.graphs import Graph, positive
@@ -28,9 +37,9 @@ def vertex_cycles(surface: Triangulation, count: int) -> csr_array:
     return coo_array((np.tile([-1.0, 1.0], inner), places), (count, inner)).tocsr()
 
 
-def smoothest_rotations(given: Triangulation, symmetry: int) -> Array:
+def smoothest_rotations(given: Triangulation, nodes: Nodes, symmetry: int) -> Array:
     """(E,) for the field u = e^(iNθ) of least ∫|∇u|² / ∫|u|², as Knöppel et al. define it."""
-    surface, flips = make_delaunay(given)
+    surface, flips = make_delaunay(given, fixed=within_clusters(given, nodes))
     triangles, inner = surface.triangles(), surface.inner
     owners, headings = np.zeros(len(surface.nexts), np.int64), np.zeros(len(surface.nexts))
     owners[triangles] = np.arange(len(triangles))[:, None]
@@ -39,22 +48,23 @@ def smoothest_rotations(given: Triangulation, symmetry: int) -> Array:
     near, far = headings[: 2 * inner].reshape(-1, 2).T
     angles = symmetry * (far + pi * (signs > 0) - signs * near)
     masses, transports = positive(surface.areas(triangles)), planar_transports(angles, signs)
-    x, y = lowest_modes(Graph(masses, ends, 1 / _weights(surface), transports)).T
+    x, y = lowest_modes(Graph(masses, ends, 1 / _weights(surface, nodes), transports)).T
     first, second = np.arctan2(y, x)[ends.T]
-    return _pulled_back(flips, surface, wrapped(signs * (second - angles) - first) / symmetry)
+    rotations = _pulled_back(flips, surface, wrapped(signs * (second - angles) - first) / symmetry)
+    return gathered(given, nodes, rotations, symmetry)
 
 
 def least_rotations(
-    given: Triangulation, connection: Connection, nodes: Array, sums: Array
+    given: Triangulation, nodes: Nodes, connection: Connection, bound: Array, sums: Array
 ) -> Array:
-    """(E,) the least angles with these `sums` round `nodes`, that cancel each generator's holonomy.
+    """(E,) the least angles with these `sums` round `bound`, that cancel each generator's holonomy.
 
     This is the trivial connection of Crane, Desbrun and Schröder. Of the whole turns that a field
     may make round a generator, it makes the number nearest to what it would make if left free.
     """
-    surface, flips = make_delaunay(given)
-    weights = _weights(surface)
-    cycles = vertex_cycles(surface, int(surface.tails.max()) + 1)[nodes]
+    surface, flips = make_delaunay(given, fixed=within_clusters(given, nodes))
+    weights = _weights(surface, nodes)
+    cycles = vertex_cycles(surface, len(nodes.closed))[bound]
     rotations = _least_solution(cycles, weights, sums)
     if loops := connection.generators():
         periods = vstack([_crossings(connection, loop, flips, surface) for loop in loops], "csr")
@@ -63,6 +73,28 @@ def least_rotations(
         wanted = free - wrapped(free + np.arctan2(holonomies[:, 1, 0], holonomies[:, 0, 0]))
         rotations = _least_solution(vstack([cycles, periods], "csr"), weights, np.r_[sums, wanted])
     return _pulled_back(flips, surface, rotations)
+
+
+def gathered(surface: Triangulation, nodes: Nodes, rotations: Array, symmetry: int) -> Array:
+    """(E,) the same field, with the whole index of each cluster at one node, or at its boundary.
+
+    Adding a period to the angle across an edge moves a step of index from one end to the other.
+    """
+    (short,) = np.nonzero(within_clusters(surface, nodes)[: surface.inner])
+    if len(short) == 0:
+        return rotations
+    count = len(nodes.closed)
+    at_rim = np.bincount(nodes.clusters, ~nodes.closed, count)[nodes.clusters] > 0
+    keeps = np.where(at_rim, ~nodes.closed, nodes.clusters == np.arange(count))
+    ends = np.sort(np.where(keeps, count, np.arange(count))[surface.ends()[short]], axis=1)
+    ends, firsts = np.unique(ends, axis=0, return_index=True)
+    tree = minimum_spanning_tree(coo_array((short[firsts] + 1.0, ends.T), (count + 1,) * 2))
+    edges, period = tree.data.astype(np.int64) - 1, 2 * pi / symmetry
+    cycles = vertex_cycles(surface, count)[~keeps]
+    steps = np.round((nodes.defects[~keeps] + cycles @ rotations) / period)
+    moved = rotations.copy()
+    moved[edges] -= period * np.round(_least_solution(cycles[:, edges], np.ones(len(edges)), steps))
+    return moved
 
 
 def _least_solution(constraints: csr_array, weights: Array, targets: Array) -> Array:
@@ -92,8 +124,8 @@ def _pulled_back(flips: Flips, surface: Triangulation, rotations: Array) -> Arra
     return padded[: len(rotations)]
 
 
-def _weights(surface: Triangulation) -> Array:
-    return np.maximum(surface.weights()[: surface.inner], _LEAST_WEIGHT)
+def _weights(surface: Triangulation, nodes: Nodes) -> Array:
+    return np.maximum(tied_weights(surface, nodes)[: surface.inner], _LEAST_WEIGHT)
 
 
 def wrapped(angles: Array) -> Array:

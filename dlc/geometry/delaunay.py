@@ -19,7 +19,7 @@ from dlc.topology.generators import number_fans
 
 _SLACK = 1e-10  # four points this near to a circle are left alone, or round-off would flip for ever
 _MOST_FLIPS_PER_EDGE = 200
-_LARGEST_WEIGHT = 1e6  # an edge of no length ties its ends this firmly
+LARGEST_WEIGHT = 1e6  # an edge of no length ties its ends this firmly
 
 
 class Triangulation(NamedTuple):
@@ -79,7 +79,7 @@ class Triangulation(NamedTuple):
             halves[third] = np.tan(self.angles[front]) / 2
             front = np.concatenate([second, third]) ^ 1
             front = front[obtuse[front]]
-        return (halves[::2] + halves[1::2]).clip(0, _LARGEST_WEIGHT)
+        return (halves[::2] + halves[1::2]).clip(0, LARGEST_WEIGHT)
 
 
 class Nodes(NamedTuple):
@@ -89,11 +89,13 @@ class Nodes(NamedTuple):
     closed: Array  # (N,)
     totals: Array  # (N,) the sum of a fan's angles
     of_vertex: Array  # (V,) a vertex's fan with the most triangles, or -1 if it is unused
+    scales: Array  # (N,) what turns polar angles into those of a tangent plane; 1 at the boundary
+    clusters: Array  # (N,) the node whose tangent plane it shares, as a rule itself
 
     @property
-    def scales(self) -> Array:
-        """(N,) what turns polar angles into those of a tangent plane; 1 at the boundary."""
-        return np.where(self.closed, 2 * pi / self.totals, 1.0)
+    def defects(self) -> Array:
+        """(N,) the deficit of each closed fan, and the turning of each open one."""
+        return np.where(self.closed, 2 * pi, pi) - self.totals
 
 
 class Flips(NamedTuple):
@@ -139,7 +141,8 @@ def triangulate(mesh: Manifold) -> tuple[Triangulation, Nodes]:
     order = np.argsort(sizes, kind="stable")
     of_vertex = np.full(mesh.vertex_count, -1)
     of_vertex[vertices[order]] = order
-    return out, Nodes(vertices, closed, totals, of_vertex)
+    scales = np.where(closed, 2 * pi / totals, 1.0)
+    return out, Nodes(vertices, closed, totals, of_vertex, scales, np.arange(len(closed)))
 
 
 @kernel
@@ -170,15 +173,22 @@ def _walk_fans(
             node, sense = node + 1, 0
 
 
-def make_delaunay(given: Triangulation) -> tuple[Triangulation, Flips]:
-    """The triangulation in which the angles facing an edge sum to at most π, and how it arose."""
+def make_delaunay(
+    given: Triangulation, *, fixed: Array | None = None
+) -> tuple[Triangulation, Flips]:
+    """The triangulation in which the angles facing an edge sum to at most π, and how it arose.
+
+    Edges that are `fixed` (E,) stay, as those of the boundary do.
+    """
     mesh = Triangulation(*(array.copy() for array in given))
     count = len(mesh.signs)
-    waiting = mesh.signs > 0
+    free = mesh.signs > 0 if fixed is None else (mesh.signs > 0) & ~fixed
+    facing = mesh.angles[mesh.nexts[mesh.nexts]]
+    waiting = free & (facing[::2] + facing[1::2] > pi + _SLACK)
     rounds = []
     for _ in range(_MOST_FLIPS_PER_EDGE):
         flips = Flips(np.empty((count, 5), np.int32), np.empty(count))
-        done = _flip_waiting(mesh, waiting, np.empty(count, np.int32), flips)
+        done = _flip_waiting(mesh, free, waiting, np.empty(count, np.int32), flips)
         rounds.append((flips.quads[:done], flips.shares[:done]))
         if done < count:
             break
@@ -188,7 +198,7 @@ def make_delaunay(given: Triangulation) -> tuple[Triangulation, Flips]:
 
 
 @kernel
-def _flip_waiting(mesh: Triangulation, waiting: Array, pool: Array, out: Flips) -> int:
+def _flip_waiting(mesh: Triangulation, free: Array, waiting: Array, pool: Array, out: Flips) -> int:
     """Flip until no edge is `waiting` or the record is full, and return the number of flips."""
     size, done, luck = 0, 0, 1
     for edge in range(len(waiting)):
@@ -210,7 +220,7 @@ def _flip_waiting(mesh: Triangulation, waiting: Array, pool: Array, out: Flips) 
         out.quads[done, 0] = edge
         for i, side in enumerate((h2, t1, t2, h1)):
             out.quads[done, i + 1] = side
-            if mesh.signs[side >> 1] > 0 and not waiting[side >> 1]:
+            if free[side >> 1] and not waiting[side >> 1]:
                 waiting[side >> 1], pool[size] = True, side >> 1
                 size += 1
         done += 1

@@ -77,3 +77,22 @@ def pinched_spheres():
     others = np.where(ball.simplices == 0, 0, ball.simplices + ball.vertex_count)
     points = np.vstack([ball.points, 2 * ball.points[0] - ball.points])
     return Manifold.from_points(points, np.vstack([ball.simplices, others]))
+
+
+def burst(mesh, size, *, rounds=3, seed=0):
+    """The same surface, with a fifth of its vertices burst into clusters of about this `size`.
+
+    Each round splits edges at those vertices, a little way from them in a random direction.
+    """
+    random = np.random.default_rng(seed)
+    points, cells = list(mesh.points), mesh.simplices.copy()
+    for vertex in random.choice(len(points), len(points) // 5, replace=False):
+        for _ in range(random.integers(1, 2 * rounds + 1)):
+            star = cells[(cells == vertex).any(axis=1)]
+            other = random.choice(star[star != vertex])
+            (split,) = np.nonzero(np.isin(cells, [vertex, other]).sum(axis=1) == 2)
+            near = np.where(cells[split] == other, len(points), cells[split])
+            cells[split] = np.where(cells[split] == vertex, len(points), cells[split])
+            cells = np.vstack([cells, near])
+            points.append(points[vertex] + size * random.normal(size=len(points[0])))
+    return Manifold.from_points(points, cells)
