@@ -4,12 +4,14 @@ Heat that flows for a short time under the connection Laplacian arrives at each 
 shortest geodesic from its source, so its direction there is that of parallel transport.
 """
 
+from functools import cache
+from itertools import count
 from math import inf
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import diags_array
+from scipy.sparse import csr_array, diags_array
 
 from dlc._arrays import Array, Immutable, derived
 from dlc._notices import notify
@@ -18,17 +20,19 @@ from dlc.connection.primal import PrimalConnection
 from dlc.errors import DomainError
 from dlc.fields.laplacian import VertexGraph, vertex_graph
 from dlc.geometry.manifold import Manifold
+from dlc.solvers.bands import decay_graph, solve_in_bands
 from dlc.solvers.factorization import Solver, factor
-from dlc.solvers.graphs import Graph
 from dlc.topology.checks import indices
 
 # Heat falls by a factor e with each edge, so it needs nearly the whole range of a double.
 _HOTTEST, _COLDEST = 1e250, 1e-270
 _LEAST_SMOOTHING = 1e-3
+_FACTORED_SURFACE, _FACTORED_SOLID = 60_000, 2000  # with more nodes, a first solve is by bands
+_SOLVES_BY_BANDS = 5  # on a surface these cost about as much as a factorisation
 
 
 class VectorHeat(Immutable):
-    """Carries vectors from source vertices to all others. It factors once, for many solves.
+    """Carries vectors from source vertices to all others. Its set-up serves many solves.
 
     Args:
         mesh: a manifold of any dimension.
@@ -52,7 +56,7 @@ class VectorHeat(Immutable):
         connection = PrimalConnection(mesh)
         nodes = vertex_graph(connection)
         # Past the size of the mesh more time changes nothing, but makes the matrix singular.
-        time = (min(smoothing, len(nodes.vertices)) * nodes.spacing) ** 2
+        time = (min(smoothing, len(nodes.vertices)) * float(nodes.lengths.mean())) ** 2
         self._set(connection=connection, _nodes=nodes, _time=time, _solvers={})
 
     def __repr__(self) -> str:
@@ -121,9 +125,10 @@ class VectorHeat(Immutable):
     def _diffuse(self, heat: Array, *, scalar: bool = False) -> Array:
         """One implicit step of the heat equation, made longer if heat would otherwise underflow."""
         graph, time = self._nodes.graph, self._time
+        surface = self.connection.mesh.dimension == 2
         while True:
             if (time, scalar) not in self._solvers:
-                self._solvers[time, scalar] = _stepper(graph.scalar() if scalar else graph, time)
+                self._solvers[time, scalar] = _stepper(self._nodes, time, scalar, surface)
             solve = self._solvers[time, scalar]
             if scalar:
                 result = solve(_HOTTEST * heat)
@@ -141,10 +146,22 @@ class VectorHeat(Immutable):
         return np.where(of_vertex < 0, -1, self._nodes.graph.pieces()[of_vertex])
 
 
-def _stepper(graph: Graph, time: float) -> Solver:
+def _stepper(nodes: VertexGraph, time: float, scalar: bool, surface: bool) -> Solver:
     """Solves with mass + time·stiffness, scaled so that its entries do not depend on the unit."""
+    graph, size = nodes.graph.scalar() if scalar else nodes.graph, len(nodes.vertices)
     matrix = graph.stiffness() + diags_array(graph.masses.repeat(graph.width) / time)
-    return factor(matrix / (graph.masses.mean() / time + graph.weights.mean()))
+    matrix /= graph.masses.mean() / time + graph.weights.mean()
+    if size <= (_FACTORED_SURFACE if surface else _FACTORED_SOLID):
+        return factor(matrix)
+    matrix, decay = csr_array(matrix), decay_graph(graph.ends, nodes.lengths / time**0.5, size)
+    direct, calls = cache(lambda: factor(matrix)), count()
+
+    def solve(heat: Array) -> Array:
+        if surface and next(calls) >= _SOLVES_BY_BANDS:
+            return direct()(heat)
+        return solve_in_bands(matrix, decay, heat, iterate=not surface)
+
+    return solve
 
 
 def _split(vectors: Array) -> tuple[Array, Array]:

@@ -41,7 +41,7 @@ class VertexGraph(NamedTuple):
     graph: Graph
     vertices: Array  # (N,) the vertex of each node
     of_vertex: Array  # (V,) the node that stands for each vertex, or -1 if it is unused
-    spacing: float  # the mean length of the edges
+    lengths: Array  # (E,)
 
 
 def connection_laplacian(mesh: Manifold) -> ConnectionLaplacian:
@@ -86,7 +86,7 @@ def _surface_graph(connection: PrimalConnection) -> VertexGraph:
     transports = planar_transports(*edge_rotations(surface, nodes))
     weights = np.maximum(tied_weights(surface, nodes), 1e-12)  # no node may be without an edge
     graph = Graph(positive(masses), surface.ends(), weights, transports)
-    return VertexGraph(graph, nodes.vertices, nodes.of_vertex, float(surface.lengths.mean()))
+    return VertexGraph(graph, nodes.vertices, nodes.of_vertex, surface.lengths)
 
 
 def _solid_graph(connection: PrimalConnection) -> VertexGraph:
@@ -99,7 +99,7 @@ def _solid_graph(connection: PrimalConnection) -> VertexGraph:
     weights = np.maximum(weights, 1e-12 * np.abs(weights).mean())
     masses = np.bincount(of_vertex[mesh.simplices].ravel(), mesh.volumes.repeat(n + 1) / (n + 1))
     graph = Graph(positive(masses), of_vertex[mesh.edges], weights, connection.matrices)
-    return VertexGraph(graph, np.flatnonzero(used), of_vertex, float(mesh.edge_lengths.mean()))
+    return VertexGraph(graph, np.flatnonzero(used), of_vertex, mesh.edge_lengths)
 
 
 def _scalar_elements(mesh: Manifold) -> Array:

@@ -8,6 +8,7 @@ from dlc import DomainError, Manifold, MeshError, shapes
 from dlc.fields import VectorHeat, connection_laplacian, heat
 from tests.transport.meshes import (
     beside,
+    burst,
     by_lengths,
     capped,
     flat,
@@ -155,6 +156,39 @@ def test_vertices_out_of_reach_get_zero_and_a_notice():
     assert connection_laplacian(mesh).vertices.tolist() == list(range(84))
     with pytest.raises(DomainError, match="vertex 84 belongs to no cell"):
         VectorHeat(mesh).transport(84, [1, 0])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: shapes.torus(divisions=200, minor=0.05, jitter=0.3),
+        lambda: burst(shapes.icosphere(level=4), 0),
+        lambda: shapes.moebius(divisions=200),
+        lambda: shapes.sphere(3, divisions=4),
+        lambda: Manifold.from_points(flat(3, 8).points * [30, 1, 1], flat(3, 8).simplices),
+    ],
+)
+def test_solving_by_bands_gives_what_factoring_does(make, monkeypatch):
+    mesh = make()
+    given = [0, mesh.vertex_count // 3], np.eye(mesh.dimension)[:2] * [[1], [3]]
+    whole = VectorHeat(mesh, smoothing=0.4).transport(*given)
+    for name in ("_FACTORED_SURFACE", "_FACTORED_SOLID"):
+        monkeypatch.setattr(heat, name, 0)
+    monkeypatch.setattr(heat, "factor", None)
+    assert_allclose(VectorHeat(mesh, smoothing=0.4).transport(*given), whole, atol=1e-4)
+
+
+def test_bands_do_not_underflow_and_many_solves_are_factored(monkeypatch):
+    factored, factor = [], heat.factor
+    monkeypatch.setattr(heat, "factor", lambda matrix: factored.append(1) or factor(matrix))
+    monkeypatch.setattr(heat, "_FACTORED_SURFACE", 0)
+    points = np.indices((2000, 2)).reshape(2, -1).T
+    solver = VectorHeat(
+        Manifold.from_points(points, np.arange(len(points) - 2)[:, None] + range(3))
+    )
+    for call in range(6):
+        assert_allclose(solver.transport(0, [3, 4], ambient=True) - [3, 4], 0, atol=1e-9)
+        assert bool(factored) == (call == 5)
 
 
 def test_bad_input_is_refused():
