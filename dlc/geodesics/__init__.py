@@ -1,0 +1,1 @@
+"""Distance, shortest and straightest paths, and the logarithmic map."""

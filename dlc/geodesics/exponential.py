@@ -1,0 +1,138 @@
+"""The exponential map, by straightest paths, and on surfaces its inverse, the logarithmic map."""
+
+from math import atan2
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dlc._arrays import Array
+from dlc.connection.levi_civita import levi_civita
+from dlc.connection.paths import checked_vectors
+from dlc.connection.primal import PrimalConnection
+from dlc.errors import DomainError
+from dlc.geodesics.curves import Geodesic, joined, resting
+from dlc.geodesics.departures import Compass, into_star
+from dlc.geodesics.distance import PATH_TOLERANCE, checked_tolerance, one_vertex
+from dlc.geodesics.galleries import bridge
+from dlc.geodesics.history import launch_angles
+from dlc.geodesics.shooting import AT_VERTEX, BLOCKED, MOST_SEGMENTS, shoot, too_long
+from dlc.geodesics.wavefront import propagate
+from dlc.geometry.manifold import Manifold, require_manifold
+from dlc.topology.checks import indices
+
+
+def geodesic_ray(
+    mesh: Manifold, start: int | tuple[int, ArrayLike], vector: ArrayLike, *, ambient: bool = False
+) -> Geodesic:
+    """The straightest path from a point along a vector, and as long: the exponential map.
+
+    It stops at the boundary or a cut, and is then `blocked`. On a surface it leaves a vertex that
+    it meets with equal angles on both sides.
+
+    Args:
+        mesh: a manifold of any dimension.
+        start: a vertex, or a pair of a cell and (n + 1,) barycentric coordinates in it.
+        vector: (n,) in the frame of that cell, or of that vertex in `primal_levi_civita(mesh)`.
+        ambient: the vector is (d,), in the coordinates of the points. It loses any part that is
+            not tangent.
+
+    Returns:
+        The path, whose last point is exp(vector).
+
+    Raises:
+        DomainError: for a start or a vector of the wrong form.
+
+    >>> import dlc
+    >>> ray = dlc.geodesic_ray(dlc.shapes.grid(2), 0, [3, 1], ambient=True)
+    >>> ray.points[-1].round(3).tolist(), ray.blocked
+    ([1.0, 0.333], True)
+    """
+    connection, n = levi_civita(require_manifold(mesh)), mesh.dimension
+    given = checked_vectors(vector, mesh._chart.shape[1] if ambient else n, ambient)
+    if given.ndim > 1:
+        raise DomainError(f"a ray takes one vector, not an array of shape {given.shape}")
+    primal = PrimalConnection(mesh)
+    compass, departure = Compass(primal), None
+    if isinstance(start, tuple | list):
+        cell, weights = _checked_place(mesh, start)
+        local = np.linalg.pinv(connection._ambient_frames[cell]) @ given if ambient else given
+        departure = cell, weights, local / (np.linalg.norm(local) or 1)
+    else:
+        vertex = one_vertex(mesh, start)
+        local = np.linalg.pinv(primal.frames[vertex]) @ given if ambient else given
+        if n > 2:
+            departure = into_star(primal, vertex, local)
+        elif local.any():
+            departure = compass.depart(compass.node(vertex), atan2(local[1], local[0]))
+        if departure is None or not local.any():
+            return Geodesic._of(mesh, [resting(mesh, vertex)], blocked=bool(local.any()))
+
+    parts, left, count = [], float(np.linalg.norm(local)), 0
+    if left > MOST_SEGMENTS * np.abs(mesh.local_points).max() and not mesh.dual.boundary.any():
+        raise too_long()
+    while departure is not None:
+        segments, outcome, direction, left = shoot(connection, *departure, left)
+        parts.append(segments)
+        if outcome != AT_VERTEX:
+            return Geodesic._of(mesh, [joined(parts)], blocked=outcome == BLOCKED)
+        cell, corner = int(segments.cells[-1]), int(segments.ends[-1, 1].argmax())
+        if (departure := compass.pass_through(cell, corner, direction)) is not None:
+            gallery = bridge(mesh, cell, departure[0], most=len(mesh.simplices)) or []
+            parts.append(resting(mesh, mesh.simplices[cell, corner], gallery))
+        if (count := count + 100 + len(segments.cells)) > MOST_SEGMENTS:  # a vertex costs more
+            raise too_long()
+    return Geodesic._of(mesh, [joined(parts)], blocked=True)
+
+
+def logarithmic_map(mesh: Manifold, source: int, *, tolerance: float = PATH_TOLERANCE) -> Array:
+    """Each vertex's place in the tangent plane at a source: geodesic polar coordinates.
+
+    Args:
+        mesh: a surface.
+        source: a vertex.
+        tolerance: the relative error to allow in the paths, as in `geodesic_path`.
+
+    Returns:
+        (V, 2) in the source's frame in `primal_levi_civita(mesh)`, the direction in which the
+        shortest path to each vertex sets out, times its length. NaN where no path leads.
+
+    Raises:
+        DomainError: if the mesh is no surface, or the source belongs to no cell.
+
+    >>> import dlc
+    >>> square = dlc.shapes.grid(2)
+    >>> axes = dlc.primal_levi_civita(square).frames[0]
+    >>> (axes @ dlc.logarithmic_map(square, 0)[-1]).round(6).tolist()
+    [1.0, 1.0]
+    """
+    if require_manifold(mesh).dimension != 2:
+        raise DomainError(f"the logarithmic map needs a surface, not dimension {mesh.dimension}")
+    compass = Compass(PrimalConnection(mesh))
+    surface, nodes = compass.primal._surface
+    node = compass.node(one_vertex(mesh, source))
+    corners = compass.corners(node)
+    leaving, forward = compass.leaving[corners], mesh.complex.orientation[corners // 3]
+    bearings, senses = np.full(mesh.simplices.size, np.nan), np.ones(mesh.simplices.size)
+    turned = (forward < 0) * surface.senses[leaving] * surface.angles[leaving]
+    bearings[corners], senses[corners] = surface.bearings[leaving] + turned, forward
+    senses[corners] *= surface.senses[leaving]
+    sources = np.unique(nodes.vertices[nodes.clusters == node])
+    wave = propagate(mesh, sources, checked_tolerance(tolerance), history=True)
+    angles = nodes.scales[node] * launch_angles(wave, bearings, senses, compass.period(node))
+    angles[sources] = 0
+    return wave.front.distances[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def _checked_place(mesh: Manifold, start: tuple[int, ArrayLike]) -> tuple[int, Array]:
+    size = mesh.dimension + 1
+    try:
+        cell, weights = start[0], np.array(start[1], float)
+    except (IndexError, TypeError, ValueError):
+        cell, weights = 0, np.zeros(0)
+    sound = len(start) == 2 and np.ndim(cell) == 0 and weights.shape == (size,)
+    if not (sound and weights.min() >= -1e-9 and abs(weights.sum() - 1) < 1e-6):
+        raise DomainError(
+            f"a ray starts at a vertex, or at a cell with {size} barycentric coordinates that are "
+            f"not negative and sum to 1, not at {start!r}"
+        )
+    return int(indices(cell, len(mesh.simplices), "cell")), weights / weights.sum()

@@ -1,0 +1,131 @@
+"""Reading a wavefront's history: back from a vertex for its path, and on for every ray's start."""
+
+from math import atan2, inf, isnan, nan
+
+import numpy as np
+
+from dlc._arrays import Array
+from dlc._kernels import inline, kernel
+from dlc.geodesics.sides import Sides, apex, others
+from dlc.geodesics.wavefront import FAN, PIECES, SIDE, Wavefront
+from dlc.geodesics.windows import HIGH, LOW, PARENT, X, Y
+
+Spot = tuple[int, int, float]  # a place on an edge: its vertices, and the second one's weight
+
+
+def trace_back(wave: Wavefront, vertex: int) -> tuple[Array, Array]:
+    """The path to a vertex: its cells (K,), and (K, 2, 3) where it enters and leaves each."""
+    given = (wave.sides, wave.history, int(wave.front.arrivals[vertex]), vertex)
+    count = _trace(*given, np.empty(0, np.int64), np.empty((0, 2, 3)))
+    cells, ends = np.empty(count, np.int64), np.zeros((count, 2, 3))
+    _trace(*given, cells, ends)
+    return cells[::-1], ends[::-1]
+
+
+def launch_angles(wave: Wavefront, bearings: Array, senses: Array, period: float) -> Array:
+    """(V,) the polar angle at which the path to each vertex leaves the source, or NaN.
+
+    Args:
+        bearings: (3C,) for each side that faces the source, the polar angle of its first corner.
+        senses: (3C,) +1 if the angle grows along the side, else -1.
+        period: the whole angle round the source.
+    """
+    ends, angles = np.empty((len(wave.history), 2)), np.full(len(wave.front.arrivals), nan)
+    _launch(wave.sides, wave.history, wave.front.arrivals, bearings, senses, period, ends, angles)
+    return angles
+
+
+@inline
+def _spot(sides: Sides, side: int, at: float) -> Spot:
+    first, second = others(side)
+    return int(sides.apexes[first]), int(sides.apexes[second]), at / sides.lengths[side]
+
+
+@inline
+def _weight(spot: Spot, vertex: int) -> float:
+    return (spot[0] == vertex) * (1 - spot[2]) + (spot[1] == vertex) * spot[2]
+
+
+@inline
+def _coordinates(sides: Sides, side: int, spot: Spot) -> tuple[float, float]:
+    """Where a spot on a side's triangle is, in the side's coordinates."""
+    (x, y), top = apex(sides.lengths, side), _weight(spot, sides.apexes[side])
+    return top * x + _weight(spot, sides.apexes[others(side)[1]]) * sides.lengths[side], top * y
+
+
+@inline
+def _entry(sides: Sides, past: Array, row: int, spot: Spot) -> float:
+    """Where a window's ray to a spot on its triangle comes in."""
+    x, y = _coordinates(sides, int(past[row, SIDE]), spot)
+    at = (past[row, X] * y + x * past[row, Y]) / (past[row, Y] + y)
+    return min(max(at, past[row, LOW]), past[row, HIGH])
+
+
+@kernel
+def _trace(sides: Sides, past: Array, row: int, vertex: int, cells: Array, ends: Array) -> int:
+    """Count the segments of the path, and write them, last first, if there is room."""
+    spot, count = (vertex, vertex, 0.0), 0
+    while row >= 0:
+        side, pieces, later = int(past[row, SIDE]), int(past[row, PIECES]), spot
+        if pieces == FAN:
+            spot = int(sides.apexes[side]), int(sides.apexes[side]), 0.0
+        else:
+            at, merged = _entry(sides, past, row, spot), row
+            row -= pieces
+            while row < merged - 1 and past[row, HIGH] < at:
+                row += 1
+            spot = _spot(sides, side, at)
+        if len(cells):
+            cells[count] = side // 3
+            for corner in range(3):
+                ends[count, 0, corner] = _weight(spot, sides.apexes[side - side % 3 + corner])
+                ends[count, 1, corner] = _weight(later, sides.apexes[side - side % 3 + corner])
+        row, count = int(past[row, PARENT]), count + 1
+    return count
+
+
+@inline
+def _angle_at(sides: Sides, past: Array, ends: Array, row: int, spot: Spot) -> float:
+    """A ray's polar angle at the source, from those of its window's first and last rays."""
+    u, v = past[row, X], past[row, Y]
+    if past[row, PIECES] == FAN:  # its rays go the other way, from the apex to the side
+        x, y = _coordinates(sides, int(past[row, SIDE]), spot)
+        turned = atan2(x - u, v - y) if y < v else 0.0
+    else:
+        turned = atan2(_entry(sides, past, row, spot) - u, v)
+    first, last = atan2(past[row, LOW] - u, v), atan2(past[row, HIGH] - u, v)
+    spread = ends[row, 1] - ends[row, 0]
+    return ends[row, 0] + (spread * (turned - first) / (last - first) if last > first else 0.0)
+
+
+@kernel
+def _launch(
+    sides: Sides,
+    past: Array,
+    arrivals: Array,
+    bearings: Array,
+    senses: Array,
+    period: float,
+    ends: Array,
+    out: Array,
+) -> None:
+    for row in range(len(past)):
+        side, parent, pieces = int(past[row, SIDE]), int(past[row, PARENT]), int(past[row, PIECES])
+        if pieces > 0:
+            spread = ends[row - 1, 1] - ends[row - pieces, 0]
+            if period < inf and not isnan(spread):
+                spread -= period * round(spread / period)
+            ends[row, 0], ends[row, 1] = ends[row - pieces, 0], ends[row - pieces, 0] + spread
+        elif parent < 0:
+            u, v = past[row, X], past[row, Y]
+            spread = senses[side] * (atan2(past[row, HIGH] - u, v) + atan2(u, v))
+            ends[row, 0], ends[row, 1] = bearings[side], bearings[side] + spread
+        elif pieces == FAN:
+            spot = int(sides.apexes[side]), int(sides.apexes[side]), 0.0
+            ends[row, 0] = ends[row, 1] = _angle_at(sides, past, ends, parent, spot)
+        else:
+            ends[row, 0] = _angle_at(sides, past, ends, parent, _spot(sides, side, past[row, LOW]))
+            ends[row, 1] = _angle_at(sides, past, ends, parent, _spot(sides, side, past[row, HIGH]))
+    for vertex in range(len(out)):
+        if arrivals[vertex] >= 0:
+            out[vertex] = _angle_at(sides, past, ends, arrivals[vertex], (vertex, vertex, 0.0))

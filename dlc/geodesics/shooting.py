@@ -1,0 +1,132 @@
+"""Following a straight line from cell to cell, by unfolding each onto the last."""
+
+from math import inf, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from dlc._arrays import Array
+from dlc._kernels import inline, kernel
+from dlc.connection.levi_civita import Connection
+from dlc.errors import DomainError
+from dlc.geodesics.curves import NEAR, Segments, joined
+
+ARRIVED, BLOCKED, AT_VERTEX, _UNFINISHED = range(4)
+MOST_SEGMENTS = 10_000_000
+_BATCH = 4096
+_GRAZING = 1e-11  # radians: a line this nearly along a facet does not leave through it
+
+
+class Shot(NamedTuple):
+    """A straight line, as far as it got."""
+
+    segments: Segments
+    outcome: int
+    direction: Array  # (n,) in the last cell's frame
+    left: float  # the length that it did not go
+
+
+class _Space(NamedTuple):
+    simplices: Array
+    neighbors: Array
+    corners: Array
+    normals: Array
+    steps: Array
+    matrices: Array
+
+
+def shoot(
+    connection: Connection, cell: int, weights: Array, direction: Array, length: float
+) -> Shot:
+    """Go from a place in a cell along a unit vector. On a surface, stop at a vertex on the way."""
+    mesh, n = connection.mesh, connection.mesh.dimension
+    shape = (mesh.simplices, mesh.complex.neighbors, mesh.local_points, mesh.normals)
+    space = _Space(*shape, mesh.dual._edges.steps, connection.matrices)
+    state = np.array([weights @ mesh.local_points[cell], direction])
+    parts: list[Segments] = []
+    outcome = _UNFINISHED
+    while outcome == _UNFINISHED:
+        if len(parts) * _BATCH > MOST_SEGMENTS:
+            raise too_long()
+        cells, places = np.empty(_BATCH, np.int64), np.empty((_BATCH, 2, n))
+        count, cell, length, outcome = _shoot(space, int(cell), state, float(length), cells, places)
+        cells, places = cells[:count], places[:count]
+        later = places @ np.linalg.pinv(mesh.local_points[cells, 1:], rtol=1e-13)
+        ends = np.concatenate([1 - later.sum(axis=2, keepdims=True), later], axis=2)
+        parts.append(Segments(cells, ends))
+    return Shot(joined(parts), outcome, state[1], length)
+
+
+def too_long() -> DomainError:
+    return DomainError(f"the ray crosses over {MOST_SEGMENTS:,} cells; give a shorter vector")
+
+
+@inline
+def _collapsed(corners: Array, opposite: int, least: float) -> bool:
+    """Whether two corners of a facet coincide, so that its normal means nothing."""
+    for i in range(len(corners)):
+        for j in range(i):
+            apart = 0.0
+            for k in range(corners.shape[1]):
+                apart += abs(corners[i, k] - corners[j, k])
+            if apart <= least and opposite not in (i, j):
+                return True
+    return False
+
+
+@kernel
+def _shoot(
+    space: _Space, cell: int, state: Array, left: float, cells: Array, places: Array
+) -> tuple[int, int, float, int]:
+    """Write segments, and move the place and direction in `state` on.
+
+    Returns the number of segments, the cell reached, the length left and the outcome.
+    """
+    n, luck, moved = state.shape[1], 1, np.empty_like(state)
+    for count in range(len(cells)):
+        corners, size = space.corners[cell], 0.0
+        for i in range(1, n + 1):
+            for k in range(n):
+                size = max(size, abs(corners[i, k]))
+        step, exit, rank = inf, -1, -inf
+        for i in range(n + 1):
+            speed = gap = 0.0
+            for k in range(n):
+                speed += space.normals[cell, i, k] * state[1, k]
+                gap += space.normals[cell, i, k] * (corners[int(i == 0), k] - state[0, k])
+            if speed > _GRAZING and not _collapsed(corners, i, 1e-13 * size):
+                # At a face where several facets meet, a fixed choice could circle for ever.
+                time, luck = gap / speed if gap > 1e-13 * size else 0.0, luck * 48271 % 2147483647
+                merit = luck / 2147483647 + (space.neighbors[cell, i] >= 0)
+                if time < step - 1e-13 * size or (time <= step + 1e-13 * size and merit > rank):
+                    step, exit, rank = time, i, merit
+        step, cells[count] = min(step, left), cell
+        for k in range(n):
+            places[count, 0, k] = state[0, k]
+            state[0, k] += step * state[1, k]
+            places[count, 1, k] = state[0, k]
+        left -= step
+        if left <= 1e-13 * size:
+            return count + 1, cell, 0.0, ARRIVED
+        for i in range(3 if n == 2 and step > NEAR * size else 0):
+            away = (state[0, 0] - corners[i, 0]) ** 2 + (state[0, 1] - corners[i, 1]) ** 2
+            if sqrt(away) < NEAR * size / 16:
+                return count + 1, cell, left, AT_VERTEX
+        other = int(space.neighbors[cell, exit])
+        if other < 0:
+            return count + 1, cell, left, BLOCKED
+        here, there, crossing = int(exit == 0), 0, space.steps[cell, exit]
+        while space.simplices[other, there] != space.simplices[cell, here]:
+            there += 1
+        for i in range(n):
+            moved[0, i], moved[1, i] = space.corners[other, there, i], 0.0
+            for k in range(n):
+                entry = space.matrices[
+                    crossing >> 1, k if crossing & 1 else i, i if crossing & 1 else k
+                ]
+                moved[0, i] += entry * (state[0, k] - corners[here, k])
+                moved[1, i] += entry * state[1, k]
+        for i in range(n):
+            state[0, i], state[1, i] = moved[0, i], moved[1, i]
+        cell = other
+    return len(cells), cell, left, _UNFINISHED

@@ -1,0 +1,110 @@
+"""A surface as a wavefront meets it: the sides of its triangles, known by their lengths alone.
+
+Side 3c + i of triangle c faces corner i, its *apex*, and runs from corner i + 1 to corner i + 2.
+Its coordinates have that first corner at the origin, the second on the x axis, and the apex above.
+"""
+
+from math import sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dlc._arrays import Array, allocate
+from dlc._kernels import inline, kernel, parallel
+from dlc.geometry.manifold import Manifold
+from dlc.geometry.triangles import prefetch_corners
+from dlc.geometry.vectors import difference, dot3
+from dlc.topology.adjacency import CUT
+from dlc.topology.fans import HAS_CUT, HAS_SEVERAL_FANS
+
+_SHORTEST, _SLACK = 1e-10, 1e-14  # in mean lengths: the floor and the addend that give all an area
+_THIN = 1e-6  # a triangle with less slack than this, of a side, may lose rays to round-off
+_STRAIGHT = 1e-9  # radians
+
+
+class Sides(NamedTuple):
+    """All but `offsets` have a row for each side."""
+
+    apexes: Array  # the vertex that it faces
+    lengths: Array
+    mates: Array  # the next side on the same edge, round a ring; itself at the boundary
+    offsets: Array  # (V + 1,) vertex v faces the sides stars[offsets[v]:offsets[v + 1]]
+    stars: Array
+
+
+def find_sides(mesh: Manifold) -> tuple[Sides, Array]:
+    """The sides, and (V,) whether a shortest path can bend at each vertex."""
+    fans, adjacency = mesh.complex._fans, mesh.complex._adjacency
+    apexes, neighbors = mesh.simplices.flatten(), adjacency.cells.ravel()
+    mates = 3 * neighbors + adjacency.corners.ravel()
+    (rim,) = np.nonzero(neighbors < 0)
+    mates[rim] = rim
+    if len(cut := rim[neighbors[rim] == CUT]):
+        edges = mesh.complex.cell_faces(1)[:, ::-1].ravel()[cut]
+        cut, edges = cut[np.argsort(edges)], np.sort(edges)
+        last = np.append(edges[1:] != edges[:-1], True)
+        mates[cut] = np.where(last, cut[np.searchsorted(edges, edges)], np.roll(cut, -1))
+
+    lengths, slacks = allocate(len(apexes)), allocate(len(mesh.simplices))
+    parallel(_measure, len(slacks), *mesh._triangles, mesh.simplices, lengths, slacks)
+    unit = lengths.mean() or 1e-100
+    if (thin := slacks <= _THIN * lengths[::3]).any():
+        lengths = np.maximum(lengths, _SHORTEST * unit) + _SLACK * unit
+
+    deficit, turning = mesh._angle_sums
+    bends = (np.minimum(deficit, turning) < -_STRAIGHT) | (
+        fans.kinds & (HAS_SEVERAL_FANS | HAS_CUT) != 0
+    )
+    bends[mesh.simplices[thin]] = True
+    stars = 3 * fans.cells + (3 - fans.behind - fans.ahead)
+    return Sides(apexes, lengths, mates, np.array(fans.offsets), stars), bends
+
+
+def is_flat(mesh: Manifold) -> bool:
+    """Whether no hinge has a deficit."""
+    return bool(np.abs(mesh._angle_sums.deficit).max() < _STRAIGHT)
+
+
+@kernel
+def _measure(
+    start: int,
+    stop: int,
+    points: Array | None,
+    given: Array | None,
+    simplices: Array,
+    lengths: Array,
+    slacks: Array,
+) -> None:
+    """Each side's length, and by how much each triangle's two shorter sides exceed the third."""
+    for cell in range(start, stop):
+        prefetch_corners(points, simplices, cell)
+        for i in range(3):
+            if points is not None:
+                side = difference(
+                    points, simplices[cell, (i + 1) % 3], simplices[cell, (i + 2) % 3]
+                )
+                lengths[3 * cell + i] = sqrt(dot3(side, side))
+            if given is not None:
+                lengths[3 * cell + i] = given[cell, 2 - i]
+        a, b, c = lengths[3 * cell], lengths[3 * cell + 1], lengths[3 * cell + 2]
+        slacks[cell] = a + b + c - 2 * max(a, b, c)
+
+
+@inline
+def others(side: int) -> tuple[Any, Any]:
+    """The sides that face this one's first and second corner."""
+    corner = np.uint32(side) % np.uint32(3)
+    first = side - 2 if corner == 2 else side + 1
+    return np.uint32(first), np.uint32(side + 2 if corner == 0 else side - 1)
+
+
+@inline
+def apex(lengths: Array, side: int) -> tuple[float, float]:
+    """The coordinates of a side's apex, by formulas that are accurate for needles."""
+    first, second = others(side)
+    base, left, right = lengths[side], lengths[second], lengths[first]
+    short, long = min(left, right), max(left, right)
+    a, b, c = max(long, base), max(short, min(long, base)), min(short, base)
+    square = (a + (b + c)) * (c - (a - b)) * (c + (a - b)) * (a + (b - c))
+    x = (base + (left - right) * (left + right) / base) / 2
+    return x, max(sqrt(max(square, 0.0)) / (2 * base), 1e-15 * base)

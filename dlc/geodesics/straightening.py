@@ -1,0 +1,168 @@
+"""Shortest paths in three or more dimensions.
+
+A path of edges along the valley of d(a, ·) + d(·, b) picks the way round holes. It is pulled tight
+in its gallery. Stretches that still bend are unfolded, and a straight line is shot from one end
+towards the other, which finds a better gallery if there is one nearby. Where the path is still
+caught on a hinge or a lesser face, the gallery is taken round that face another way.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
+
+from dlc._arrays import Array
+from dlc.connection.levi_civita import Connection, levi_civita
+from dlc.geodesics.curves import Segments, joined
+from dlc.geodesics.distance import geodesic_distance
+from dlc.geodesics.galleries import bridge, other_way, way_round, without_loops
+from dlc.geodesics.shooting import ARRIVED, shoot
+from dlc.geodesics.tightening import tighten
+from dlc.geometry.manifold import Manifold
+
+_GAIN = 1e-6  # a smaller relative gain in length is not worth having
+_MOST_ROUNDS, _PATIENCE = 12, 12
+_TOUCHING = 1e-5  # a corner with less weight than this is not part of the face that a place is on
+_SHORTEST_STRETCH = 4  # in cells
+
+
+def solid_path(mesh: Manifold, first: int, last: int) -> Segments | None:
+    """A locally shortest path between two different vertices, or None if no path joins them."""
+    outward = geodesic_distance(mesh, first)
+    if np.isinf(outward[last]):
+        return None
+    vertices, connection = _valley(mesh, first, last, outward), levi_civita(mesh)
+    return joined([_straightened(connection, run) for run in _runs(mesh, vertices)])
+
+
+def _valley(mesh: Manifold, first: int, last: int, outward: Array) -> list[int]:
+    """The path of edges on which the way from `first` to `last` is the least out of its way."""
+    detours = outward + geodesic_distance(mesh, last)
+    detours = (detours - detours.min())[mesh.edges].mean(axis=1)
+    lengths = mesh.edge_lengths + 1e-9 * mesh.edge_lengths.mean()
+    costs = lengths * (detours + 0.01 * outward[last] + 1e-9 * lengths)
+    graph = coo_array((costs, mesh.edges.T), (mesh.vertex_count,) * 2).tocsr()
+    parents = dijkstra(graph, directed=False, indices=last, return_predecessors=True)[1]
+    vertices = [first]
+    while vertices[-1] != last:
+        vertices.append(int(parents[vertices[-1]]))
+    return vertices
+
+
+def _runs(mesh: Manifold, vertices: list[int]) -> list[Segments]:
+    """Tight polylines in galleries along a path of edges, which end where a cut or a pinch is."""
+    near = np.flatnonzero(np.isin(mesh.simplices, vertices).sum(axis=1) > 1)
+    galleries: list[list[int]] = []
+    stops = []
+    for tail, head in pairwise(vertices):
+        holders = near[np.isin(mesh.simplices[near], [tail, head]).sum(axis=1) == 2].tolist()
+        ways = (way_round(mesh, galleries[-1][-1], cell, tail) for cell in holders if galleries)
+        if way := next(filter(None, ways), None):
+            galleries[-1] += way
+        else:
+            galleries.append(holders[:1])
+            stops.append(tail)
+    return [
+        tighten(mesh, cells, *(1.0 * (mesh.simplices[cells[[0, -1]]] == np.array(ends)[:, None])))
+        for cells, ends in zip(map(without_loops, galleries), pairwise([*stops, head]), strict=True)
+    ]
+
+
+def _straightened(connection: Connection, path: Segments) -> Segments:
+    """Shoot along the whole path, then along ever shorter stretches, until that gains nothing."""
+    mesh = connection.mesh
+    for attempt in range(_MOST_ROUNDS):
+        before, width = path.length(mesh), len(path.cells)
+        while width >= min(_SHORTEST_STRETCH, len(path.cells)):
+            for shift in (0, width // 2)[: 1 + (width < len(path.cells))]:
+                cuts = {0, *range((shift + attempt) % width, len(path.cells), width)}
+                cuts = {0} if width >= len(path.cells) else cuts
+                spans = pairwise([*sorted(cuts), len(path.cells)])
+                stretches = [path.part(*span) for span in spans]
+                shots = [_shortened(connection, stretch) for stretch in stretches]
+                if any(shot is not None for shot in shots):
+                    path = joined([a or b for a, b in zip(shots, stretches, strict=True)])
+                    path = _tight(mesh, path) if len(shots) > 1 else path
+            width //= 2
+        if path.length(mesh) >= (1 - _GAIN) * before:
+            break
+    return _aimed(connection, path, exact=True) or _slackened(connection, path)
+
+
+def _slackened(connection: Connection, path: Segments) -> Segments:
+    """Take the gallery round the faces that the path touches in other ways, while that gains.
+
+    The path stays in the new gallery, so it never grows.
+    """
+    mesh, random, failures = connection.mesh, np.random.default_rng(0), 0
+    for _ in range(_MOST_ROUNDS * _PATIENCE):
+        cells, at = path.cells.tolist(), 0
+        gallery: list[int] = []
+        corners = np.where(path.ends[:-1, 1] > _TOUCHING, mesh.simplices[path.cells[:-1]], -1)
+        faces = [set(row) - {-1} for row in corners.tolist()]
+        while at < len(faces):
+            face, stop = faces[at], at + 1
+            while stop < len(faces) and len(face | faces[stop]) < mesh.dimension:
+                if faces[stop] != face and random.random() < 0.5:
+                    break
+                face, stop = face | faces[stop], stop + 1
+            run = cells[at : stop + 1]
+            gallery += other_way(mesh, run, face, random) if len(face) < mesh.dimension else run
+            at = stop
+        changed = without_loops(gallery or cells)
+        if np.array_equal(changed, cells):
+            failures += 1
+        else:
+            tight = tighten(mesh, changed, path.ends[0, 0], path.ends[-1, 1])
+            gain = 1 - tight.length(mesh) / path.length(mesh)
+            path, failures = (
+                tight if gain > -_GAIN / 10 else path,
+                0 if gain > _GAIN else failures + 1,
+            )
+        if failures == _PATIENCE:
+            break
+    return path
+
+
+def _tight(mesh: Manifold, path: Segments) -> Segments:
+    return tighten(mesh, without_loops(path.cells.tolist()), path.ends[0, 0], path.ends[-1, 1])
+
+
+def _shortened(connection: Connection, path: Segments) -> Segments | None:
+    """A shorter path with the same first and last cells and places, if a shot finds one."""
+    mesh, length = connection.mesh, path.length(connection.mesh)
+    if np.linalg.norm(_chord(connection, path)) >= (1 - _GAIN) * length:
+        return None
+    shot = _aimed(connection, path)
+    return shot if shot is not None and shot.length(mesh) < (1 - _GAIN) * length else None
+
+
+def _chord(connection: Connection, path: Segments) -> Array:
+    """(n,) from one end to the other of the unfolded path, in its first cell's frame."""
+    frames = connection.frames_along(path.cells)
+    return np.einsum("kij,ki->j", frames, path.vectors(connection.mesh))
+
+
+def _aimed(connection: Connection, path: Segments, *, exact: bool = False) -> Segments | None:
+    """The tight path in the gallery of a line shot along a path's chord.
+
+    If `exact`, the line itself, provided that it hits the end of the path.
+    """
+    mesh, chord = connection.mesh, _chord(connection, path)
+    length, start, end = float(np.linalg.norm(chord)), path.ends[0, 0], path.ends[-1, 1]
+    if length == 0:
+        return None
+    line, outcome, *_ = shoot(connection, path.cells[0], start, chord / length, length)
+    if exact:
+        target = mesh.simplices[path.cells[-1], end.argmax()]
+        weights = mesh.simplices[line.cells[-1]] == target
+        if outcome != ARRIVED or not np.allclose(line.ends[-1, 1], weights, rtol=0, atol=1e-9):
+            return None
+        line.ends[-1, 1] = weights
+        return line
+    rest = bridge(mesh, int(line.cells[-1]), int(path.cells[-1]))
+    if rest is None:
+        return None
+    cells = without_loops([*line.cells.tolist(), *rest])
+    return None if np.array_equal(cells, path.cells) else tighten(mesh, cells, start, end)
