@@ -1,4 +1,4 @@
-"""What `transport` and `field` share: places and vectors as text, and writing the results."""
+"""What `transport`, `field` and `geodesic` share: places, vectors, and writing the results."""
 
 from collections.abc import Callable, Mapping
 from math import isfinite
@@ -68,8 +68,50 @@ def in_space(vector: tuple[float, ...], d: int) -> tuple[float, ...]:
     return vector[:2] if d == 2 and vector[2:] == (0,) else vector
 
 
+def local_vector(
+    mesh: "Manifold", vector: tuple[float, ...] | None, frame: "Array | None", place: str
+) -> "Array":
+    """(n,) a user's vector in a frame; an ambient one loses its normal part."""
+    import numpy as np
+
+    from dlc.connection.paths import checked_vectors
+
+    if vector is None:
+        return np.eye(mesh.dimension)[0]
+    if frame is None:
+        return checked_vectors(vector, mesh.dimension, ambient=False)
+    given = checked_vectors(in_space(vector, len(frame)), len(frame), ambient=True)
+    local = np.linalg.pinv(frame) @ given
+    size, kept, lost = (np.abs(v).max() for v in (given, frame @ local, given - frame @ local))
+    if kept < 1e-6 * size:
+        raise DomainError(
+            f"the vector {written(given)} is normal to the mesh at {place}; give a tangent one"
+        )
+    if lost > 0.1 * size:
+        notify("a vector was not tangent to the mesh, so only its tangent part was carried")
+    return local
+
+
+def written(vector: "Array") -> str:
+    """A vector for people to read."""
+    noise = 1e-12 * abs(vector).max()
+    return f"({', '.join(f'{x if abs(x) > noise else 0:.6g}' for x in vector)})"
+
+
+def outermost(mesh: "Manifold", pieces: "Array") -> "Array":
+    """A vertex of each of `pieces` (V,): the furthest along (1, 1, ...), which pictures show."""
+    import numpy as np
+
+    used = np.flatnonzero(pieces >= 0)
+    if mesh.points is not None:
+        used = used[np.argsort(-mesh.points[used].sum(axis=1), kind="stable")]
+    return used[np.unique(pieces[used], return_index=True)[1]]
+
+
 def _nearest(points: "Array", point: tuple[float, ...]) -> int:
     point = in_space(point, points.shape[1])
+    if len(point) == 2 and points.shape[1] == 3 and not points[:, 2].any():
+        points = points[:, :2]
     if len(point) != points.shape[1]:
         raise DomainError(
             f"points of this mesh have {points.shape[1]} coordinates, not {len(point)}"
@@ -77,7 +119,9 @@ def _nearest(points: "Array", point: tuple[float, ...]) -> int:
     return int(((points - point) ** 2).sum(axis=1).argmin())
 
 
-def load_checked(source: MeshInput, outputs: Outputs, picture: Picture) -> "Manifold":
+def load_checked(
+    source: MeshInput, outputs: Outputs, picture: Picture, *, crosses_cuts: bool = False
+) -> "Manifold":
     """The mesh, once it is known that every output can be written."""
     outputs.check(RESULT_SUFFIXES, [source.path])
     picture.check(outputs.paths)
@@ -89,7 +133,7 @@ def load_checked(source: MeshInput, outputs: Outputs, picture: Picture) -> "Mani
         Display(mesh)  # refuses a mesh that has no shape to draw
     elif picture != Picture():
         notify("picture options were given, but no output is a .png or an .html file")
-    if cuts := len(mesh.complex.cut_facets):
+    if not crosses_cuts and (cuts := len(mesh.complex.cut_facets)):
         facets = counted(cuts, "non-manifold edge" if mesh.dimension == 2 else "non-manifold facet")
         notify(f"the mesh is cut along {facets}, which nothing crosses; `dlc info` lists them")
     return mesh

@@ -33,6 +33,10 @@ class Route:
             "--path", metavar="C0,C1,...", help="Follow these cells; a loop ends where it began."
         ),
     ] = None
+    geodesic: Annotated[
+        bool,
+        Option("--geodesic", help="Follow geodesics. --from, --via and --to then name vertices."),
+    ] = False
     generators: Annotated[
         bool,
         Option("--generators", help="Go round each generator of the loops that cannot shrink."),
@@ -52,6 +56,8 @@ class Route:
             raise BadParameter("give just one of --from, --path, --generators and --source")
         if (self.start is None) == (bool(self.via) or self.end is not None):
             raise BadParameter("a path needs --from, together with --to or --via")
+        if self.geodesic and self.start is None:
+            raise BadParameter("--geodesic needs --from, together with --to or --via")
 
     def stops(self) -> list[Place]:
         """The cells that a path is to visit, if it is a path."""
@@ -93,7 +99,7 @@ def transport(
     \b
     Examples:
       dlc transport scan.ply --source 120:0,0,1 -o spread.png -o spread.vtp
-      dlc transport ball.ply --from 0,0,1 --via 1,0,0 --via 0,1,0 -o triangle.png
+      dlc transport ball.ply --from 0,0,1 --via 1,0,0 --via 0,1,0 --geodesic -o triangle.png
       dlc transport ring.obj --generators --json
     """
     route.check()
@@ -103,7 +109,9 @@ def transport(
     from dlc.commands.transport_report import Carrier
 
     carrier = Carrier(mesh, not local and mesh.points is not None, picture.style, source.path.name)
-    if stops:
+    if route.geodesic:
+        result = carrier.along_geodesics(stops, given)
+    elif stops:
         result = carrier.along_path(stops, given)
     elif route.generators:
         result = carrier.round_generators(given)

@@ -1,4 +1,4 @@
-"""The three kinds of transport that the command offers, with their figures and data."""
+"""The kinds of transport that the command offers, with their figures and data."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,12 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dlc._arrays import Array
-from dlc._notices import notify
-from dlc.commands.locations import Arrays, Place, find_cell, find_vertex, in_space
+from dlc.commands.locations import (
+    Arrays,
+    Place,
+    find_cell,
+    find_vertex,
+    local_vector,
+    outermost,
+    written,
+)
 from dlc.commands.report import counted
 from dlc.connection.levi_civita import Connection, levi_civita
-from dlc.connection.paths import checked_vectors, path_lengths
-from dlc.errors import DomainError
+from dlc.connection.paths import path_lengths
 from dlc.geometry.manifold import Manifold
 from dlc.lie.rotations import SO
 from dlc.render.scene import Scene
@@ -47,23 +53,41 @@ class Carrier:
         connection = levi_civita(self.mesh)
         path = connection.shortest_path(*(find_cell(self.mesh, stop) for stop in stops))
         (figures,), (carried,), cell = self._carry(connection, [path], vector)
-        way = f"from cell {path[0]} to cell {path[-1]}"
-        rows = [
-            ("path", f"{way}: {_extent(figures)}"),
-            ("vector at the start", _written(figures["start_vector"])),
-            ("vector at the end", _written(figures["end_vector"])),
-        ]
-        caption = f"a vector carried {way}"
-        if "holonomy" in figures:
-            rows.append(("holonomy", _holonomy_words(figures)))
-            caption = f"round a loop: {_holonomy_words(figures).partition(' (')[0]}"
-        captions = (self.title, caption)
+        rows, caption = _described(figures, f"from cell {path[0]} to cell {path[-1]}")
         return Result(
             rows,
             figures,
             {},
             cell,
-            lambda: paths_scene(self.mesh, [path], [carried], self.style, *captions),
+            lambda: paths_scene(self.mesh, [path], [carried], self.style, self.title, caption),
+        )
+
+    def along_geodesics(self, stops: Sequence[Place], vector: Vector | None) -> Result:
+        from dlc.commands.geodesic_report import path_figures
+        from dlc.geodesics.shortest import geodesic_path
+        from dlc.render.geodesics import carried_scene
+
+        first, *via, last = (find_vertex(self.mesh, stop) for stop in stops)
+        path = geodesic_path(self.mesh, first, last, via=via)
+        frames = path.frames_along(ambient=self.ambient)
+        local = local_vector(
+            self.mesh, vector, frames[0] if self.ambient else None, f"vertex {first}"
+        )
+        shown = frames @ local
+        ends = {
+            "start_vector": shown[0],
+            "end_vector": path.transport(shown[0], ambient=self.ambient),
+        }
+        whole = _holonomy_figures(path.matrix) if path.closed else {"matrix": path.matrix}
+        figures, cell = path_figures(path) | ends | whole, self._no_path()
+        _mark(cell, 0, path.cells, shown)
+        rows, caption = _described(figures, f"along geodesics from vertex {first} to vertex {last}")
+        return Result(
+            rows,
+            figures,
+            {},
+            cell,
+            lambda: carried_scene(path, local, self.style, self.title, caption),
         )
 
     def round_generators(self, vector: Vector | None) -> Result:
@@ -90,17 +114,21 @@ class Carrier:
         from dlc.fields.heat import VectorHeat
 
         heat = VectorHeat(self.mesh)
-        seeds = seeds or [(vertex, vector) for vertex in self._outermost(heat._pieces).tolist()]
+        seeds = seeds or [
+            (vertex, vector) for vertex in outermost(self.mesh, heat._pieces).tolist()
+        ]
         vertices = np.array([find_vertex(self.mesh, place) for place, _ in seeds])
         frames = heat.connection.frames if self.ambient else None
         starts = [
-            self._local(given, None if frames is None else frames[vertex], f"vertex {vertex}")
+            local_vector(
+                self.mesh, given, None if frames is None else frames[vertex], f"vertex {vertex}"
+            )
             for vertex, (_, given) in zip(vertices, seeds, strict=True)
         ]
         local = heat.transport(vertices, starts)
         field = local if frames is None else np.einsum("vij,vj->vi", frames, local)
         reached = int(np.isin(heat._pieces, heat._pieces[vertices]).sum())
-        rows = [("source", f"vertex {v}: {_written(field[v])}") for v in vertices[:_MOST_LISTED]]
+        rows = [("source", f"vertex {v}: {written(field[v])}") for v in vertices[:_MOST_LISTED]]
         rows.append(
             (
                 "reached",
@@ -123,18 +151,13 @@ class Carrier:
         self, connection: Connection, paths: Sequence[Array], vector: Vector | None
     ) -> tuple[list[dict[str, Any]], list[Array], Arrays]:
         """Each path's figures and local vectors (k + 1, n), and the data for all the cells."""
-        mesh, count = self.mesh, len(self.mesh.simplices)
-        cell: dict[str, Array] = {
-            "vector": np.zeros((count, mesh._chart.shape[1] if self.ambient else mesh.dimension)),
-            "path": np.full(count, -1, np.int32),
-            "step": np.full(count, -1, np.int32),
-        }
+        mesh, cell = self.mesh, self._no_path()
         listed, carried = [], []
         for i, (path, length) in enumerate(zip(paths, path_lengths(mesh, paths), strict=True)):
             products = connection.frames_along(path)
             frames = connection._ambient_frames[path] if self.ambient else None
-            local = products @ self._local(
-                vector, None if frames is None else frames[0], f"cell {path[0]}"
+            local = products @ local_vector(
+                self.mesh, vector, None if frames is None else frames[0], f"cell {path[0]}"
             )
             shown = local if frames is None else np.einsum("kij,kj->ki", frames, local)
             figures = {
@@ -148,34 +171,36 @@ class Carrier:
             )
             listed.append(figures | whole)
             carried.append(local)
-            cells, steps = np.unique(path, return_index=True)
-            cell["vector"][cells], cell["path"][cells], cell["step"][cells] = shown[steps], i, steps
+            _mark(cell, i, path, shown)
         return listed, carried, cell
 
-    def _local(self, vector: Vector | None, frame: Array | None, place: str) -> Array:
-        """(n,) a user's vector in a frame; an ambient one loses its normal part."""
-        n = self.mesh.dimension
-        if vector is None:
-            return np.eye(n)[0]
-        if frame is None:
-            return checked_vectors(vector, n, ambient=False)
-        given = checked_vectors(in_space(vector, len(frame)), len(frame), ambient=True)
-        local = np.linalg.pinv(frame) @ given
-        size, kept, lost = (np.abs(v).max() for v in (given, frame @ local, given - frame @ local))
-        if kept < 1e-6 * size:
-            raise DomainError(
-                f"the vector {_written(given)} is normal to the mesh at {place}; give a tangent one"
-            )
-        if lost > 0.1 * size:
-            notify("a vector was not tangent to the mesh, so only its tangent part was carried")
-        return local
+    def _no_path(self) -> dict[str, Array]:
+        """The data of cells that no path visits."""
+        mesh, count = self.mesh, len(self.mesh.simplices)
+        return {
+            "vector": np.zeros((count, mesh._chart.shape[1] if self.ambient else mesh.dimension)),
+            "path": np.full(count, -1, np.int32),
+            "step": np.full(count, -1, np.int32),
+        }
 
-    def _outermost(self, pieces: Array) -> Array:
-        """A vertex of each piece: the furthest along (1, 1, ...), which pictures tend to show."""
-        used = np.flatnonzero(pieces >= 0)
-        if self.mesh.points is not None:
-            used = used[np.argsort(-self.mesh.points[used].sum(axis=1), kind="stable")]
-        return used[np.unique(pieces[used], return_index=True)[1]]
+
+def _mark(cell: dict[str, Array], number: int, path: Array, vectors: Array) -> None:
+    """Enter a path's first visit to each of its cells in the data."""
+    cells, steps = np.unique(path, return_index=True)
+    cell["vector"][cells], cell["path"][cells], cell["step"][cells] = vectors[steps], number, steps
+
+
+def _described(figures: dict[str, Any], way: str) -> tuple[list[tuple[str, str]], str]:
+    """The rows for one path, and its picture's caption."""
+    rows = [
+        ("path", f"{way}: {_extent(figures)}"),
+        ("vector at the start", written(figures["start_vector"])),
+        ("vector at the end", written(figures["end_vector"])),
+    ]
+    if "holonomy" not in figures:
+        return rows, f"a vector carried {way}"
+    words = _holonomy_words(figures)
+    return [*rows, ("holonomy", words)], f"round a loop: {words.partition(' (')[0]}"
 
 
 def _holonomy_figures(holonomy: Array) -> dict[str, Any]:
@@ -197,8 +222,3 @@ def _holonomy_words(figures: dict[str, Any]) -> str:
 
 def _extent(figures: dict[str, Any]) -> str:
     return f"{counted(len(figures['path']) - 1, 'step')}, length {figures['length']:.6g}"
-
-
-def _written(vector: Array) -> str:
-    noise = 1e-12 * np.abs(vector).max()
-    return f"({', '.join(f'{x if abs(x) > noise else 0:.6g}' for x in vector)})"

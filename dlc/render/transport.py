@@ -44,35 +44,43 @@ def paths_scene(
 ) -> Scene:
     """Paths of cells, each with the local vectors (k + 1, n) that are carried along it."""
     display = Display(mesh)
-    layers = _backdrop(display, style, opacity=0.6 if paths else 1.0)
+    layers = backdrop(display, style, opacity=0.6 if paths else 1.0)
     for path, carried, color in zip(paths, vectors, cycle(_LOOP_COLORS), strict=False):
         layers += _path_layers(display, path, carried, color=color, alone=len(paths) == 1)
     if len(paths) == 1:
         subtitle += "; it starts green and ends red"
-    return _scene(display, Panel(layers, title, _captioned(subtitle, display)), style)
+    return _scene(display, Panel(layers, title, captioned(subtitle, display)), style)
 
 
 def _path_layers(
     display: Display, path: Array, vectors: Array, *, color: str, alone: bool
 ) -> list[Layer]:
     """A path with arrows along it. If it is `alone`, its first and last arrows stand out."""
+    directions = normalized(np.einsum("kij,kj->ki", display.frames(path), vectors))
+    (sound,) = np.nonzero(~display.mesh.degenerate[path])  # a flat cell can show no direction
     line = _path_points(display, path)
-    gone = np.append(0, np.cumsum(np.linalg.norm(np.diff(line, axis=0), axis=1)))[::2]
+    return carried_layers(display, line, 2 * sound, directions[sound], color, alone=alone)
+
+
+def carried_layers(
+    display: Display, line: Array, places: Array, directions: Array, color: str, *, alone: bool
+) -> list[Layer]:
+    """A polyline (K, 3), with arrows at some of the `places` on it that have unit `directions`."""
+    gone = np.append(0, np.cumsum(np.linalg.norm(np.diff(line, axis=0), axis=1)))
     length = np.clip(gone[-1] / 10, 0.02 * display.size, (0.06 if alone else 0.035) * display.size)
     count = max(round(gone[-1] / ((0.8 if alone else 1.8) * length)), 1)
-    shown = np.unique(np.searchsorted(gone, np.arange(1, count) * gone[-1] / count))
-    drawn = length * normalized(np.einsum("kij,kj->ki", display.frames(path), vectors))
-    starts, radius = line[::2], 0.0022 * display.size
-    sound = np.flatnonzero(~display.mesh.degenerate[path])  # a flat cell can show no direction
-    shown = np.intersect1d(shown, sound)
+    shown = np.unique(np.searchsorted(gone[places], np.arange(1, count) * gone[-1] / count))
+    shown = shown[shown < len(places)]
+    starts, drawn, radius = line[places], length * directions, 0.0022 * display.size
     layers = [
         tubes(line[:-1], line[1:], radius, color=INK if alone else color),
         balls(line, radius, color=INK if alone else color),
         arrows(starts[shown], drawn[shown], color=color),
     ]
-    for at, tint in ((sound[:1], GREEN), (sound[-1:], RED)) if alone else ((sound[:1], color),):
+    first, last = slice(1), slice(-1, None)
+    for at, tint in ((first, GREEN), (last, RED)) if alone else ((first, color),):
         layers.append(arrows(starts[at], (1.7 if alone else 1) * drawn[at], color=tint))
-    return [*layers, balls(starts[[0, -1]], 2.5 * radius)]
+    return [*layers, balls(line[[0, -1]], 2.5 * radius)]
 
 
 def spread_scene(
@@ -103,7 +111,7 @@ def spread_scene(
     homes[mesh.simplices] = np.arange(len(mesh.simplices))[:, None]
     seeds = min(3.6 * spacing, 0.12 * display.size) * directions(homes[sources], ambient[sources])
     layers = [
-        *_backdrop(display, style),
+        *backdrop(display, style),
         arrows(
             points - drawn / 2,
             drawn,
@@ -116,7 +124,7 @@ def spread_scene(
     ]
     origin = "the source" if len(sources) == 1 else f"the nearest of {len(sources):,} sources"
     subtitle = f"a vector carried along geodesics from {origin}, in red"
-    return _scene(display, Panel(layers, title, _captioned(subtitle, display), scale), style)
+    return _scene(display, Panel(layers, title, captioned(subtitle, display), scale), style)
 
 
 def field_scene(field: "DirectionField", style: Style, title: str) -> Scene:
@@ -135,7 +143,7 @@ def field_scene(field: "DirectionField", style: Style, title: str) -> Scene:
         glyphs = tubes(
             starts, starts + (0.5 if count == 2 else 0.42) * spacing * arms, 0.058 * spacing
         )
-    layers, notes = [*_backdrop(display, style), glyphs], []
+    layers, notes = [*backdrop(display, style), glyphs], []
     for sign, name, color, tint in ((1, "positive", RED, "red"), (-1, "negative", BLUE, "blue")):
         vertices = np.flatnonzero(sign * field.indices > 0)
         radii = 0.36 * spacing * np.cbrt(np.abs(field.indices[vertices]) * count).clip(max=2)
@@ -143,18 +151,19 @@ def field_scene(field: "DirectionField", style: Style, title: str) -> Scene:
         notes += [f"{len(vertices):,} {name} ({tint})"] * bool(len(vertices))
     summary = f"singularities: {', '.join(notes)}" if notes else "no singularities"
     subtitle = f"{_FIELD_NAMES.get(count, f'field of {count} directions')}; {summary}"
-    return _scene(display, Panel(layers, title, _captioned(subtitle, display)), style)
+    return _scene(display, Panel(layers, title, captioned(subtitle, display)), style)
 
 
 def _scene(display: Display, panel: Panel, style: Style) -> Scene:
     return Scene([panel], display.view(style), style.size)
 
 
-def _captioned(subtitle: str, display: Display) -> str:
+def captioned(subtitle: str, display: Display) -> str:
+    """A subtitle, with what a reader must be told of the coordinates."""
     return "; ".join(filter(None, [subtitle, display.caption]))
 
 
-def _backdrop(display: Display, style: Style, *, opacity: float = 1.0) -> list[Layer]:
+def backdrop(display: Display, style: Style, *, opacity: float = 1.0) -> list[Layer]:
     """The mesh itself. A volume's skin is faint, so that what is inside shows."""
     opacity = opacity if display.mesh.dimension == 2 else 0.25
     return [display.surface(edges=bool(style.edges), opacity=opacity), display.outline()]
