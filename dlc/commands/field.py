@@ -2,15 +2,16 @@
 
 from collections import Counter
 from fractions import Fraction
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import BadParameter, Option
 
+from dlc._notices import notify
 from dlc.commands.locations import Place, find_vertex, load_checked, parse_place, write_outputs
 from dlc.commands.options import MeshInput, Outputs
-from dlc.commands.picture import Picture
+from dlc.commands.picture import MapOptions, Picture
 from dlc.commands.report import Report, counted, mesh_figures, mesh_rows
-from dlc.errors import DomainError
+from dlc.errors import DlcError, DomainError
 
 if TYPE_CHECKING:
     from dlc.fields.directions import DirectionField
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from dlc.render.scene import Scene
 
 _MOST_LISTED = 12
+_GUIDES = {"boundary": "the boundary", "creases": "creases", "principal": "principal directions"}
 
 
 def field(
@@ -32,7 +34,7 @@ def field(
             metavar="N",
             min=1,
             help="The number of directions: 1 for vectors, 2 for lines, 4 for crosses. "
-            "By default the least that the singularities allow.",
+            "By default the least that the singularities allow, or what suits --align.",
         ),
     ] = None,
     singularity: Annotated[
@@ -43,23 +45,65 @@ def field(
             "Repeat it; there will be no others. `none` asks for a field with none.",
         ),
     ] = None,
+    align: Annotated[
+        list[str] | None,
+        Option(
+            metavar="GUIDE",
+            help="Follow the boundary, creases or principal directions: boundary, creases or "
+            "principal. Repeat it, or join several with commas.",
+        ),
+    ] = None,
+    crease_angle: Annotated[
+        float | None,
+        Option(
+            metavar="DEGREES",
+            min=0,
+            max=180,
+            help="With --align creases, follow the edges that bend more. By default each is judged "
+            "by its neighbours.",
+        ),
+    ] = None,
+    scale: Annotated[
+        str,
+        Option(
+            metavar="LENGTH",
+            help="With --align principal, smooth the curvature over this length; 0 for none.",
+        ),
+    ] = "auto",
 ) -> Report:
     """Find a surface's smoothest direction field and singularities.
 
-    Data (.vtu .vtp .vtk .msh .ply .csv .npz) holds `direction` and `angle` for each triangle, and
-    `index` for each vertex. A .png or an .html page draws them.
+    With --align it follows the shape. Data (.vtu .vtp .vtk .msh .ply .csv .npz) holds `direction`
+    and `angle` for each triangle, and `index` for each vertex.
+    A .png or an .html page draws them.
 
     \b
     Examples:
       dlc field part.stl -n 4 -o crosses.png -o crosses.vtp
+      dlc field part.stl -n 4 --align creases,principal -o aligned.png
       dlc field ball.ply --singularity 0,0,1:1 --singularity 0,0,-1:1 -o combed.png
     """
     given = [_parse_singularity(text) for text in singularity or [] if text != "none"]
+    guides = _parse_guides(align or [], bool(singularity))
+    smoothing = _parse_scale(scale)
+    for option, used, guide in (
+        ("--crease-angle", crease_angle is not None, "creases"),
+        ("--scale", scale != "auto", "principal"),
+    ):
+        if used and guide not in guides:
+            notify(f"{option} has no effect without --align {guide}")
     mesh = load_checked(source, outputs, picture)
     from dlc.fields.directions import direction_field
 
     prescribed = _at_vertices(mesh, given) if singularity else None
-    found = direction_field(mesh, symmetry=symmetry, singularities=prescribed)
+    found = direction_field(
+        mesh,
+        symmetry=symmetry,
+        singularities=prescribed,
+        align=guides,
+        crease_angle=crease_angle,
+        scale=smoothing,
+    )
 
     def draw() -> "Scene":
         from dlc.render.transport import field_scene
@@ -73,13 +117,30 @@ def field(
     figures = {
         **mesh_figures(mesh),
         "symmetry": found.symmetry,
+        "align": guides,
         "singularities": [{"vertex": v, "index": found.indices[v]} for v in found.singularities],
         "index_sum": found.indices.sum(),
         "boundary_index": found.boundary_index,
         "outputs": outputs.paths,
     }
-    rows = [*mesh_rows(mesh), *_field_rows(found, bool(singularity)), *written]
+    rows = [*mesh_rows(mesh), *_field_rows(found, bool(singularity), guides), *written]
     return Report(str(source.path), rows, figures)
+
+
+def _parse_guides(texts: list[str], prescribed: bool) -> list[str]:
+    guides = list(dict.fromkeys(name.strip() for text in texts for name in text.split(",")))
+    if unknown := [name for name in guides if name not in _GUIDES]:
+        raise BadParameter(f"{unknown[0]!r} is none of {', '.join(_GUIDES)}", param_hint="--align")
+    if guides and prescribed:
+        raise BadParameter("an aligned field chooses its own singularities; leave out one option")
+    return guides
+
+
+def _parse_scale(text: str) -> Any:
+    try:
+        return MapOptions(scale=text).smoothing
+    except DlcError as error:
+        raise BadParameter(str(error), param_hint="--scale") from None
 
 
 def _parse_singularity(text: str) -> tuple[Place, Fraction]:
@@ -103,11 +164,15 @@ def _at_vertices(mesh: "Manifold", given: list[tuple[Place, Fraction]]) -> dict[
     return indices
 
 
-def _field_rows(found: "DirectionField", prescribed: bool) -> list[tuple[str, str]]:
+def _field_rows(
+    found: "DirectionField", prescribed: bool, guides: list[str]
+) -> list[tuple[str, str]]:
     def exact(index: float) -> Fraction:
         return Fraction(round(index * found.symmetry), found.symmetry)
 
     kind = "with the prescribed singularities" if prescribed else "the smoothest"
+    if guides:
+        kind += " that follows " + " and ".join(_GUIDES[guide] for guide in guides)
     rows = [("field", f"{counted(found.symmetry, 'direction')}, {kind}")]
     rows.append(("singularities", f"{len(found.singularities):,}"))
     for index, count in sorted(Counter(found.indices[found.singularities]).items(), reverse=True):

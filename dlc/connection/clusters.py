@@ -57,8 +57,11 @@ def clustered(mesh: Manifold) -> tuple[Triangulation, Nodes]:
 
 def within_clusters(surface: Triangulation, nodes: Nodes) -> Array:
     """(E,) whether an edge has both ends in one cluster."""
-    tails, heads = nodes.clusters[surface.ends().T]
-    return (tails == heads) & (np.bincount(nodes.clusters) > 1)[tails]
+    shared = (np.bincount(nodes.clusters) > 1)[nodes.clusters]
+    (edges,) = np.nonzero(shared[surface.tails[::2]])
+    heads, within = surface.tails[surface.nexts[2 * edges]], np.zeros(len(surface.signs), np.bool_)
+    within[edges] = nodes.clusters[surface.tails[2 * edges]] == nodes.clusters[heads]
+    return within
 
 
 def tied_weights(surface: Triangulation, nodes: Nodes) -> Array:
@@ -72,9 +75,11 @@ def tied_weights(surface: Triangulation, nodes: Nodes) -> Array:
 def _small_groups(surface: Triangulation, count: int) -> tuple[Array, Array]:
     """(N,) a node of the largest small group that each is in, and at that node the group's size."""
     groups, sizes = np.arange(count), np.full(count, np.inf)
-    if surface.lengths.min() < _SMALL * surface.lengths.max():
-        order = np.argsort(surface.lengths)
-        _link(surface.ends()[order], surface.lengths[order], groups, sizes)
+    ends, lengths, near = surface.ends(), surface.lengths, np.zeros(count, np.bool_)
+    near[ends[lengths < _SMALL * lengths.max()]] = True
+    (edges,) = np.nonzero(near[ends[:, 0]] | near[ends[:, 1]])
+    edges = edges[np.argsort(lengths[edges])]
+    _link(ends[edges], lengths[edges], groups, sizes)
     return groups, np.where(groups == np.arange(count), sizes, np.inf)
 
 

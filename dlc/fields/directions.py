@@ -1,9 +1,10 @@
-"""Direction fields on surfaces: the smoothest, and those with prescribed singularities."""
+"""Direction fields on surfaces: the smoothest, aligned, or with prescribed singularities."""
 
 from collections.abc import Mapping
 from fractions import Fraction
 from math import lcm, pi
 from numbers import Integral, Real
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from dlc.connection.clusters import clustered
 from dlc.connection.levi_civita import Connection, levi_civita
 from dlc.connection.polar import planar_matrices, side_headings
 from dlc.errors import DomainError
+from dlc.fields.alignment import aligned_rotations
+from dlc.fields.guides import Align, Guides, find_guides, listed, suited_symmetry
 from dlc.fields.laplacian import require_size
 from dlc.fields.rotations import least_rotations, smoothest_rotations, vertex_cycles, wrapped
 from dlc.geometry.delaunay import Nodes, Triangulation, leaving_halfedges
@@ -23,6 +26,7 @@ Singularities = Mapping[int, float | Fraction]
 
 _MOST_DIRECTIONS = 360
 _LARGEST_INDEX = 1000
+_HELD = 1e12  # by area, the vote of triangles whose direction is fixed
 
 
 class DirectionField(Immutable):
@@ -40,6 +44,7 @@ class DirectionField(Immutable):
     rotations: Array
     _surface: Triangulation
     _nodes: Nodes
+    _votes: Array | None  # (C,) e^(iNθ) for the angle θ that guides want, times its weight
 
     def __init__(self, *_: object, **__: object) -> None:
         raise TypeError("use dlc.fields.direction_field")
@@ -63,9 +68,14 @@ class DirectionField(Immutable):
         angles = np.arctan2(frames[:, 1, 0], frames[:, 0, 0])
         # Turning a whole piece costs nothing, so it goes where it best follows the sharp edges.
         phases = self._aligning_phases(angles, signs, pieces)
+        if self._votes is not None:
+            turned = self._votes * np.exp(-1j * self.symmetry * angles)
+            x, y = np.bincount(pieces, turned.real), np.bincount(pieces, signs * turned.imag)
+            phases = np.where(np.hypot(x, y) > 1e-6, np.arctan2(y, x) / self.symmetry, phases)
         # On a piece that is not orientable, though, the field must be its own mirror image.
         cells, axes = self._mirror_axes(frames)
-        phases[pieces[cells]] = axes
+        step = pi / self.symmetry
+        phases[pieces[cells]] = axes + step * np.round((phases[pieces[cells]] - axes) / step)
         return wrapped(angles + signs * phases[pieces])
 
     @derived
@@ -122,23 +132,57 @@ class DirectionField(Immutable):
 
 
 def direction_field(
-    mesh: Manifold, *, symmetry: int | None = None, singularities: Singularities | None = None
+    mesh: Manifold,
+    *,
+    symmetry: int | None = None,
+    singularities: Singularities | None = None,
+    align: Align | None = None,
+    crease_angle: float | None = None,
+    scale: float | Literal["auto"] = "auto",
 ) -> DirectionField:
-    """The smoothest direction field on a surface. It is free at the boundary.
+    """The smoothest direction field on a surface. Unless it is aligned, it is free at the boundary.
 
     Args:
-        symmetry: the number of directions; by default the least that the singularities allow.
+        mesh: a surface.
+        symmetry: the number of directions. By default it is the least that the singularities
+            allow; or 4 along creases, and 2 along principal directions.
         singularities: the index at each vertex that is to be singular; no other will be. On a
             closed surface they must sum to χ. By default the field chooses its own.
+        align: what to follow, or a list of several: "boundary", "creases", "principal", or
+            directions. Those are one vector, (C, d) vectors of which zeros leave their triangles
+            free, or a dict from triangle to vector.
+        crease_angle: in degrees, the bend above which an edge is a crease; by default each edge is
+            judged beside its neighbours.
+        scale: the length over which principal curvatures are smoothed.
+
+    Returns:
+        The field, with its `directions` and `singularities`.
+
+    Raises:
+        DomainError: if the mesh is no surface, or no field can be as asked.
+
+    >>> import dlc
+    >>> crosses = dlc.fields.direction_field(dlc.shapes.cube(divisions=2), align="creases")
+    >>> crosses.symmetry, len(crosses.singularities)
+    (4, 8)
     """
     if require_manifold(mesh).dimension != 2:
         raise DomainError(
             f"direction fields need a surface, not dimension {mesh.dimension}; "
             "surface=True (--surface) takes a volume's skin"
         )
+    guides = listed(align)
+    if guides and singularities is not None:
+        raise DomainError(
+            "an aligned field chooses its own singularities; ask for one or the other"
+        )
     vertices, wanted = _checked_singularities(mesh, {} if singularities is None else singularities)
+    symmetry = suited_symmetry(guides) if guides and symmetry is None else symmetry
     symmetry = _checked_symmetry(symmetry, wanted)
     surface, nodes = clustered(require_size(mesh))
+    shared = {"mesh": mesh, "symmetry": symmetry, "_surface": surface, "_nodes": nodes}
+    if guides:
+        return _aligned(find_guides(mesh, guides, symmetry, crease_angle, scale), shared)
     if singularities is None:
         rotations = smoothest_rotations(surface, nodes, symmetry)
     else:
@@ -146,11 +190,27 @@ def direction_field(
         bound = _bound_nodes(mesh, surface, nodes, turns)
         sums = (2 * pi * turns - nodes.defects)[bound]
         rotations = least_rotations(surface, nodes, levi_civita(mesh), bound, sums)
+    return _field(rotations, _votes=None, **shared)
+
+
+def _field(rotations: Array, **attributes: Any) -> DirectionField:
     field = DirectionField.__new__(DirectionField)
-    field._set(
-        mesh=mesh, symmetry=symmetry, rotations=frozen(rotations), _surface=surface, _nodes=nodes
-    )
+    field._set(rotations=frozen(rotations), **attributes)
     return field
+
+
+def _aligned(guides: Guides, shared: dict[str, Any]) -> DirectionField:
+    mesh, symmetry, surface = shared["mesh"], shared["symmetry"], shared["_surface"]
+    rotations, wanted = aligned_rotations(mesh, surface, shared["_nodes"], symmetry, guides)
+    held = ~np.isnan(wanted)
+    votes = guides.pulls * np.exp(1j * symmetry * guides.preferred)
+    votes[held] = _HELD * mesh.volumes[held] / mesh.measure * np.exp(1j * symmetry * wanted[held])
+    angles = _field(rotations, _votes=votes, **shared).angles
+    # A triangle that the flips cut up has only a mean direction. Turning it moves no singularity.
+    turns = np.where(held, wrapped(symmetry * (wanted - angles)) / symmetry, 0)
+    first, second = turns[mesh.dual.edges.T]
+    rotations = rotations + surface.signs[: len(first)] * second - first
+    return _field(rotations, angles=frozen(wrapped(angles + turns)), **shared)
 
 
 def trivial_connection(mesh: Manifold, singularities: Singularities) -> Connection:

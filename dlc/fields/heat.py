@@ -11,7 +11,6 @@ from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array, diags_array
 
 from dlc._arrays import Array, Immutable, derived
 from dlc._notices import notify
@@ -149,11 +148,11 @@ class VectorHeat(Immutable):
 def _stepper(nodes: VertexGraph, time: float, scalar: bool, surface: bool) -> Solver:
     """Solves with mass + time·stiffness, scaled so that its entries do not depend on the unit."""
     graph, size = nodes.graph.scalar() if scalar else nodes.graph, len(nodes.vertices)
-    matrix = graph.stiffness() + diags_array(graph.masses.repeat(graph.width) / time)
+    matrix = graph.stiffness(graph.masses / time)
     matrix /= graph.masses.mean() / time + graph.weights.mean()
     if size <= (_FACTORED_SURFACE if surface else _FACTORED_SOLID):
         return factor(matrix)
-    matrix, decay = csr_array(matrix), decay_graph(graph.ends, nodes.lengths / time**0.5, size)
+    decay = decay_graph(graph.ends, nodes.lengths / time**0.5, size)
     direct, calls = cache(lambda: factor(matrix)), count()
 
     def solve(heat: Array) -> Array:

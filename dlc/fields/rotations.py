@@ -1,10 +1,11 @@
 """The angles by which a direction field turns from triangle to triangle, beyond parallel transport.
 
-Both kinds of field are found on the intrinsic Delaunay triangulation, and pulled back to the mesh's
+Every kind of field is found on the intrinsic Delaunay triangulation, and pulled back to the mesh's
 own. An angle belongs to a dual edge, and is measured in the orientation of its first cell.
 """
 
-from math import pi
+from math import inf, pi
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array, vstack
@@ -23,11 +24,13 @@ from dlc.geometry.delaunay import (
     push_forward,
 )
 from dlc.solvers.eigenvectors import lowest_modes
-from dlc.solvers.factorization import factor
+from dlc.solvers.factorization import Solver, factor
 from dlc.solvers.graphs import Graph, positive
+from dlc.solvers.multigrid import laplacian_solver
 
 # The triangles of four points on a circle share their circumcentre; this keeps them a little apart.
 _LEAST_WEIGHT = 1e-4
+_FEW_LOOPS = 8
 
 
 def vertex_cycles(surface: Triangulation, count: int) -> csr_array:
@@ -37,21 +40,45 @@ def vertex_cycles(surface: Triangulation, count: int) -> csr_array:
     return coo_array((np.tile([-1.0, 1.0], inner), places), (count, inner)).tocsr()
 
 
+class TriangleGraph(NamedTuple):
+    """The Delaunay triangles, and the connection between them for u = e^(iNθ).
+
+    A triangle's angles θ are measured from its first halfedge.
+    """
+
+    surface: Triangulation
+    flips: Flips
+    symmetry: int
+    triangles: Array  # (T, 3) halfedges
+    headings: Array  # (T, 3) their angles
+    turns: Array  # (E,) the angle by which u turns, in parallel transport across each edge
+    graph: Graph
+
+    @classmethod
+    def of(cls, given: Triangulation, nodes: Nodes, symmetry: int, fixed: Array) -> "TriangleGraph":
+        surface, flips = make_delaunay(given, fixed=fixed)
+        triangles, inner = surface.triangles(), surface.inner
+        owners, headings = np.zeros(len(surface.nexts), np.int32), np.zeros(len(surface.nexts))
+        owners[triangles] = np.arange(len(triangles), dtype=np.int32)[:, None]
+        headings[triangles[:, 1:]] = np.cumsum(pi - surface.angles[triangles[:, 1:]], axis=1)
+        ends, signs = owners[: 2 * inner].reshape(-1, 2), surface.signs[:inner]
+        near, far = headings[: 2 * inner].reshape(-1, 2).T
+        turns = symmetry * (far + pi * (signs > 0) - signs * near)
+        masses, transports = positive(surface.areas(triangles)), planar_transports(turns, signs)
+        graph = Graph(masses, ends, 1 / _weights(surface, nodes), transports)
+        return cls(surface, flips, symmetry, triangles, headings[triangles], turns, graph)
+
+    def rotations(self, field: Array) -> Array:
+        """(E,) on the mesh's own triangulation, for the values (T, 2) of u."""
+        first, second = np.arctan2(field[:, 1], field[:, 0])[self.graph.ends.T]
+        changes = wrapped(self.surface.signs[: len(first)] * (second - self.turns) - first)
+        return _pulled_back(self.flips, self.surface, changes / self.symmetry)
+
+
 def smoothest_rotations(given: Triangulation, nodes: Nodes, symmetry: int) -> Array:
     """(E,) for the field u = e^(iNθ) of least ∫|∇u|² / ∫|u|², as Knöppel et al. define it."""
-    surface, flips = make_delaunay(given, fixed=within_clusters(given, nodes))
-    triangles, inner = surface.triangles(), surface.inner
-    owners, headings = np.zeros(len(surface.nexts), np.int64), np.zeros(len(surface.nexts))
-    owners[triangles] = np.arange(len(triangles))[:, None]
-    headings[triangles[:, 1:]] = np.cumsum(pi - surface.angles[triangles[:, 1:]], axis=1)
-    ends, signs = owners[: 2 * inner].reshape(-1, 2), surface.signs[:inner]
-    near, far = headings[: 2 * inner].reshape(-1, 2).T
-    angles = symmetry * (far + pi * (signs > 0) - signs * near)
-    masses, transports = positive(surface.areas(triangles)), planar_transports(angles, signs)
-    x, y = lowest_modes(Graph(masses, ends, 1 / _weights(surface, nodes), transports)).T
-    first, second = np.arctan2(y, x)[ends.T]
-    rotations = _pulled_back(flips, surface, wrapped(signs * (second - angles) - first) / symmetry)
-    return gathered(given, nodes, rotations, symmetry)
+    dual = TriangleGraph.of(given, nodes, symmetry, within_clusters(given, nodes))
+    return gathered(given, nodes, dual.rotations(lowest_modes(dual.graph)), symmetry)
 
 
 def least_rotations(
@@ -65,13 +92,20 @@ def least_rotations(
     surface, flips = make_delaunay(given, fixed=within_clusters(given, nodes))
     weights = _weights(surface, nodes)
     cycles = vertex_cycles(surface, len(nodes.closed))[bound]
-    rotations = _least_solution(cycles, weights, sums)
-    if loops := connection.generators():
+    loops = connection.generators()
+    solve = _normal_solver(cycles, weights, len(loops))
+    rotations = _least_solution(cycles, weights, sums, solve)
+    if loops:
         periods = vstack([_crossings(connection, loop, flips, surface) for loop in loops], "csr")
         holonomies = np.array([connection.holonomy(loop) for loop in loops])
         free = periods @ rotations
         wanted = free - wrapped(free + np.arctan2(holonomies[:, 1, 0], holonomies[:, 0, 0]))
-        rotations = _least_solution(vstack([cycles, periods], "csr"), weights, np.r_[sums, wanted])
+        both = vstack([cycles, periods], "csr")
+        if len(loops) <= _FEW_LOOPS and len(sums):
+            solve = _bordered(solve, both @ diags_array(weights) @ periods.T)
+        else:
+            solve = _normal_solver(both, weights, inf)
+        rotations += _least_solution(both, weights, np.r_[sums, wanted] - both @ rotations, solve)
     return _pulled_back(flips, surface, rotations)
 
 
@@ -92,20 +126,40 @@ def gathered(surface: Triangulation, nodes: Nodes, rotations: Array, symmetry: i
     edges, period = tree.data.astype(np.int64) - 1, 2 * pi / symmetry
     cycles = vertex_cycles(surface, count)[~keeps]
     steps = np.round((nodes.defects[~keeps] + cycles @ rotations) / period)
-    moved = rotations.copy()
-    moved[edges] -= period * np.round(_least_solution(cycles[:, edges], np.ones(len(edges)), steps))
+    moved, cycles = rotations.copy(), cycles[:, edges]
+    flows = cycles.T @ _normal_solver(cycles, np.ones(len(edges)), inf)(steps)
+    moved[edges] -= period * np.round(flows)
     return moved
 
 
-def _least_solution(constraints: csr_array, weights: Array, targets: Array) -> Array:
+def _least_solution(constraints: csr_array, weights: Array, targets: Array, solve: Solver) -> Array:
     """The x of least Σ x² / w for which constraints·x = targets."""
     x = np.zeros(len(weights))
-    if len(targets):
-        spread = diags_array(weights) @ constraints.T
-        solve = factor(constraints @ spread)
-        for _ in range(3):  # refining x itself makes it exact, however much the weights differ
-            x += spread @ solve(targets - constraints @ x)
+    for _ in range(3):  # refining x itself makes it exact, however much the weights differ
+        x += weights * (constraints.T @ solve(targets - constraints @ x))
     return x
+
+
+def _normal_solver(constraints: csr_array, weights: Array, loops: float) -> Solver:
+    """Solves with constraints·W·constraintsᵀ. Each loop takes a solve, so for many, factor."""
+    if constraints.shape[0] == 0:
+        return np.asarray
+    matrix = constraints @ diags_array(weights) @ constraints.T
+    return laplacian_solver(matrix, 1e-5) if loops <= _FEW_LOOPS else factor(matrix)
+
+
+def _bordered(solve: Solver, columns: csr_array) -> Solver:
+    """Solves with a symmetric matrix from its last `columns`, and a solver for the rest of it."""
+    border, corner = np.split(columns.toarray(), [-columns.shape[1]])
+    solved = np.column_stack([solve(column) for column in border.T.copy()])
+    inverse = np.linalg.inv(corner - border.T @ solved)
+
+    def bordered(given: Array) -> Array:
+        head = solve(given[: len(border)])
+        tail = inverse @ (given[len(border) :] - head @ border)
+        return np.r_[head - solved @ tail, tail]
+
+    return bordered
 
 
 def _crossings(

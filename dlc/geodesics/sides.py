@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dlc._arrays import Array, allocate
-from dlc._kernels import inline, kernel, parallel
+from dlc._arrays import Array
+from dlc._kernels import inline, kernel
 from dlc.geometry.manifold import Manifold
-from dlc.geometry.triangles import prefetch_corners
-from dlc.geometry.vectors import difference, dot3
+from dlc.geometry.side_lengths import side_lengths
 from dlc.topology.adjacency import CUT
 from dlc.topology.fans import HAS_CUT, HAS_SEVERAL_FANS
 
@@ -45,10 +44,9 @@ def find_sides(mesh: Manifold) -> tuple[Sides, Array]:
         last = np.append(edges[1:] != edges[:-1], True)
         mates[cut] = np.where(last, cut[np.searchsorted(edges, edges)], np.roll(cut, -1))
 
-    lengths, slacks = allocate(len(apexes)), allocate(len(mesh.simplices))
-    parallel(_measure, len(slacks), *mesh._triangles, mesh.simplices, lengths, slacks)
-    unit = lengths.mean() or 1e-100
-    if (thin := slacks <= _THIN * lengths[::3]).any():
+    lengths = side_lengths(mesh)
+    if (thin := _thin_cells(lengths)).any():
+        unit = lengths.mean() or 1e-100
         lengths = np.maximum(lengths, _SHORTEST * unit) + _SLACK * unit
 
     deficit, turning = mesh._angle_sums
@@ -57,7 +55,7 @@ def find_sides(mesh: Manifold) -> tuple[Sides, Array]:
     )
     bends[mesh.simplices[thin]] = True
     stars = 3 * fans.cells + (3 - fans.behind - fans.ahead)
-    return Sides(apexes, lengths, mates, np.array(fans.offsets), stars), bends
+    return Sides(apexes, lengths.ravel(), mates, np.array(fans.offsets), stars), bends
 
 
 def is_flat(mesh: Manifold) -> bool:
@@ -66,28 +64,13 @@ def is_flat(mesh: Manifold) -> bool:
 
 
 @kernel
-def _measure(
-    start: int,
-    stop: int,
-    points: Array | None,
-    given: Array | None,
-    simplices: Array,
-    lengths: Array,
-    slacks: Array,
-) -> None:
-    """Each side's length, and by how much each triangle's two shorter sides exceed the third."""
-    for cell in range(start, stop):
-        prefetch_corners(points, simplices, cell)
-        for i in range(3):
-            if points is not None:
-                side = difference(
-                    points, simplices[cell, (i + 1) % 3], simplices[cell, (i + 2) % 3]
-                )
-                lengths[3 * cell + i] = sqrt(dot3(side, side))
-            if given is not None:
-                lengths[3 * cell + i] = given[cell, 2 - i]
-        a, b, c = lengths[3 * cell], lengths[3 * cell + 1], lengths[3 * cell + 2]
-        slacks[cell] = a + b + c - 2 * max(a, b, c)
+def _thin_cells(lengths: Array) -> Array:
+    """(C,) whether a triangle's two shorter sides are hardly longer than the third."""
+    thin = np.empty(len(lengths), np.bool_)
+    for cell in range(len(lengths)):
+        a, b, c = lengths[cell, 0], lengths[cell, 1], lengths[cell, 2]
+        thin[cell] = a + b + c <= (2 + _THIN) * max(a, b, c)
+    return thin
 
 
 @inline

@@ -14,11 +14,13 @@ from dlc._arrays import Array
 from dlc._kernels import inline, kernel
 from dlc._notices import notify
 from dlc.geometry.manifold import Manifold
+from dlc.geometry.side_lengths import side_lengths
 from dlc.topology.fans import Fans
 from dlc.topology.generators import number_fans
 
 _SLACK = 1e-10  # four points this near to a circle are left alone, or round-off would flip for ever
 _MOST_FLIPS_PER_EDGE = 200
+_BLOCK = 32_768
 LARGEST_WEIGHT = 1e6  # an edge of no length ties its ends this firmly
 
 
@@ -129,7 +131,7 @@ def triangulate(mesh: Manifold) -> tuple[Triangulation, Nodes]:
     )
     numbers, closed = number_fans(complex._fans)
     totals = np.zeros(len(closed))
-    measures = (mesh.angles, mesh._cell_lengths)
+    measures = (mesh.angles, side_lengths(mesh))
     _walk_fans(complex._fans, complex.orientation, leaving, *measures, totals, out)
     first, second = mesh.dual.edges.T
     flips = complex._adjacency.flips[first, mesh.dual._edges.corners]
@@ -167,7 +169,7 @@ def _walk_fans(
         out.nexts[h], out.tails[h], out.angles[h] = leaving[cell, head], node, angle
         out.bearings[h] = sense * (totals[node] + (angle if way < 0 else 0.0))
         out.senses[h] = sense * way
-        out.lengths[h >> 1] = lengths[cell, corner + head - 1]
+        out.lengths[h >> 1] = lengths[cell, 3 - corner - head]
         totals[node] += angle
         if fans.ends[wedge]:
             node, sense = node + 1, 0
@@ -183,12 +185,12 @@ def make_delaunay(
     mesh = Triangulation(*(array.copy() for array in given))
     count = len(mesh.signs)
     free = mesh.signs > 0 if fixed is None else (mesh.signs > 0) & ~fixed
-    facing = mesh.angles[mesh.nexts[mesh.nexts]]
+    facing = mesh.angles[mesh.nexts][mesh.nexts]
     waiting = free & (facing[::2] + facing[1::2] > pi + _SLACK)
     rounds = []
     for _ in range(_MOST_FLIPS_PER_EDGE):
         flips = Flips(np.empty((count, 5), np.int32), np.empty(count))
-        done = _flip_waiting(mesh, free, waiting, np.empty(count, np.int32), flips)
+        done = _flip_waiting(mesh, free, waiting, np.empty(count + 1, np.int32), flips)
         rounds.append((flips.quads[:done], flips.shares[:done]))
         if done < count:
             break
@@ -200,12 +202,13 @@ def make_delaunay(
 @kernel
 def _flip_waiting(mesh: Triangulation, free: Array, waiting: Array, pool: Array, out: Flips) -> int:
     """Flip until no edge is `waiting` or the record is full, and return the number of flips."""
-    size, done, luck = 0, 0, 1
-    for edge in range(len(waiting)):
-        if waiting[edge]:
-            pool[size] = edge
-            size += 1
-    while size and done < len(out.shares):
+    size, done, luck, scanned = 0, 0, 1, 0
+    while (size or scanned < len(waiting)) and done < len(out.shares):
+        if size == 0:  # a block of edges at a time, which stays in the cache
+            for edge in range(scanned, min(scanned + _BLOCK, len(waiting))):
+                pool[size], size = edge, size + waiting[edge]
+            scanned += _BLOCK
+            continue
         # In any regular order a fan of k triangles may take k² flips, and at random far fewer.
         luck = (luck * 48271) % 2147483647
         pick, size = luck % size, size - 1

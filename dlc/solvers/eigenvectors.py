@@ -1,12 +1,13 @@
 """The fields of least energy on a graph."""
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 
-from dlc._arrays import Array
+from dlc._arrays import Array, allocate
+from dlc._kernels import kernel
 from dlc.solvers.factorization import Solver, factor
 from dlc.solvers.graphs import Graph
-from dlc.solvers.multigrid import LEAST_ROWS, Multigrid
+from dlc.solvers.multigrid import LEAST_ROWS, Multigrid, add_product
 
 _LANCZOS_STEPS, _MOST_RESTARTS, _MOST_DESCENTS = 10, 30, 60
 _SHIFT = 1e-3  # times a piece's masses, which sum to 1, makes its matrix definite
@@ -19,8 +20,8 @@ def lowest_modes(graph: Graph) -> Array:
     The search stops when the energy does, so among nearly equal modes it does not go on for long.
     """
     pieces = graph.pieces()
-    masses = (graph.masses / np.bincount(pieces, graph.masses)[pieces]).repeat(graph.width)
-    matrix = csr_array(graph.stiffness() + diags_array(_SHIFT * masses))
+    masses = graph.masses / np.bincount(pieces, graph.masses)[pieces]
+    matrix, masses = graph.stiffness(_SHIFT * masses), masses.repeat(graph.width)
     modes = graph.to_rows(np.random.default_rng(0).normal(size=(len(pieces), 2)))
     pieces = pieces.repeat(graph.width)
     large = (np.bincount(pieces) >= LEAST_ROWS) & (graph.width == 1)
@@ -48,38 +49,61 @@ def _by_inverse(solve: Solver, masses: Array, pieces: Array, start: Array) -> Ar
 
 
 def _by_multigrid(matrix: csr_array, masses: Array, start: Array) -> Array:
-    """The coarsest level's mode, improved by preconditioned conjugate directions (LOBPCG)."""
-    grids, coarse = Multigrid(matrix), masses
+    """The coarsest level's mode, improved on each finer one in turn."""
+    grids, lumped = Multigrid(matrix), [masses]
     for level in grids.levels:
-        coarse = np.bincount(level.owners, coarse)
-    mode = _by_inverse(grids.coarsest, coarse, np.zeros(len(coarse), int), start[: len(coarse)])
-    for level in reversed(grids.levels):
-        mode = level.prolong @ mode
+        lumped.append(np.bincount(level.owners, lumped[-1]))
+    count = len(lumped[-1])
+    mode = _by_inverse(grids.coarsest, lumped[-1], np.zeros(count, int), start[:count])
+    for depth in reversed(range(len(grids.levels))):
+        mode = _improved(grids, depth, lumped[depth], grids.levels[depth].prolong @ mode)
+    return mode
+
+
+def _improved(grids: Multigrid, depth: int, masses: Array, mode: Array) -> Array:
+    """Preconditioned conjugate directions (LOBPCG) on one level."""
+    matrix = grids.levels[depth].matrix
     # Rows: the mode, the preconditioned residual and the last step; and their images.
-    basis, images = np.zeros((2, 3, len(mode)), complex)
+    basis, images = allocate((2, 3, len(mode)), complex, fill=0)
     basis[0] = mode / np.sqrt(np.vdot(mode, masses * mode).real)
-    images[0] = matrix @ basis[0]
-    energy = np.vdot(basis[0], images[0]).real
+    add_product(matrix, basis[0], images[0])
+    energy, shares = np.vdot(basis[0], images[0]).real, np.eye(3, dtype=complex)[0]
     for _ in range(_MOST_DESCENTS):
-        basis[1] = grids.cycle(images[0] - energy * masses * basis[0])
-        images[1] = matrix @ basis[1]
-        earlier, (energy, shares) = energy, _least_combination(basis, images, masses)
-        for rows in (basis, images):
-            rows[2] = shares[1:] @ rows[1:]
-            rows[0] *= shares[0]
-            rows[0] += rows[2]
+        _descend(basis, images, masses, shares, energy)
+        grids.cycle(images[1], basis[1], depth)
+        images[1] = 0
+        add_product(matrix, basis[1], images[1])
+        earlier, (energy, shares) = energy, _least_combination(*_products(basis, images, masses))
         if earlier - energy <= _SETTLED * energy:
             break
-    return basis[0]
+    return shares @ basis
 
 
-def _least_combination(basis: Array, images: Array, masses: Array) -> tuple[float, Array]:
+@kernel
+def _descend(basis: Array, images: Array, masses: Array, shares: Array, energy: float) -> None:
+    """Make the mode this combination of the rows, and leave its residual in `images[1]`."""
+    for i in range(len(masses)):
+        basis[2, i] = shares[1] * basis[1, i] + shares[2] * basis[2, i]
+        images[2, i] = shares[1] * images[1, i] + shares[2] * images[2, i]
+        basis[0, i] = shares[0] * basis[0, i] + basis[2, i]
+        images[0, i] = shares[0] * images[0, i] + images[2, i]
+        images[1, i] = images[0, i] - energy * masses[i] * basis[0, i]
+
+
+@kernel
+def _products(basis: Array, images: Array, masses: Array) -> tuple[Array, Array]:
+    """The upper triangles of the three rows' matrices of mass and of energy."""
+    gram, energies = np.zeros((3, 3), np.complex128), np.zeros((3, 3), np.complex128)
+    for k in range(len(masses)):
+        for i in range(3):
+            for j in range(i, 3):
+                gram[i, j] += np.conj(basis[i, k]) * masses[k] * basis[j, k]
+                energies[i, j] += np.conj(basis[i, k]) * images[j, k]
+    return gram, energies
+
+
+def _least_combination(gram: Array, energies: Array) -> tuple[float, Array]:
     """The least energy in the span of some rows, which may be dependent, and their shares in it."""
-    gram, energies = np.zeros((2, len(basis), len(basis)), complex)
-    for j, (row, image) in enumerate(zip(basis, images, strict=True)):
-        weighted = masses * row
-        for i in range(j + 1):
-            gram[i, j], energies[i, j] = np.vdot(basis[i], weighted), np.vdot(basis[i], image)
     scales = 1 / np.sqrt(np.maximum(gram.diagonal().real, 1e-200))
     sizes, axes = np.linalg.eigh(scales[:, None] * gram * scales, "U")
     axes = scales[:, None] * axes[:, sizes > 1e-10] / np.sqrt(sizes[sizes > 1e-10])

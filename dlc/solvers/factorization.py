@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import splu
 
 from dlc._arrays import Array
@@ -11,7 +11,7 @@ from dlc.errors import SolveError
 Solver = Callable[[Array], Array]
 
 
-def factor(matrix: csc_array) -> Solver:
+def factor(matrix: csc_array | csr_array) -> Solver:
     """Factor a Hermitian positive definite matrix, which needs no pivoting."""
     # SuperLU's default of merging small supernodes takes minutes, not seconds, on some numberings.
     tuning = {"relax": 1, "panel_size": 4, "options": {"SymmetricMode": True, "Equil": False}}

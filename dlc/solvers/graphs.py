@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csc_array, diags_array
+from scipy.sparse import bsr_array, coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
-from dlc._arrays import Array
+from dlc._arrays import Array, allocate, frozen
+from dlc._kernels import kernel
 
 
 class Graph(NamedTuple):
@@ -22,16 +23,29 @@ class Graph(NamedTuple):
         """The number of a node's rows in `stiffness`."""
         return 1 if self.transports.ndim == 1 else self.transports.shape[1]
 
-    def stiffness(self) -> csc_array:
-        """The matrix of the energy Σ w·|A·u₀ - u₁|²."""
+    def stiffness(self, extra: Array | float = 0.0) -> csr_array:
+        """The matrix of the energy Σ w·|A·u₀ - u₁|² + Σ extra·|u|², with `extra` (N,) at nodes."""
         n, count = self.width, len(self.masses)
-        blocks = -self.weights[:, None, None] * self.transports.reshape(-1, n, n)
-        rows, columns = np.indices((n, n))[:, None] + n * self.ends.T[::-1, :, None, None]
-        half = coo_array(
-            (blocks.ravel(), (rows.ravel(), columns.ravel())), (n * count,) * 2
-        ).tocsc()
-        degrees = np.bincount(self.ends.ravel(), self.weights.repeat(2), count)
-        return csc_array(half + half.conj().T + diags_array(degrees.repeat(n), dtype=float))
+        diagonal = np.bincount(self.ends.ravel(), self.weights.repeat(2), count) + extra
+        offsets = np.append(0, np.cumsum(np.bincount(self.ends.ravel(), minlength=count) + 1))
+        index = np.int32 if offsets[-1] * n * n < 2**31 else np.int64
+        columns, blocks = (
+            allocate(offsets[-1], index),
+            allocate((offsets[-1], n, n), self.transports.dtype),
+        )
+        given = (
+            np.array(self.ends, np.int32),
+            self.weights,
+            frozen(np.ascontiguousarray(self.transports).reshape(-1, n, n)),
+        )
+        _assemble(*given, diagonal, offsets[:-1].copy(), columns, blocks)
+        parts = (columns, offsets.astype(index))
+        matrix = (
+            csr_array((blocks.ravel(), *parts)) if n == 1 else bsr_array((blocks, *parts)).tocsr()
+        )
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix
 
     def scalar(self) -> "Graph":
         """The graph without its connection."""
@@ -55,3 +69,32 @@ class Graph(NamedTuple):
 def positive(masses: Array) -> Array:
     """Masses of which none is zero, so that cells of no size leave no system singular."""
     return np.maximum(masses, 1e-12 * masses.mean())
+
+
+@kernel
+def _assemble(
+    ends: Array,
+    weights: Array,
+    transports: Array,
+    diagonal: Array,
+    places: Array,
+    columns: Array,
+    blocks: Array,
+) -> None:
+    """Write each node's row of blocks from its place on: the diagonal, then one for each edge."""
+    n = blocks.shape[1]
+    for node in range(len(places)):
+        columns[places[node]] = node
+        for i in range(n):
+            for j in range(n):
+                blocks[places[node], i, j] = diagonal[node] * (i == j)
+    for edge in range(len(ends)):
+        tail, head = ends[edge, 0], ends[edge, 1]
+        places[tail] += 1
+        back = places[tail]
+        places[head] += 1
+        columns[back], columns[places[head]] = head, tail
+        for i in range(n):
+            for j in range(n):
+                entry = -weights[edge] * transports[edge, i, j]
+                blocks[places[head], i, j], blocks[back, j, i] = entry, np.conj(entry)

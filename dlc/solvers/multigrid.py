@@ -6,14 +6,15 @@ to its other nodes along the edges.
 """
 
 from functools import cache
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import LinearOperator, cg
 
-from dlc._arrays import Array
-from dlc._kernels import kernel
+from dlc._arrays import Array, allocate
+from dlc._kernels import kernel, parallel
 from dlc.solvers.factorization import Solver, factor
 
 LEAST_ROWS = 30_000  # below this a factorisation is quicker
@@ -31,6 +32,7 @@ class Level(NamedTuple):
     owners: Array  # (N,) each node's aggregate
     prolong: csr_array
     restrict: csr_array
+    work: tuple[Array, Array, Array]  # for its residual, and the coarser level's load and solution
 
 
 class Multigrid:
@@ -38,35 +40,54 @@ class Multigrid:
 
     def __init__(self, matrix: csr_array) -> None:
         self.levels: list[Level] = []
-        matrix = csr_array(matrix)
-        links = _off_diagonal(matrix)
-        # Where a node is held, as by a constraint, a coarse field should fade.
-        freedom = (abs(links).sum(axis=1) / matrix.diagonal().real).clip(1e-4, 1)
+        # Aggregates are found on a graph that stays a Laplacian, as the coarse matrices do not.
+        links = matrix = csr_array(matrix)
         while (count := matrix.shape[0]) > _COARSEST:
-            owners, phases, means = _aggregate(links.indptr, links.indices, links.data)
-            if owners.max() > 0.75 * count:
+            pattern, diagonal = (links.indices, links.indptr), matrix.diagonal().real.copy()
+            held = np.zeros(count) if self.levels else diagonal
+            owners, phases, means = _aggregate(*pattern[::-1], links.data, held)
+            if (size := owners.max() + 1) > 0.75 * count:
                 break
             rigid = csr_array((phases, owners, np.arange(count + 1, dtype=owners.dtype)))
-            means = csr_array((means, links.indices.copy(), links.indptr.copy()), links.shape)
-            means.eliminate_zeros()
-            prolong = (1 - _DAMPING) * rigid + _DAMPING * (means @ rigid)
-            prolong = prolong if self.levels else diags_array(freedom) @ prolong
-            restrict = csr_array(prolong.conj().T)
-            self.levels.append(Level(matrix, 1 / matrix.diagonal().real, owners, prolong, restrict))
-            matrix = restrict @ (matrix @ prolong)
-            links = _off_diagonal(csr_array(rigid.conj().T) @ (links @ rigid))
+            prolong = csr_array((means, *pattern), links.shape) @ rigid
+            restrict = _adjoint(prolong)
+            residual, load, solution = (allocate(k, matrix.dtype) for k in (count, size, size))
+            work = (residual, load, solution)
+            self.levels.append(Level(matrix, 1 / diagonal, owners, prolong, restrict, work))
+            matrix, links = restrict @ matrix @ prolong, _adjoint(rigid) @ links @ rigid
+            links = links + diags_array(np.abs(links.diagonal()) + 1)  # each row needs a diagonal
         self.coarsest = factor(matrix + diags_array(1e-13 * matrix.diagonal()))
 
-    def cycle(self, given: Array, depth: int = 0) -> Array:
+    def cycle(self, given: Array, out: Array | None = None, depth: int = 0) -> Array:
         """One V-cycle from zero, with a sweep of Gauss-Seidel each way."""
+        x = np.empty_like(given) if out is None else out
         if depth == len(self.levels):
-            return self.coarsest(given)
-        matrix, inverse, _, prolong, restrict = self.levels[depth]
-        x, parts = np.zeros_like(given), (matrix.indptr, matrix.indices, matrix.data, inverse)
+            x[:] = self.coarsest(given)
+            return x
+        matrix, inverse, _, prolong, restrict, (residual, load, solution) = self.levels[depth]
+        parts = (matrix.indptr, matrix.indices, matrix.data, inverse)
+        x[:], residual[:], load[:] = 0, given, 0
         _sweep(*parts, given, x, True)
-        x += prolong @ self.cycle(restrict @ (given - matrix @ x), depth + 1)
+        add_product(matrix, x, residual, -1.0)
+        add_product(restrict, residual, load)
+        add_product(prolong, self.cycle(load, solution, depth + 1), x)
         _sweep(*parts, given, x, False)
         return x
+
+
+def add_product(matrix: csr_array, x: Array, out: Array, times: float = 1.0) -> None:
+    """out += times·matrix·x. On a large mesh, new arrays would cost as much as the arithmetic."""
+    parallel(
+        _add_product,
+        len(out),
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+        x,
+        out,
+        times,
+        grain=LEAST_ROWS,
+    )
 
 
 def laplacian_solver(matrix: csr_array, tolerance: float) -> Solver:
@@ -86,30 +107,36 @@ def laplacian_solver(matrix: csr_array, tolerance: float) -> Solver:
     return solve
 
 
-def _off_diagonal(matrix: csr_array) -> csr_array:
-    return csr_array(matrix - diags_array(matrix.diagonal(), format="csr"))
+def _adjoint(matrix: csr_array) -> csr_array:
+    return csr_array(matrix.T).conj(copy=False)
 
 
 @kernel
-def _aggregate(offsets: Array, columns: Array, entries: Array) -> tuple[Array, Array, Array]:
-    """Group the nodes of a Laplacian without its diagonal, never parting two that are tied hard.
+def _aggregate(
+    offsets: Array, columns: Array, entries: Array, held: Array
+) -> tuple[Array, Array, Array]:
+    """Group the nodes of a Laplacian, never parting two that are tied hard.
 
-    Returns each node's aggregate, the rotation to it from that one's root, and entries that take
-    the mean over its strong neighbours.
+    Returns each node's aggregate, the rotation to it from that one's root, and entries that move it
+    towards the mean of its strong neighbours. These fade where `held` outweighs a node's edges.
     """
     count, found = len(offsets) - 1, 0
-    weights, heaviest = np.sqrt((entries * np.conj(entries)).real), np.zeros(count)
+    weights, heaviest = np.zeros(len(entries)), np.zeros(count)
     owners, phases = np.full(count, -1, columns.dtype), np.ones(count, entries.dtype)
     means = np.zeros_like(entries)
     for i in range(count):
-        total = 0.0
+        total = strong = 0.0
         for k in range(offsets[i], offsets[i + 1]):
-            heaviest[i] = max(heaviest[i], weights[k])
+            weights[k] = sqrt((entries[k] * np.conj(entries[k])).real) * (columns[k] != i)
+            heaviest[i], total = max(heaviest[i], weights[k]), total + weights[k]
         for k in range(offsets[i], offsets[i + 1]):
-            total += weights[k] * (weights[k] > _STRONG * heaviest[i])
+            strong += weights[k] * (weights[k] > _STRONG * heaviest[i])
+        freedom = max(total / held[i], 1e-4) if total < held[i] else 1.0
         for k in range(offsets[i], offsets[i + 1]):
-            if weights[k] > _STRONG * heaviest[i]:
-                means[k] = entries[k] * (-1 / total)
+            if columns[k] == i:
+                means[k] = freedom * (1 - _DAMPING)
+            elif weights[k] > _STRONG * heaviest[i]:
+                means[k] = entries[k] * (-freedom * _DAMPING / strong)
     for i in range(count):
         free = taken = 0
         for k in range(offsets[i], offsets[i + 1]):
@@ -134,6 +161,24 @@ def _aggregate(offsets: Array, columns: Array, entries: Array) -> tuple[Array, A
             if owners[i] < 0 and attempt == 2:
                 owners[i], found = found, found + 1
     return owners, phases, means
+
+
+@kernel
+def _add_product(
+    start: int,
+    stop: int,
+    offsets: Array,
+    columns: Array,
+    entries: Array,
+    x: Array,
+    out: Array,
+    times: float,
+) -> None:
+    for i in range(start, stop):
+        total = 0 * out[i]
+        for k in range(np.uint64(offsets[i]), np.uint64(offsets[i + 1])):
+            total += entries[k] * x[np.uint32(columns[k])]
+        out[i] += times * total
 
 
 @kernel
