@@ -1,12 +1,15 @@
-"""Vector heat transport, beside potpourri3d's solver: accuracy, agreement and time."""
+"""Vector heat beside potpourri3d's solver, and how its time and direction fields' grow."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import potpourri3d
 
 import dlc
+from benchmarks.geodesics import TETRAHEDRA, TRIANGLES, growth
 from benchmarks.harness import Row, best_times
 from benchmarks.inputs import raw
 from dlc import Manifold, shapes
@@ -53,6 +56,15 @@ def random_sphere(count: int) -> Manifold:
     return _hull(points / np.linalg.norm(points, axis=1, keepdims=True))
 
 
+def spread(points: Array, cells: Array) -> Array:
+    return ours(points, cells, 0, np.ones(points.shape[1]) + np.eye(points.shape[1])[1])
+
+
+def crosses(points: Array, cells: Array, **options: Any) -> Array:
+    mesh = Manifold.from_points(points, cells)
+    return dlc.fields.direction_field(mesh, symmetry=4, **options).vectors
+
+
 def rows() -> Iterator[Row]:
     for name, mesh in (("regular", shapes.icosphere(level=5)), ("random", random_sphere(10_000))):
         error, other = sphere_errors(mesh)
@@ -72,3 +84,12 @@ def rows() -> Iterator[Row]:
         yield Row(
             f"vector heat, set-up and solve, {name} of 100 k triangles", time, "s", PEER, other, 1
         )
+    yield growth("vector heat", spread, TRIANGLES, 2)
+    yield growth("vector heat", spread, TETRAHEDRA, 1)
+    yield growth("smoothest cross field", crosses, TRIANGLES, 2)
+    yield growth(
+        "cross field without singularities", partial(crosses, singularities={}), TRIANGLES, 1
+    )
+    yield growth(
+        "cross field along principal directions", partial(crosses, align="principal"), TRIANGLES, 1
+    )

@@ -9,7 +9,7 @@ from typer import BadParameter, Option
 from dlc._notices import notify
 from dlc.commands.locations import Place, find_vertex, load_checked, parse_place, write_outputs
 from dlc.commands.options import MeshInput, Outputs
-from dlc.commands.picture import MapOptions, Picture
+from dlc.commands.picture import CreaseAngle, Picture, _length
 from dlc.commands.report import Report, counted, mesh_figures, mesh_rows
 from dlc.errors import DlcError, DomainError
 
@@ -53,16 +53,7 @@ def field(
             "principal. Repeat it, or join several with commas.",
         ),
     ] = None,
-    crease_angle: Annotated[
-        float | None,
-        Option(
-            metavar="DEGREES",
-            min=0,
-            max=180,
-            help="With --align creases, follow the edges that bend more. By default each is judged "
-            "by its neighbours.",
-        ),
-    ] = None,
+    crease_angle: CreaseAngle = None,
     scale: Annotated[
         str,
         Option(
@@ -86,12 +77,10 @@ def field(
     given = [_parse_singularity(text) for text in singularity or [] if text != "none"]
     guides = _parse_guides(align or [], bool(singularity))
     smoothing = _parse_scale(scale)
-    for option, used, guide in (
-        ("--crease-angle", crease_angle is not None, "creases"),
-        ("--scale", scale != "auto", "principal"),
-    ):
-        if used and guide not in guides:
-            notify(f"{option} has no effect without --align {guide}")
+    if crease_angle is not None and not {"creases", "principal"} & set(guides):
+        notify("--crease-angle has no effect without --align creases or principal")
+    if scale != "auto" and "principal" not in guides:
+        notify("--scale has no effect without --align principal")
     mesh = load_checked(source, outputs, picture)
     from dlc.fields.directions import direction_field
 
@@ -138,7 +127,7 @@ def _parse_guides(texts: list[str], prescribed: bool) -> list[str]:
 
 def _parse_scale(text: str) -> Any:
     try:
-        return MapOptions(scale=text).smoothing
+        return _length(text)
     except DlcError as error:
         raise BadParameter(str(error), param_hint="--scale") from None
 

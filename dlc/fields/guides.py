@@ -67,7 +67,7 @@ def find_guides(
     if "creases" in names:
         sides |= _noting(_creases(mesh, crease_angle), "has no creases")
     if "principal" in names:
-        preferred, pulls = _principal(mesh, scale)
+        preferred, pulls = _principal(mesh, crease_angle, scale)
     for guide in guides:
         if not isinstance(guide, str):
             angles = _given(mesh, guide)
@@ -93,11 +93,11 @@ def _creases(mesh: Manifold, crease_angle: float | None) -> Array:
     return Features(mesh, crease_angle=crease_angle).creases[mesh.complex.cell_faces(1)[:, ::-1]]
 
 
-def _principal(mesh: Manifold, scale: Any) -> tuple[Array, Array]:
+def _principal(mesh: Manifold, crease_angle: float | None, scale: Any) -> tuple[Array, Array]:
     """The direction of the greater curvature, and a pull that vanishes where the two are equal."""
-    from dlc.maps.principal import principal_curvatures
+    from dlc.maps.pointwise import principal_curvatures
 
-    found = principal_curvatures(mesh, on="cells", scale=scale)
+    found = principal_curvatures(mesh, on="cells", scale=scale, crease_angle=crease_angle)
     directions = np.nan_to_num(found.max_direction[:, : mesh._chart.shape[1]])
     x, y = np.einsum("cij,ci->jc", mesh.frames, directions)
     gaps = np.nan_to_num(found.maximum - found.minimum)

@@ -12,7 +12,7 @@ from dlc.errors import DomainError
 from dlc.geodesics.curves import NEAR, Segments, joined
 
 ARRIVED, BLOCKED, AT_VERTEX, _UNFINISHED = range(4)
-MOST_SEGMENTS = 10_000_000
+MOST_SEGMENTS = 2_000_000
 _BATCH = 4096
 _GRAZING = 1e-11  # radians: a line this nearly along a facet does not leave through it
 
