@@ -21,6 +21,10 @@ if TYPE_CHECKING:
         MetricError,
         SolveError,
     )
+    from dlc.geodesics.curves import Geodesic
+    from dlc.geodesics.distance import geodesic_distance
+    from dlc.geodesics.exponential import geodesic_ray, logarithmic_map
+    from dlc.geodesics.shortest import geodesic_path
     from dlc.geometry.data import MeshData
     from dlc.geometry.manifold import Manifold
     from dlc.io.loading import load
@@ -42,6 +46,7 @@ __all__ = [
     "DomainError",
     "DualComplex",
     "FileError",
+    "Geodesic",
     "GroupForm",
     "Manifold",
     "MeshData",
@@ -60,10 +65,14 @@ __all__ = [
     "fields",
     "frame_bundle_connection",
     "gaussian_curvature",
+    "geodesic_distance",
+    "geodesic_path",
+    "geodesic_ray",
     "io",
     "levi_civita",
     "lie",
     "load",
+    "logarithmic_map",
     "mechanics",
     "plot",
     "primal_levi_civita",
@@ -102,6 +111,10 @@ _EXPORTS = {
     ".connection.primal": ["PrimalConnection", "PrimalCurvature", "primal_levi_civita"],
     ".maps.pointwise": ["gaussian_curvature", "principal_curvatures"],
     ".maps.principal": ["PrincipalCurvatures"],
+    ".geodesics.curves": ["Geodesic"],
+    ".geodesics.distance": ["geodesic_distance"],
+    ".geodesics.exponential": ["geodesic_ray", "logarithmic_map"],
+    ".geodesics.shortest": ["geodesic_path"],
     ".refinement.rounds": ["Refinement", "refine"],
     ".remeshing.driver": ["Remeshing", "remesh"],
     ".io.loading": ["load"],

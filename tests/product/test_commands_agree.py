@@ -8,7 +8,7 @@ import pytest
 
 import dlc
 
-WRITERS = ["curvature", "refine", "remesh", "transport", "field"]
+WRITERS = ["curvature", "refine", "remesh", "geodesic", "transport", "field"]
 COMMANDS = ["info", "view", *WRITERS, "batch"]
 
 

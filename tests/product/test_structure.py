@@ -20,6 +20,7 @@ LAYERS = [
     "mechanics",
     "surface",
     "maps",
+    "geodesics",
     "fields",
     "refinement",
     "remeshing",
