@@ -52,17 +52,24 @@ def write_outputs(
 
 
 def compare(
-    before: Manifold, after: Manifold, distances: tuple[float | None, float | None]
+    before: Manifold,
+    after: Manifold,
+    distances: tuple[float | None, float | None],
+    moved: float | None = None,
 ) -> tuple[list[tuple[str, ...]], dict[str, Any]]:
     """The table's rows, and the JSON: the new mesh's size and topology, "before" and "after".
 
-    `distances` are in the mesh's units; None is one that does not apply.
+    `distances` from a surface, and how far the mesh has `moved` from the input if that is another
+    thing, are in the mesh's units; None is one that does not apply.
     """
     diagonal = 0.0 if before.points is None else extent(before.points[before.complex.used])
     pair = [
         _measures(mesh, distance, diagonal)
         for mesh, distance in zip((before, after), distances, strict=True)
     ]
+    if moved is not None:
+        for side, length in zip(pair, (None, moved), strict=True):
+            side |= {"moved": length, "relative_moved": length and length / diagonal}
     angle = "angle" if before.dimension == 2 else "dihedral angle"
     layout = [
         ("cells", "cells", "{:,}"),
@@ -75,11 +82,13 @@ def compare(
         ("longest edge", "longest_edge", "{:.3g}"),
         ("distance", "distance", "{:.3g}"),
         ("  of the diagonal", "relative_distance", "{:.2e}"),
+        ("moved from the input", "moved", "{:.3g}"),
+        ("  of the diagonal", "relative_moved", "{:.2e}"),
     ]
     rows = [
         (label, *("-" if side[key] is None else form.format(side[key]) for side in pair))
         for label, key, form in layout
-        if any(side[key] is not None for side in pair)
+        if any(side.get(key) is not None for side in pair)
     ]
     return rows, {**mesh_figures(after), "before": pair[0], "after": pair[1]}
 

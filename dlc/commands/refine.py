@@ -110,7 +110,8 @@ def refine(
             progress=say,
         )
         say(f"measuring {len(result.parents):,} cells")
-        rows, figures = compare(mesh, result.mesh, _distances(mesh, result, surface))
+        distances = _distances(mesh, result, surface)
+        rows, figures = compare(mesh, result.mesh, distances, _moved(mesh, result))
     wrote = write_outputs(outputs, picture, mesh, result.mesh, shading="size")
     outcome = {"stopped_by": result.stopped_by, "reason": result.reason, "rounds": result.rounds}
     return Report(
@@ -119,6 +120,21 @@ def refine(
         {**figures, "criterion": criterion.value, **outcome, "outputs": outputs.paths},
         HEADER,
     )
+
+
+def _moved(mesh: "Manifold", result: "Refinement") -> float | None:
+    """How far the result is from the input: two-sided between surfaces, and otherwise the longest
+    way that a vertex went from its place in the input's cells."""
+    from dlc.geometry.closest.triangles import distance_between
+    from dlc.geometry.vector_arrays import norms
+
+    if mesh.points is None:
+        return None
+    if result._subdivision.surface is None or result.mesh is mesh:
+        return 0.0
+    if mesh.dimension == 2:
+        return distance_between(mesh, result.mesh, sampled=len(result.parents) > _MOST_EXAMINED)
+    return float(norms(result.mesh._chart - result.prolongation @ mesh.points).max())
 
 
 def _distances(

@@ -8,6 +8,7 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.coincidence import coincident_boundary_vertices, first_equal_rows, least_linked
+from dlc.geometry.crossings import crossing_cells
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.quality import smallest_angles
 from dlc.topology.complex import SimplicialComplex
@@ -52,6 +53,8 @@ _ADVICE = {
     "noisy. Use `dlc remesh`.",
     "inverted_cells": "They fold over their neighbours, which shows as false curvature. Untangle "
     "or regenerate the mesh.",
+    "crossing_cells": "They pass through other cells, or lie on them, so the mesh bounds no solid "
+    "and a volume mesher will refuse it. Unite the parts or cut out the folds in a mesh editor.",
     "flipped_cells": "They are wound against their neighbours. dlc allows for that; recompute the "
     "normals before using other programs.",
     "unused_vertices": "Harmless: they keep their rows in results, so that indices match the file.",
@@ -82,6 +85,7 @@ def _faults(mesh: Manifold) -> Iterator[tuple[str, str, Array]]:
     yield "duplicate_cells", "cell", _repeats(np.sort(mesh.simplices, axis=1))
     yield "degenerate_cells", "cell", np.flatnonzero(mesh.degenerate)
     yield "inverted_cells", "cell", _inverted_cells(mesh)
+    yield "crossing_cells", "cell", np.flatnonzero(crossing_cells(mesh))
     yield "flipped_cells", "cell", np.flatnonzero((complex.orientation < 0) & complex.orientable)
     angles = smallest_angles(mesh)
     thin = np.flatnonzero((angles < np.radians(THIN_DEGREES)) & ~mesh.degenerate)

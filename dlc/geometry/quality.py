@@ -26,3 +26,8 @@ def shape_quality(mesh: Manifold) -> Array:
     quality = np.zeros(len(mean_square))
     np.divide(regular_square, mean_square, out=quality, where=~mesh.degenerate)
     return np.minimum(quality, 1)
+
+
+def unit_share(lengths: Array) -> float:
+    """The share of `lengths` from 1/√2 to √2: the edges that a metric would leave as they are."""
+    return float(np.mean((lengths**2 >= 0.5) & (lengths**2 <= 2)))

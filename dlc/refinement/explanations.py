@@ -93,5 +93,6 @@ def _notify_held_back(state: Subdivision) -> None:
     if count := np.count_nonzero(gaps):
         notify(
             f"{count:,} of the new vertices stopped short of the surface, by at most "
-            f"{gaps.max():.3g} at vertex {np.argmax(gaps)}, since cells would have folded"
+            f"{gaps.max():.3g} at vertex {np.argmax(gaps)}, since cells would have folded "
+            "or crossed"
         )

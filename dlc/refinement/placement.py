@@ -4,6 +4,7 @@ A move is a fold if it squashes a cell, turns it over against its input cell, or
 neighbours back towards each other. Midpoints do none of these, so retreating always succeeds.
 """
 
+from collections.abc import Callable, Sequence
 from math import cos, pi, radians, sqrt
 from typing import NamedTuple
 
@@ -19,7 +20,11 @@ _LEAST_SHADOW = 0.25  # of a cell's projection on where it lay, against its size
 _LEAST_SHAPE = 0.2  # of a cell's mean ratio against what it has on the input's cells
 _STEEPEST = cos(radians(85))  # of a cell against its input cell
 _MORE_BEND = radians(45)  # what any facet may gain over the input's bend
+_TURNS = 2
 _FLAT = 1e-14  # a Gram determinant below this, against its diagonal, is round-off
+
+# From points (V, d), and whether each cell has moved since the last call, the cells at fault.
+Check = Callable[[Array, Array], Array]
 
 
 class Stages(NamedTuple):
@@ -31,20 +36,31 @@ class Stages(NamedTuple):
 
 
 def move_unfolded(
-    stages: Stages, complex: SimplicialComplex, changed: Array, sharpest: float
+    stages: Stages,
+    complex: SimplicialComplex,
+    changed: Array,
+    sharpest: float,
+    checks: Sequence[Check] = (),
 ) -> Array:
     """(V, d) points as near to their targets as they go without folding the `changed` cells.
 
-    A facet may always come to bend by `sharpest` radians.
+    A facet may always come to bend by `sharpest` radians. The `checks` find the cells whose
+    vertices must retreat for other reasons.
     """
     _, midpoints, targets = stages
     points, retreats = targets.copy(), np.zeros(len(targets), np.int8)
-    doubtful = changed
+    doubtful, unchecked = changed, np.zeros((len(checks), len(complex.simplices)), np.bool_)
+
+    def movable(cells: Array) -> Array:
+        vertices = np.unique(complex.simplices[cells])
+        return vertices[(points[vertices] != midpoints[vertices]).any(axis=1)]
+
     while len(doubtful):
-        vertices = np.unique(
-            complex.simplices[_folded(stages, points, complex, doubtful, sharpest)]
-        )
-        vertices = vertices[(points[vertices] != midpoints[vertices]).any(axis=1)]
+        vertices = movable(_folded(stages, points, complex, doubtful, sharpest))
+        unchecked[:, doubtful] = True
+        for check, suspects in zip(checks, unchecked, strict=True):
+            if len(vertices) == 0:
+                vertices, suspects[:] = movable(check(points, suspects)), False
         if len(vertices) == 0:
             break
         retreats[vertices] += 1
@@ -53,6 +69,29 @@ def move_unfolded(
         moved = np.zeros(len(points), np.bool_)
         moved[vertices] = True
         doubtful = changed[moved[complex.simplices[changed]].any(axis=1)]
+    return points
+
+
+def move_in_turns(
+    stages: Stages,
+    points: Array,
+    complex: SimplicialComplex,
+    changed: Array,
+    sharpest: float,
+    checks: Sequence[Check],
+) -> Array:
+    """`points` after those that `move_unfolded` held back have tried again, half at a time. Where
+    two sheets cross both retreat, though one of them was moving out of the other's way."""
+    random = np.random.default_rng(0)
+    for _ in range(_TURNS):
+        half = random.random((len(points), 1)) < 0.5
+        for chosen in (half, ~half):
+            targets = np.where(chosen, stages.targets, points)
+            around = changed[
+                (targets != points).any(axis=1)[complex.simplices[changed]].any(axis=1)
+            ]
+            turn = Stages(stages.origins, points, targets)
+            points = move_unfolded(turn, complex, around, sharpest, checks)
     return points
 
 

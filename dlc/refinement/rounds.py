@@ -1,7 +1,7 @@
 """Adaptive refinement: mark, bisect, place, repeat."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 from dlc._arrays import Array, frozen
 from dlc._notices import notify
 from dlc.errors import DomainError
+from dlc.geometry.crossings import can_cross, crossing_cells, notify_given_crossings
 from dlc.geometry.manifold import Manifold, require_manifold
 from dlc.refinement.explanations import QUANTITIES, Stop, notify_caveats, why_pointless, why_stopped
+from dlc.refinement.guards import Guards
 from dlc.refinement.indicators import Criterion
 from dlc.refinement.marking import Marker
 from dlc.refinement.subdivision import Subdivision
@@ -70,7 +72,10 @@ def refine(
 ) -> Refinement:
     """Add vertices where a criterion asks for them, and keep all those of the input.
 
+    No cell is turned over, and triangles that did not cross do not come to.
+
     Args:
+        mesh: of any dimension, with points, a metric or edge lengths.
         surface: what new vertices go on: a finer mesh, or a function that projects points (N, d).
             By default it is a smooth surface through the input. If the cells fill a region, as
             tetrahedra in R³ do, it is for their boundary, which by default stays as it is.
@@ -86,8 +91,16 @@ def refine(
         flat: leave new vertices at the midpoints of their edges.
         progress: called with a line of text before each round.
 
+    Returns:
+        The finer mesh, what stopped the work, and how the mesh relates to the input.
+
     Raises:
         DomainError: for options that make no sense, or none together.
+
+    >>> import dlc
+    >>> result = dlc.refine(dlc.shapes.icosphere(level=1), tolerance=0.05)
+    >>> result.stopped_by, bool(abs(dlc.curvature(result.mesh).deficit).max() <= 0.05)
+    ('tolerance', True)
     """
     _check_options(require_manifold(mesh), criterion, tolerance, max_cells, max_rounds)
     if not isinstance(criterion, str) and not callable(criterion):
@@ -97,14 +110,23 @@ def refine(
     if (tolerance, max_cells, max_rounds) == (None, None, None):
         budget = min(max(_GROWTH * count, _LEAST_BUDGET), budget)
 
-    state = Subdivision.of(mesh, choose_surface(mesh, surface, crease_angle, flat))
-    marker = Marker(criterion, state)
-    marker.measure(state)
-    rounds = 0
-    stop: Stop = "exhausted"
-    if not (reason := why_pointless(state, marker)):
+    start = Subdivision.of(mesh, choose_surface(mesh, surface, crease_angle, flat))
+    crossed = crossing_cells(mesh) if start.surface is not None and can_cross(mesh) else None
+    for guards in _tries(start, criterion, crossed):
+        state, rounds = replace(start, guards=guards), 0
+        marker = Marker(criterion, state)
+        marker.measure(state)
+        stop: Stop = "exhausted"
+        if reason := why_pointless(state, marker):
+            break
         state, rounds, stop = _run(state, marker, tolerance, budget, max_rounds, progress)
         reason = why_stopped(state, marker, stop, tolerance, budget, rounds)
+        if crossed is None or guards.crossed is not None or state.points is None:
+            break
+        if len(state.crossings(crossed, state.points)) == 0:
+            break
+    if crossed is not None:
+        notify_given_crossings(crossed)
     if rounds == 0:
         notify(f"nothing was refined: {reason}")
     elif stop == "max_cells" and max_cells is None and tolerance is not None:
@@ -115,6 +137,17 @@ def refine(
     parents, values = frozen(state.cells.roots.copy()), frozen(marker.values)
     finer = state.with_data()
     return Refinement(finer, parents, state.prolongation, stop, reason, values, rounds, state)
+
+
+def _tries(start: Subdivision, criterion: Criterion, crossed: Array | None) -> list[Guards]:
+    """The guards of each run that may be needed. Few meshes come to cross, so the first run does
+    not look until it has ended; but a caller's indicator, which may be a solver, runs once."""
+    mesh, named = start.source, isinstance(criterion, str)
+    fitted = start.surface is not None and start.surface.fitted
+    deficits = (
+        named and criterion == "curvature" and fitted and mesh.embedded and mesh.dimension == 2
+    )
+    return [Guards(None, deficits)] * named + [Guards(crossed, deficits)]
 
 
 def _check_options(

@@ -1,7 +1,7 @@
 """A mesh part of the way through refinement: its cells, their places and their lengths."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +10,7 @@ from dlc._arrays import Array, frozen
 from dlc._kernels import kernel, parallel
 from dlc.errors import MetricError
 from dlc.geometry import metrics
+from dlc.geometry.crossings import crossings_among
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.transfer import carry_data, interpolation_matrix
 from dlc.geometry.vector_arrays import norms
@@ -22,7 +23,8 @@ from dlc.refinement.bisection import (
     undivided,
     with_midpoints,
 )
-from dlc.refinement.placement import Stages, move_unfolded
+from dlc.refinement.guards import Guards, deficit_ceilings, over_ceilings
+from dlc.refinement.placement import Check, Stages, move_in_turns, move_unfolded
 from dlc.surface.target import Samples, Surface
 from dlc.topology.complex import SimplicialComplex, find_rows
 from dlc.topology.faces import local_faces
@@ -49,6 +51,7 @@ class Subdivision:
         shortfalls: (V, d) from each vertex's place on the surface to where it had to stay.
         previous: (C,) the cell of the subdivision before this one that each lies in.
         changed: the cells that are not as they were in that one.
+        guards: what placement sees to, besides folds.
     """
 
     source: Manifold
@@ -61,6 +64,7 @@ class Subdivision:
     shortfalls: Array
     previous: Array
     changed: Array
+    guards: Guards
 
     @classmethod
     def of(cls, mesh: Manifold, surface: Surface | None) -> "Subdivision":
@@ -69,7 +73,7 @@ class Subdivision:
         origins = np.empty(0) if surface is None else mesh._chart
         every = np.arange(len(cells.roots))
         places = mesh.points, origins, np.zeros(origins.shape)
-        return cls(mesh, surface, mesh.complex, cells, vertices, *places, every, every)
+        return cls(mesh, surface, mesh.complex, cells, vertices, *places, every, every, Guards())
 
     def __len__(self) -> int:
         return len(self.cells.roots)
@@ -90,7 +94,7 @@ class Subdivision:
             previous=cuts.previous,
             changed=cuts.changed,
         )
-        return flat._placed(cuts.ends)
+        return flat._placed(cuts.ends, self)
 
     @property
     def fills_region(self) -> bool:
@@ -144,6 +148,16 @@ class Subdivision:
         _, sources, weights = self.vertices
         return interpolation_matrix(sources, weights, self.source.vertex_count)
 
+    def crossings(self, crossed: Array, points: Array, suspects: Array | None = None) -> Array:
+        """The cells that would cross at these `points`, though their roots were not `crossed`.
+        With `suspects` (C,), the others are known not to cross each other."""
+        ignored, excused = self.source.degenerate[self.cells.roots], crossed[self.cells.roots]
+        return np.flatnonzero(
+            crossings_among(
+                points, self.complex, ignored=ignored, excused=excused, suspects=suspects
+            )
+        )
+
     def corner_weights(self, cells: Array) -> Array:
         """(K, n + 1, n + 1) the barycentric coordinates of these cells' corners in their roots."""
         simplices, roots = self.cells.simplices[cells], self.cells.roots[cells]
@@ -172,18 +186,19 @@ class Subdivision:
         )
         return mesh.with_data(carried)
 
-    def _placed(self, ends: Array) -> "Subdivision":
+    def _placed(self, ends: Array, before: "Subdivision") -> "Subdivision":
         """This, with the vertices that halve `ends` moved from the midpoints to the surface.
 
         A fitted surface bends to a vertex that was held back, and so leaves no step there. On a
-        given one such a vertex tries again, now that its neighbours may have come along.
+        given one such a vertex tries again, now that its neighbours may have come along. So it does
+        where crossings are guarded against, since the sheet that was in its way may have moved.
         """
         surface, midpoints, changed = self.surface, self.points, self.changed
         if surface is None or midpoints is None:
             return self
         origins, shortfalls = (with_midpoints(old, ends) for old in (self.origins, self.shortfalls))
         moving, targets = self._movable(len(self.origins)), midpoints.copy()
-        if not surface.fitted:
+        if not surface.fitted or self.guards.crossed is not None:
             shortfalls[:] = 0
             if self.shortfalls.any():
                 held = np.flatnonzero(self.shortfalls.any(axis=1))
@@ -194,7 +209,15 @@ class Subdivision:
             samples = Samples(*(array.take(moving, axis=0) for array in places))
             targets[moving] = surface.place(samples) + shortfalls[moving]
         stages = Stages(origins, midpoints, targets)
-        points = move_unfolded(stages, self.complex, changed, surface.sharpest)
+        checks: list[Check] = []
+        if self.guards.deficits and before.mesh is not None:
+            ceilings = deficit_ceilings(before.mesh, len(midpoints), surface.corners)
+            checks.append(partial(over_ceilings, ceilings, self.complex))
+        if self.guards.crossed is not None:
+            checks.append(partial(self.crossings, self.guards.crossed))
+        points = move_unfolded(stages, self.complex, changed, surface.sharpest, checks)
+        if self.guards.crossed is not None:
+            points = move_in_turns(stages, points, self.complex, changed, surface.sharpest, checks)
         shortfalls += points - targets
         return replace(self, points=points, origins=origins, shortfalls=shortfalls, changed=changed)
 

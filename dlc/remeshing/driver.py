@@ -2,31 +2,39 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import degrees, inf, radians
+from math import inf
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, frozen
 from dlc._notices import notify
 from dlc.errors import DomainError, MeshError
 from dlc.geometry.coincidence import extent
 from dlc.geometry.manifold import Manifold, require_manifold
-from dlc.geometry.quality import smallest_angles
+from dlc.geometry.metrics import MetricFunction
 from dlc.geometry.transfer import interpolation_matrix
-from dlc.remeshing.request import Remeshed, Request
-from dlc.remeshing.tags import listed_places
+from dlc.remeshing import verdict
+from dlc.remeshing.cleaning import cleaned
+from dlc.remeshing.edge_limit import EdgeLimit, MaxEdge
+from dlc.remeshing.keeping import Keep, chosen_groups, kept_facets
+from dlc.remeshing.metric_field import MetricField
+from dlc.remeshing.request import MOST_CELLS, Remeshed, Request
 from dlc.surface.reading import checked_crease_angle
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _LEAST_TOLERANCE = 1e-6  # closest points are good to the square root of round-off
-_MOST_CELLS = 20_000_000  # that `max_edge` may call for
-_GOOD = radians(30)  # a mesh with no smaller angle is replaced only by one with fewer cells,
-_FEWER = 0.95  # this many at most
-_BAD = radians(20)
+
+
+class _Default(float):
+    """A number that the caller did not choose."""
+
+
+DEFAULT_TOLERANCE = _Default(1e-3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +48,8 @@ class Remeshing:
         interpolation: sparse (V, V₀); it carries values at the input's vertices to the new ones.
         forced: (C,) whether a triangle's smallest angle is a narrow one between two kept curves.
         reason: what was done, or why nothing was, in a sentence.
+        held: what set the number of cells: "tolerance", "cells", or "features" if neither did,
+            since what must be kept allows no number so near to `cells`.
     """
 
     mesh: Manifold
@@ -48,6 +58,7 @@ class Remeshing:
     interpolation: "csr_array"
     forced: Array
     reason: str
+    held: Literal["tolerance", "cells", "features"] = "tolerance"
 
     def __repr__(self) -> str:
         return f"<Remeshing to {len(self.parents):,} cells: {self.reason}>"
@@ -56,121 +67,131 @@ class Remeshing:
 def remesh(
     mesh: Manifold,
     *,
-    tolerance: float = 1e-3,
-    max_edge: float | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    cells: int | None = None,
+    max_edge: MaxEdge = None,
+    metric: ArrayLike | MetricFunction | None = None,
+    keep_boundary: bool = False,
+    keep: Keep = None,
     crease_angle: float | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Remeshing:
     """Give a surface, or tetrahedra in R³, well-shaped cells whose sizes follow the curvature.
 
-    Topology, creases, corners, boundaries and the borders of tags are kept, and data carries over.
+    Topology, creases, corners, boundaries and the borders of tags are kept, data carries over, thin
+    and small parts keep their volume, and triangles that did not cross do not come to.
 
     Args:
+        mesh: triangles in R² or R³, or tetrahedra in R³.
         tolerance: the greatest two-sided distance between the input and the result, as a fraction
             of the input's bounding diagonal. For tetrahedra it holds for the boundary and for the
-            faces between regions.
-        max_edge: the longest edge, in the mesh's units. By default flat parts get large cells.
+            faces between regions. With `cells` it applies only if it is given.
+        cells: about how many cells to make, within 2%, at the least distance. If so few cannot
+            keep a given tolerance, there are more.
+        max_edge: the longest edge, in the mesh's units: a number, one for each vertex or cell, the
+            name of such a field, or a function from points (N, d) to (N,). By default flat parts
+            get large cells.
+        metric: tensors at the vertices or in the cells, or a function from points (N, d) to
+            tensors (N, d, d). Edges get a length of about 1 in it, and the result carries it. By
+            default it is the mesh's own, if that has one.
+        keep_boundary: keep the boundary's vertices and facets exactly.
+        keep: what else to keep exactly: the name or number of a group of cells or of tagged
+            facets, a list of them, or a boolean for each cell.
         crease_angle: in degrees, the bend above which an edge is a crease. By default each edge is
             judged beside its neighbours.
         progress: called with a line of text at each stage.
 
+    Returns:
+        The new mesh, the distance that it reached, and how it relates to the input.
+
     Raises:
         DomainError: for options that make no sense.
         MeshError: for a mesh of another kind, or tetrahedra that are no manifold.
-        DependencyError: for tetrahedra, if mmgpy is not installed.
+        DependencyError: for tetrahedra or a metric, if mmgpy is not installed.
+        SolveError: if mmg fails, with its reason.
+
+    >>> import dlc
+    >>> result = dlc.remesh(dlc.shapes.torus(divisions=48, jitter=0.3), cells=1000)
+    >>> result.held, abs(len(result.mesh.simplices) - 1000) <= 20, result.distance < 0.01
+    ('cells', True, True)
     """
-    diagonal = _checked_diagonal(require_manifold(mesh))
-    _check_options(mesh, tolerance, max_edge)
+    given, mesh = mesh, _embedded(require_manifold(mesh))
+    _check_options(tolerance, cells)
     checked_crease_angle(crease_angle)
-    longest = inf if max_edge is None else float(max_edge)
-    centre = mesh._chart[mesh.complex.used].mean(axis=0)
+    points = mesh._chart[mesh.complex.used]
+    centre, diagonal = points.mean(axis=0), extent(points)
     unit = np.pad((mesh._chart - centre) / diagonal, ((0, 0), (0, 3 - len(centre))))
-    tell = progress or (lambda _: None)
+    longest = EdgeLimit(mesh, max_edge, centre, diagonal)
+    field = MetricField.of(given, metric, centre, diagonal)
+    chosen, listed = chosen_groups(mesh, keep)
+    clean, rows = cleaned(mesh, diagonal) if mesh.dimension == 2 else (mesh, np.arange(len(chosen)))
     request = Request(
-        mesh, unit, diagonal, float(tolerance), longest / diagonal, crease_angle, tell
+        mesh=clean,
+        unit=unit,
+        diagonal=diagonal,
+        tolerance=inf if cells and tolerance is DEFAULT_TOLERANCE else float(tolerance),
+        cells=None if cells is None else int(cells),
+        longest=longest,
+        metric=field,
+        kept_cells=chosen[rows],
+        kept_facets=kept_facets(clean, chosen[rows], listed, boundary=bool(keep_boundary)),
+        crease_angle=crease_angle,
+        tell=progress or (lambda _: None),
     )
-    if mesh.dimension == 2:
-        from dlc.remeshing.surface.schedule import remesh_surface as run
-    else:
-        from dlc.remeshing.volume.tetrahedra import remesh_volume as run
-    outcome = run(request)
-    if mesh._cell_lengths.max() <= longest and (reason := _why_pointless(mesh, outcome, tolerance)):
+    outcome = _remesher(request)(request)
+    if clean is mesh and (reason := verdict.why_pointless(request, outcome)):
         notify(f"nothing was remeshed: {reason}")
+        verdict.notify_slivers(mesh)
         return _unchanged(mesh, outcome.forced_before, reason)
-    _notify_losses(mesh, outcome)
-    if (reached := outcome.mesh._cell_lengths.max()) > longest * (1 + 1e-9):
-        notify(f"edges as long as {reached:.3g} remain, which could not be split")
+    verdict.notify_losses(mesh, request, outcome)
     new, distance, parents, interpolation, forced, _ = outcome
-    reason = f"remeshed within {tolerance:g} of the bounding diagonal"
-    return Remeshing(new, distance, frozen(parents), interpolation, frozen(forced), reason)
+    held, reason = verdict.what_held(request, outcome)
+    new = new if field is None else field.carried(mesh, new, interpolation)
+    parents = frozen(rows[parents])
+    return Remeshing(new, distance, parents, interpolation, frozen(forced), reason, held)
 
 
-def _checked_diagonal(mesh: Manifold) -> float:
-    """The bounding diagonal of a mesh that can be remeshed."""
-    if not mesh.embedded:
+def _remesher(request: Request) -> Callable[[Request], Remeshed]:
+    if request.mesh.dimension == 2 and request.metric is None:
+        from dlc.remeshing.surface.schedule import remesh_surface
+
+        return remesh_surface
+    from dlc.remeshing.mmg.tries import remesh_by_mmg
+
+    return remesh_by_mmg
+
+
+def _embedded(mesh: Manifold) -> Manifold:
+    """A mesh that can be remeshed, with the lengths between its points."""
+    if not mesh.embedded and mesh.metric is None:
         raise MeshError(
-            "remeshing moves vertices in space, but this mesh's lengths come from a metric or a "
-            "list; refine it instead"
+            "remeshing moves vertices in space, but this mesh's lengths come from a list; refine "
+            "it instead"
         )
     if mesh._chart.shape[1] > 3:
         raise MeshError(
             f"remeshing takes triangles in R² or R³ and tetrahedra in R³, not cells of dimension "
             f"{mesh.dimension} in R^{mesh._chart.shape[1]}; refine works in any dimension"
         )
+    if not mesh.embedded:
+        mesh = Manifold._assemble(mesh.complex, points=mesh.points, data=mesh.data)
     if mesh.degenerate.all():
         raise MeshError("every cell is degenerate, so there is no shape to remesh")
-    return extent(mesh._chart[mesh.complex.used])
+    return mesh
 
 
-def _check_options(mesh: Manifold, tolerance: float, max_edge: float | None) -> None:
+def _check_options(tolerance: float, cells: int | None) -> None:
     if not (isinstance(tolerance, Real) and _LEAST_TOLERANCE <= float(tolerance) < 1):
         raise DomainError(
             f"the tolerance is a fraction of the bounding diagonal, at least {_LEAST_TOLERANCE:g} "
             f"and under 1, not {tolerance!r}"
         )
-    if max_edge is None:
-        return
-    if not (isinstance(max_edge, Real) and 0 < float(max_edge) < inf):
-        raise DomainError(f"the longest edge must be a positive length, not {max_edge!r}")
-    cells_per_cube = {2: 5, 3: 25}[mesh.dimension]
-    least = (cells_per_cube * mesh.measure / _MOST_CELLS) ** (1 / mesh.dimension)
-    if max_edge < least:
-        raise DomainError(
-            f"edges of at most {max_edge:g} would take over {_MOST_CELLS:,} cells; the length is "
-            f"in the mesh's units, and {least:.3g} is about the least"
-        )
-
-
-def _why_pointless(old: Manifold, outcome: Remeshed, tolerance: float) -> str:
-    """Why the new mesh is no better than the old, or nothing if it is."""
-    before, after = smallest_angles(old), smallest_angles(outcome.mesh)
-    if len(after) <= _FEWER * len(before):
-        return ""
-    fewer = f"a tolerance of {tolerance:g} allows hardly fewer cells"
-    if before.min() >= _GOOD:
-        return f"no angle is under {degrees(before.min()):.3g}°, and {fewer}"
-    if after.min() <= before.min() + 1e-9 and after.mean() <= before.mean() + 1e-9:
-        return f"no better cells were found that keep the features, and {fewer}"
-    return ""
+    whole = isinstance(cells, Real) and not isinstance(cells, bool) and cells % 1 == 0
+    if cells is not None and not (whole and 1 <= cells <= MOST_CELLS):
+        raise DomainError(f"cells must be a whole number from 1 to {MOST_CELLS:,}, not {cells!r}")
 
 
 def _unchanged(mesh: Manifold, forced: Array, reason: str) -> Remeshing:
     count, cells = mesh.vertex_count, len(mesh.simplices)
     identity = interpolation_matrix(np.arange(count)[:, None], np.ones((count, 1)), count)
     return Remeshing(mesh, 0.0, frozen(np.arange(cells)), identity, frozen(forced), reason)
-
-
-def _notify_losses(old: Manifold, outcome: Remeshed) -> None:
-    """Say what was left out, and which bad triangles no two curves account for."""
-    if unused := np.count_nonzero(~old.complex.used):
-        notify(f"vertices that no cell uses are left out: {unused:,}")
-    if stray := np.count_nonzero(listed_places(old) < 0):
-        notify(f"tagged facets that are no facet of any cell are left out: {stray:,}")
-    new = outcome.mesh
-    angles = np.where(outcome.forced, np.pi, smallest_angles(new))
-    if new.dimension == 2 and (bad := np.count_nonzero(angles < _BAD)):
-        worst = new._chart[new.simplices[angles.argmin()]].mean(axis=0)
-        notify(
-            f"triangles that keep an angle under 20°, at a sharp tip or between features that lie "
-            f"very close: {bad:,}; the worst is at ({', '.join(f'{x:.6g}' for x in worst)})"
-        )

@@ -1,4 +1,4 @@
-"""What either remesher is asked for, and what it hands back."""
+"""What each remesher is asked for, and what it hands back."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
@@ -9,13 +9,25 @@ from dlc.geometry.manifold import Manifold
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+    from dlc.remeshing.edge_limit import EdgeLimit
+    from dlc.remeshing.metric_field import MetricField
+
+MOST_CELLS = 20_000_000  # that a request may call for
+COUNT_SLACK = 0.02  # of a number of cells that was asked for
+
 
 class Request(NamedTuple):
-    mesh: Manifold
+    """Lengths are fractions of the diagonal."""
+
+    mesh: Manifold  # embedded, even if there is a metric
     unit: Array  # (V, 3) its points, centred and divided by the diagonal
     diagonal: float
-    tolerance: float  # this and the next are fractions of the diagonal
-    longest: float
+    tolerance: float  # infinite if only `cells` is to hold
+    cells: int | None
+    longest: "EdgeLimit"
+    metric: "MetricField | None"
+    kept_cells: Array  # (C,) whether a cell must stay exactly as it is,
+    kept_facets: Array  # (F,) and likewise a facet; those of the kept cells are among them
     crease_angle: float | None
     tell: Callable[[str], None]
 

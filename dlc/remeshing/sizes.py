@@ -1,13 +1,17 @@
 """Edge lengths at which a surface's curvature costs a given distance."""
 
+from math import atan2, sqrt
+
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.geometry.vector_arrays import angles_between, norms
-from dlc.surface.features import curve_neighbors
+from dlc._kernels import inline, kernel
+from dlc.geometry.points import distance, minus, normal, point_at
+from dlc.geometry.vector_arrays import norms
+from dlc.geometry.vectors import Vector, cross3, dot3
 
 FINEST = 0.7  # the least size, in widths of the input's facets
-_GRADATION = 0.35  # how fast sizes may grow, per unit of distance
+GRADATION = 0.35  # how fast sizes may grow, per unit of distance
 
 
 def facet_widths(points: Array, triangles: Array) -> Array:
@@ -22,47 +26,103 @@ def facet_widths(points: Array, triangles: Array) -> Array:
     return areas / (lengths + 1e-300)
 
 
-def curvature_sizes(
-    points: Array, triangles: Array, kept: Array, sag: float, least: Array, most: float
-) -> Array:
-    """(V,) sizes from `least` (V,) to `most`. `kept` (C, 3) says whether the edge opposite a corner
-    is a feature, as every edge must be that has not two triangles.
+def mesh_curvatures(points: Array, triangles: Array, kept: Array) -> tuple[Array, Array, Array]:
+    """(V,) the curvature that sizes follow, (V,) each vertex's area, and (E, 2) the edges. `kept`
+    (C, 3) says whether the edge opposite a corner is a feature, as every edge must be that has not
+    two triangles.
 
-    A chord of length h lies h²κ/8 from an arc. For κ we take |κ₁| + |κ₂|: the bends of the edges
-    round a vertex, times their lengths, over the area. That is an integral, which slivers do not
-    upset; and since it is read off the mesh in hand, detail finer than the sizes drops out of it.
+    The curvature is |κ₁| + |κ₂|: the bends of the edges round a vertex, times their lengths, over
+    the area. That is an integral, which slivers do not upset; and since it is read off the mesh in
+    hand, detail finer than the sizes drops out of it. On a feature it is at least the curve's.
     """
-    count = len(points)
-    ends = np.sort(triangles[:, [[1, 2], [2, 0], [0, 1]]].reshape(-1, 2), axis=1)
-    order = np.argsort(ends[:, 0] * count + ends[:, 1])
-    here, there = order[~kept.ravel()[order]].reshape(-1, 2).T
-    curves = np.unique(ends[kept.ravel()], axis=0)
-    starts, tips = points[ends[here, 0]], triangles.ravel()
-    edges = points[ends[here, 1]] - starts
-    normals = [np.cross(edges, points[tips[side]] - starts) for side in (here, there)]
-    bends = angles_between(normals[0], -normals[1]) * norms(edges)
-    bending = np.bincount(ends[here].ravel(), np.repeat(bends / 2, 2), count)
-    a, b, c = points[triangles.T]
-    areas = np.bincount(tips, np.repeat(norms(np.cross(b - a, c - a)) / 6, 3), count)
-    bending, areas = (_blurred(values, ends[here]) for values in (bending, areas))
-    curvature = bending / (areas + 1e-300)
-    on, before, after = curve_neighbors(curves).T
-    first, second = points[on] - points[before], points[after] - points[on]
-    turning = 2 * angles_between(first, second) / (norms(first) + norms(second) + 1e-300)
-    curvature[on] = np.maximum(curvature[on], turning)
-    sizes = np.clip(np.sqrt(8 * sag / (curvature + 1e-300)), np.maximum(3 * sag, least), most)
-    return graded(sizes, points, np.vstack([ends[here], curves]))
+    arrays = np.array(points), np.array(triangles, np.int64), np.array(kept)
+    return _curvatures(*map(np.ascontiguousarray, arrays))
 
 
-def graded(sizes: Array, points: Array, edges: Array, *, sweeps: int = 6) -> Array:
+def chord_sizes(curvatures: Array, sag: Array | float, least: Array, most: Array | float) -> Array:
+    """(V,) sizes from `least` to `most`. A chord of length h lies h²κ/8 from an arc."""
+    return np.clip(np.sqrt(8 * sag / (curvatures + 1e-300)), np.maximum(3 * sag, least), most)
+
+
+def graded(sizes: Array, points: Array, edges: Array, *, sweeps: int = 1000) -> Array:
     """`sizes`, lowered so that they grow gently along `edges` (E, 2)."""
-    sizes, (first, second) = sizes.copy(), edges.T.copy()
-    rises = _GRADATION * norms(points[first] - points[second])
-    for _ in range(sweeps):
-        np.minimum.at(sizes, first, sizes[second] + rises)
-        np.minimum.at(sizes, second, sizes[first] + rises)
+    sizes = np.array(sizes, float)
+    _grade(sizes, np.array(points, order="C"), np.array(edges, np.int64, order="C"), sweeps)
     return sizes
 
 
-def _blurred(values: Array, edges: Array) -> Array:
-    return 3 * values + np.bincount(edges.ravel(), values[edges[:, ::-1]].ravel(), len(values))
+@inline
+def _angle(a: Vector, b: Vector) -> float:
+    across = cross3(a, b)
+    return atan2(sqrt(dot3(across, across)), dot3(a, b))
+
+
+@kernel
+def _grade(sizes: Array, points: Array, edges: Array, sweeps: int) -> None:
+    rises = np.empty(len(edges))
+    for i in range(len(edges)):
+        rises[i] = GRADATION * distance(
+            point_at(points, edges[i, 0]), point_at(points, edges[i, 1])
+        )
+    for sweep in range(sweeps):
+        lowered = False
+        for turn in range(len(edges)):
+            i = len(edges) - 1 - turn if sweep % 2 else turn
+            a, b = edges[i, 0], edges[i, 1]
+            most = min(sizes[a], sizes[b]) + rises[i]
+            if max(sizes[a], sizes[b]) > most:
+                sizes[a], sizes[b], lowered = min(sizes[a], most), min(sizes[b], most), True
+        if not lowered:
+            return
+
+
+@kernel
+def _curvatures(points: Array, triangles: Array, kept: Array) -> tuple[Array, Array, Array]:
+    """Edges are found in a hash table. Each is a row: its ends, a vertex that faces it or -1 if it
+    is a feature, and the next edge with the same hash."""
+    count, total = len(points), 0
+    firsts, edges = np.full(2 * count, -1), np.empty((triangles.size, 4), np.int64)
+    own, beside = np.zeros((count, 2)), np.zeros((count, 3), np.int64)  # bends and areas; curves
+    for cell in range(len(triangles)):
+        for k in range(3):
+            tip, a, b = triangles[cell, k], triangles[cell, k - 2], triangles[cell, k - 1]
+            a, b = min(a, b), max(a, b)
+            p, q, slot = point_at(points, a), point_at(points, b), a + (b * b >> 3) % count
+            up, edge = normal(p, q, point_at(points, tip)), firsts[slot]
+            own[tip, 1] += sqrt(dot3(up, up)) / 6
+            while edge >= 0 and (edges[edge, 0] != a or edges[edge, 1] != b):
+                edge = edges[edge, 3]
+            if edge < 0:
+                edges[total, 0], edges[total, 1], edges[total, 3] = a, b, firsts[slot]
+                edges[total, 2], firsts[slot], total = (
+                    -1 if kept[cell, k] else tip,
+                    total,
+                    total + 1,
+                )
+            elif edges[edge, 2] >= 0:
+                bend = (
+                    _angle(up, normal(q, p, point_at(points, edges[edge, 2]))) * distance(p, q) / 2
+                )
+                own[a, 0], own[b, 0] = own[a, 0] + bend, own[b, 0] + bend
+    near = own * 3.0
+    for edge in range(total):
+        for end in range(2):
+            here, there = edges[edge, end], edges[edge, 1 - end]
+            if edges[edge, 2] >= 0:
+                near[here, 0] += own[there, 0]
+                near[here, 1] += own[there, 1]
+            else:
+                beside[here, beside[here, 2] % 2] = there
+                beside[here, 2] += 1
+    curvatures = np.empty(count)
+    for i in range(count):
+        curvatures[i] = near[i, 0] / (near[i, 1] + 1e-300)
+        if beside[i, 2] == 2:
+            p, q, r = (
+                point_at(points, beside[i, 0]),
+                point_at(points, i),
+                point_at(points, beside[i, 1]),
+            )
+            length = distance(p, q) + distance(q, r) + 1e-300
+            curvatures[i] = max(curvatures[i], 2 * _angle(minus(q, p), minus(r, q)) / length)
+    return curvatures, own[:, 1], edges[:total, :2]

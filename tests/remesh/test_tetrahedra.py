@@ -3,7 +3,7 @@ import pytest
 
 import dlc
 from dlc import Manifold, MeshData, shapes
-from dlc.remeshing.volume import tetrahedra as volume
+from dlc.remeshing.mmg import tries
 from tests.remesh.measures import sampled_distance, smallest_degrees, topology
 
 pytest.importorskip("mmgpy")
@@ -55,7 +55,7 @@ def test_regions_tags_and_data_carry_over():
 
 
 def test_if_mmg_cannot_keep_the_tolerance_the_boundary_is_left_alone(monkeypatch):
-    monkeypatch.setattr(volume, "_TRIES", 1)
+    monkeypatch.setattr(tries, "_TRIES", 1)
     with pytest.warns(dlc.Notice, match="as given"):
         new = dlc.remesh(ball()).mesh
     assert len(new.complex.boundary_facets) == len(ball().complex.boundary_facets)
@@ -70,6 +70,6 @@ def test_a_facet_with_three_cells_is_named():
 
 
 def test_a_missing_mmgpy_is_explained(monkeypatch):
-    monkeypatch.setattr(volume, "find_spec", lambda name: None)
+    monkeypatch.setattr(tries, "find_spec", lambda name: None)
     with pytest.raises(dlc.DependencyError, match=r"dlc\[mmg\]"):
         dlc.remesh(ball())

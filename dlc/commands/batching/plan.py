@@ -11,6 +11,7 @@ from dlc import __version__
 from dlc._notices import notify
 from dlc.commands.batching.jobs import Task, Work
 from dlc.commands.batching.journal import Journal
+from dlc.commands.batching.stamps import settings_text
 from dlc.errors import FileError
 from dlc.io.formats import READABLE, looks_like_a_mesh, named_after
 
@@ -45,7 +46,7 @@ def find_inputs(paths: Sequence[str], folder: Path) -> dict[str, Path]:
 def make_plan(inputs: dict[str, Path], work: Work, journal: Journal, *, force: bool) -> list[Task]:
     """The tasks that the journal does not show as done. Those that cannot run get their error."""
     files = [_identity(value) for value in work.options.values() if isinstance(value, Path)]
-    settings = repr((__version__, work, files))
+    settings = settings_text(work, __version__, files)
     sources = set(map(os.path.realpath, inputs.values()))
     tasks = []
     for name, source in inputs.items():

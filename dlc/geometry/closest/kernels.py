@@ -89,11 +89,14 @@ def _search(
     best: int,
     enough: float,
 ) -> tuple[int, float]:
-    """The place of the triangle closest to a point, and its squared distance. The search starts
-    from the guess `best`, and settles for any squared distance of at most `enough`."""
-    leaves, least = len(boxes) // 2, _to_triangle(points, row, corners, best, axes)[0]
+    """The place of the triangle closest to a point, and its squared distance. The search spreads
+    from the leaf of the guess `best`, or comes down from the root if that is -1. It settles for a
+    squared distance of `enough` straight above a triangle, and for much less beside one."""
+    leaves, least = len(boxes) // 2, inf
     node, waiting = 1, 0  # bit k of `waiting`: the sibling of the k-th ancestor is still to be seen
-    while least > enough:
+    if best >= 0:
+        node, waiting = leaves + ((best + 1) * leaves - 1) // len(corners), leaves - 1
+    while True:
         if node < leaves:
             left = _to_box(points, row, boxes, 2 * node, axes)
             right = _to_box(points, row, boxes, 2 * node + 1, axes)
@@ -104,9 +107,11 @@ def _search(
         else:
             first = (node - leaves) * len(corners)
             for place in range(first // leaves, (first + len(corners)) // leaves):
-                square = _to_triangle(points, row, corners, place, axes)[0]
+                square, u, v = _to_triangle(points, row, corners, place, axes)
                 if square < least:
                     best, least = place, square
+                    if square <= enough / 16 or (square <= enough and min(u, v, 1 - u - v) > 1e-9):
+                        return best, least
         while True:
             if waiting == 0:
                 return best, least
@@ -114,7 +119,6 @@ def _search(
                 node, waiting = node ^ 1, waiting ^ 1
                 break
             node, waiting = node >> 1, waiting >> 1
-    return best, least
 
 
 @kernel
@@ -128,7 +132,7 @@ def find_closest(
     places: Array,
 ) -> None:
     for row in range(start, stop):
-        places[row] = _search(points, row, corners, boxes, axes, np.int64(0), 0.0)[0]
+        places[row] = _search(points, row, corners, boxes, axes, np.int64(-1), 0.0)[0]
 
 
 @kernel
@@ -162,9 +166,9 @@ def find_farthest(
     The distance to a triangle is convex, so on a piece it is greatest at a corner.
     """
     points = np.empty((3 * _PIECES + 1, len(axes)))  # a stack of pieces' corners, and a centre
-    centre, cell = 3 * _PIECES, 0
+    centre, cell = 3 * _PIECES, -1
     for source in range(start * RUN, min(stop * RUN, len(sources))):
-        cell = cell if source % RUN else 0
+        cell = cell if source % RUN else -1
         worst, top = floor * floor, 0
         for k in range(len(axes)):
             for i in range(3):
@@ -172,7 +176,7 @@ def find_farthest(
         while top >= 0:
             for k in range(len(axes)):
                 points[centre, k] = (points[top, k] + points[top + 1, k] + points[top + 2, k]) / 3
-            cell, square = _search(points, centre, corners, boxes, axes, cell, worst / 4)
+            cell, square = _search(points, centre, corners, boxes, axes, cell, worst)
             worst, far, reach = max(worst, square), top, 0.0
             for row in range(top, top + 3):
                 square = _to_triangle(points, row, corners, cell, axes)[0]

@@ -12,7 +12,7 @@ from dlc.geometry.closest.kernels import RUN, find_closest, find_farthest, sort_
 from dlc.geometry.manifold import Manifold
 
 _LEAF = 4  # the most triangles in a box that is not divided
-_PROBES = 4096  # samples that give a first estimate, below which nothing needs examining
+_PROBES = 256  # triangles that give a first estimate, below which nothing needs examining
 _FLOOR = 1e-5  # of the bounding diagonal: under this, `distance_between` is only an estimate
 
 
@@ -39,7 +39,7 @@ class TriangleTree(Immutable):
     def __init__(self, points: Array, triangles: Array) -> None:
         if triangles.shape[1] != 3:
             raise MeshError("closest points need a mesh of triangles")
-        corners = _padded(points)[triangles]
+        corners = padded(points)[triangles]
         leaves = 1 << ((len(corners) - 1) // _LEAF).bit_length()
         order = np.arange(len(corners))
         sort_by_medians(corners[:, 0] + corners[:, 1] + corners[:, 2], leaves, order)
@@ -56,7 +56,7 @@ class TriangleTree(Immutable):
     def closest(self, points: ArrayLike) -> Closest:
         """The closest point of the mesh to each of `points` (N, d)."""
         given = np.asarray(points, float)
-        queries = _padded(given)
+        queries = padded(given)
         if queries.shape[1] != len(self._axes) or not np.isfinite(queries).all():
             raise MeshError("points must be finite, with as many coordinates as the mesh has")
         places = np.empty(len(queries), np.int64)
@@ -70,13 +70,8 @@ class TriangleTree(Immutable):
     def farthest(self, other: "TriangleTree", *, floor: float) -> Array:
         """(C,) for each triangle of `other`, its greatest distance from this mesh, or 0 if that is
         under `floor`. The whole triangle is examined, not samples of it."""
-        found = np.empty(len(other._order))
-        tree = self._corners, self._boxes, self._axes
-        parallel(
-            find_farthest, -(-len(found) // RUN), other._corners, *tree, floor, found, grain=16
-        )
-        distances = np.empty_like(found)
-        distances[other._order] = found
+        distances = np.empty(len(other._order))
+        distances[other._order] = self._farthest(other._corners, floor)
         return distances
 
     def parted_from(self, other: "TriangleTree", reach: float) -> Array:
@@ -88,13 +83,20 @@ class TriangleTree(Immutable):
 
     def distance(self, other: "TriangleTree", *, floor: float) -> float:
         """The two-sided distance between the meshes. Under `floor` it is only an estimate."""
-        distance = 0.0
-        for tree, source in ((self, other), (other, self)):
-            centres = source._corners[:: 1 + len(source._order) // _PROBES].mean(axis=1)
-            distance = max(distance, tree.closest(centres).distances.max())
-        for tree, source in ((self, other), (other, self)):
-            distance = max(distance, tree.farthest(source, floor=max(distance, floor)).max())
+        pairs, distance = ((self, other), (other, self)), 0.0
+        for tree, source in pairs:
+            some = source._corners[:: max(len(source._order) // _PROBES, 1)]
+            distance = max(distance, tree.closest(some.mean(axis=1)).distances.max())
+            distance = tree._farthest(some.copy(), max(distance, floor)).max(initial=distance)
+        for tree, source in pairs:
+            distance = tree._farthest(source._corners, max(distance, floor)).max(initial=distance)
         return float(distance)
+
+    def _farthest(self, corners: Array, floor: float) -> Array:
+        found, runs = np.empty(len(corners)), -(-len(corners) // RUN)
+        tree = self._corners, self._boxes, self._axes
+        parallel(find_farthest, runs, corners, *tree, floor, found, grain=16)
+        return found
 
 
 def distance_between(first: Manifold, second: Manifold, *, sampled: bool = False) -> float:
@@ -126,7 +128,7 @@ def _weights(points: Array, corners: Array, places: Array) -> Array:
     return weights
 
 
-def _padded(points: Array) -> Array:
+def padded(points: Array) -> Array:
     """A float64 copy with at least three columns, so that the plane needs no kernels of its own."""
     padded = np.zeros((len(points), max(points.shape[1], 3)))
     padded[:, : points.shape[1]] = points

@@ -4,7 +4,7 @@ A split, a collapse, a flip and a move differ only in which triangles go, and in
 fan's *apex*. A plan fills `olds` and `news`, and refuses what would change the topology.
 """
 
-from dlc._kernels import routine
+from dlc._kernels import inline, routine
 from dlc.remeshing.surface.records import (
     CAVITY,
     NONE,
@@ -16,14 +16,14 @@ from dlc.remeshing.surface.records import (
 )
 
 
-@routine
+@inline
 def _add_old(s: State, triangle: int) -> None:
     header = s.header[0]
     s.olds[min(header.olds, CAVITY)] = triangle
     header.olds += 1
 
 
-@routine
+@inline
 def _add_new(s: State, corner: int) -> None:
     """Plan a copy of a triangle, with the apex in place of this corner."""
     header = s.header[0]
@@ -35,7 +35,7 @@ def _add_new(s: State, corner: int) -> None:
     new.curve = s.corners[corner].curve
 
 
-@routine
+@inline
 def _label_spoke(s: State, vertex: int, curve: int) -> None:
     for i in range(min(s.header[0].news, CAVITY)):
         new = s.news[i]
@@ -119,7 +119,7 @@ def plan_flip(s: State, corner: int) -> bool:
     across = facing(s.vertices, s.corners, left.vertex, right.vertex, corner)
     header.apex, header.olds, header.news = apex, 0, 0
     header.x, header.y, header.z = xyz(s.vertices[apex])
-    header.along = s.vertices[apex].along
+    header.along, header.face = s.vertices[apex].along, NONE
     _add_old(s, corner // 3)
     _add_old(s, across // 3)
     for replaced in others(across):

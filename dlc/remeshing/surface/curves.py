@@ -25,17 +25,19 @@ class Curves(NamedTuple):
     firsts: Array  # (L,) the first link of each link's curve
     sides: Array  # (C, 3) the curve of the edge opposite each corner, or -1
     fixed: Array  # (V,) whether a vertex ends a curve, or is a corner of another kind
+    locked: Array  # (L,) whether the edge on to the next link must stay whole
 
 
-def kept_curves(features: Features, tolerance: float, held: Array) -> Curves:
-    """The curves to keep: the features, and the edges of the cells that are `held` (C,).
+def kept_curves(features: Features, tolerance: float, held: Array, locked: Array) -> Curves:
+    """The curves to keep: the features, the edges of the cells that are `held` (C,), and the
+    edges that are `locked` (E,), each of which is a curve of its own.
 
     Creases that were found, and not asked for by an angle, are let go if they are wrinkles: beside
     no plane, and either a sliver's or finer than the `tolerance`, which is a length.
     """
-    kept, optional = features.edges.copy(), features.creases & ~features.borders
+    kept, optional = features.edges | locked, features.creases & ~features.borders & ~locked
     kept[features.sides[held]], optional[features.sides[held]] = True, False
-    curves = _string(features, kept)
+    curves = _string(features, kept, locked)
     if features._limit is None and optional.any():
         optional[features.sides[features.planar]] = False
         for _ in range(_PRUNINGS):
@@ -43,7 +45,7 @@ def kept_curves(features: Features, tolerance: float, held: Array) -> Curves:
             if not len(wrinkles):
                 break
             kept[wrinkles] = False
-            curves = _string(features, kept)
+            curves = _string(features, kept, locked)
     return curves
 
 
@@ -84,15 +86,19 @@ def _wrinkles(mesh: Manifold, curves: Curves, optional: Array, tolerance: float)
     return edges[dropped[names] & optional[edges]]
 
 
-def _string(features: Features, kept: Array) -> Curves:
+def _string(features: Features, kept: Array, locked: Array) -> Curves:
     """Order the `kept` edges. A closed curve is cut in two, so that every curve has two ends."""
     edges, fixed = np.flatnonzero(kept), features._corners(kept)
     tails = features.mesh.edges[edges].ravel()  # edge i runs both ways, as 2i and 2i + 1
     heads = tails[np.arange(len(tails)) ^ 1]
+    if len(edges) == 0:
+        sides = np.full(features.sides.shape, -1)
+        return Curves(edges, edges, edges, sides, fixed, np.zeros(0, np.bool_))
     kinds = np.repeat(_kinds(features.mesh)[edges], 2)
     order = np.argsort(tails, kind="stable")
     out, back = order[~fixed[tails[order]]].reshape(-1, 2).T
     fixed[tails[out]] = kinds[out] != kinds[back]
+    fixed[features.mesh.edges[locked]] = True
     onward = np.full(len(tails), -1)
     onward[out ^ 1], onward[back ^ 1] = back, out
     onward[fixed[heads]] = -1
@@ -108,7 +114,9 @@ def _string(features: Features, kept: Array) -> Curves:
     firsts = np.repeat(bounds[:-1] + np.arange(len(bounds) - 1), np.diff(bounds) + 1)
     of_edges = np.full(len(kept) + 1, -1)
     of_edges[links] = firsts
-    return Curves(vertices, links, firsts, of_edges[features.sides], fixed)
+    return Curves(
+        vertices, links, firsts, of_edges[features.sides], fixed, locked[links] & (links >= 0)
+    )
 
 
 def _kinds(mesh: Manifold) -> Array:

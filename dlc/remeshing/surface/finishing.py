@@ -16,11 +16,9 @@ from dlc.topology.labels import joined_labels
 _ROUND_OFF = 1e-9  # in a barycentric coordinate
 
 
-def finished(
-    old: Manifold, curves: Curves, work: Workspace, tree: TriangleTree, distance: float
-) -> Remeshed:
+def finished(old: Manifold, work: Workspace, tree: TriangleTree, distance: float) -> Remeshed:
     """The workspace as a mesh in the input's coordinates, with the input's data."""
-    rows, unit, triangles, corners = work.living()
+    curves, (rows, unit, triangles, corners) = work.curves, work.living()
     homes = corners["home"].ravel() % len(old.simplices)
     sources = old.simplices[homes]
     firsts = np.unique(triangles, return_index=True)[1]

@@ -2,35 +2,27 @@
 
 from math import cos, inf, isnan, pi, radians, sin, sqrt
 
-from dlc._kernels import routine
-from dlc.geometry.vectors import Vector, cross3
+from dlc._kernels import inline, routine
+from dlc.geometry.points import distance, minus, plus
+from dlc.geometry.vectors import Vector, cross3, dot3
 from dlc.remeshing.surface.cavities import plan_flip, plan_merge, plan_split
 from dlc.remeshing.surface.projection import onto_curve, place_on_curve, project
-from dlc.remeshing.surface.records import (
-    FIXED,
-    NONE,
-    State,
-    distance,
-    facing,
-    minus,
-    others,
-    plus,
-    xyz,
-)
+from dlc.remeshing.surface.records import FIXED, NONE, State, facing, others, xyz
 from dlc.remeshing.surface.retriangulation import GOOD, commit, rate
 
 BAD = sin(radians(21.5))  # a triangle under this quality is worth new vertices
 _GAIN = 1e-3  # a fall in the penalty that is worth having
+_PLAINLY = 0.3  # a sum of the cosines that face an edge; it is 0 where a flip changes nothing
 
 
-@routine
+@inline
 def edge_ends(s: State, corner: int) -> tuple[int, int]:
     """The vertices of the edge opposite a corner."""
     left, right = others(corner)
     return s.corners[left].vertex, s.corners[right].vertex
 
 
-@routine
+@inline
 def edge_length(s: State, corner: int) -> float:
     a, b = edge_ends(s, corner)
     return distance(xyz(s.vertices[a]), xyz(s.vertices[b]))
@@ -42,7 +34,7 @@ def _put_apex(s: State, home: int, point: Vector) -> bool:
     header = s.header[0]
     curve = s.vertices[header.apex].curve
     if curve == NONE:
-        header.x, header.y, header.z = project(s, home, point)[0]
+        (header.x, header.y, header.z), header.face = project(s, home, point)
         return True
     low, high = inf, -inf
     for i in range(header.news):
@@ -58,9 +50,12 @@ def _put_apex(s: State, home: int, point: Vector) -> bool:
 @routine
 def split(s: State, corner: int) -> bool:
     """Split the edge opposite a corner, as near its middle as the tolerance allows."""
-    header, (a, b) = s.header[0], edge_ends(s, corner)
+    header, (a, b), curve = s.header[0], edge_ends(s, corner), s.corners[corner].curve
+    if header.cells >= header.most or (curve != NONE and s.chain[curve].locked):
+        return False
     first, second, apex = s.vertices[a], s.vertices[b], s.vertices[header.vertices]
-    apex.curve, apex.corner, apex.ease = s.corners[corner].curve, NONE, 1.0
+    apex.curve, apex.corner, apex.ease = curve, NONE, 1.0
+    apex.longest = (first.longest + second.longest) / 2
     apex.size, apex.detours = (first.size + second.size) / 2, max(first.detours, second.detours)
     if plan_split(s, a, b):
         for share in (0.5, 0.4, 0.6, 0.3, 0.7):
@@ -69,7 +64,8 @@ def split(s: State, corner: int) -> bool:
                 before, after, _ = rate(s)
                 length = edge_length(s, corner)
                 futile = after < BAD < before and after * length < 2 * header.thinnest
-                if (length > header.longest or (after >= before / 3 and not futile)) and commit(s):
+                needed = length > min(first.longest, second.longest)
+                if (needed or (after >= before / 3 and not futile)) and commit(s):
                     return True
     return False
 
@@ -79,6 +75,8 @@ def collapse(s: State, corner: int, enough: float, reach: float) -> bool:
     """Collapse the edge opposite a corner to its middle or an end, if that leaves a quality of
     `enough` or is a gain, and makes no edge longer than `reach` sizes."""
     header, curve = s.header[0], s.corners[corner].curve
+    if header.cells <= header.fewest:
+        return False
     for choice in range(3):
         kept, gone = edge_ends(s, corner)
         if choice == 2:
@@ -89,12 +87,14 @@ def collapse(s: State, corner: int, enough: float, reach: float) -> bool:
         if not plan_merge(s, gone, kept):
             return False
         header.x, header.y, header.z, header.along = apex.x, apex.y, apex.z, apex.along
+        header.face = NONE
         middle = plus(xyz(apex), 0.5, minus(xyz(other), xyz(apex)))
         if choice == 0 and not _put_apex(s, s.corners[apex.corner].home, middle):
             continue
-        _, after, gain = rate(s)
-        if (after >= enough or gain > _GAIN) and _within_reach(s, reach) and commit(s):
-            return True
+        if _within_reach(s, reach):
+            _, after, gain = rate(s)
+            if (after >= enough or gain > _GAIN) and commit(s):
+                return True
     return False
 
 
@@ -107,7 +107,8 @@ def _within_reach(s: State, reach: float) -> bool:
         for end in (s.news[i].left, s.news[i].right):
             vertex = s.vertices[end]
             length = distance(xyz(header), xyz(vertex))
-            if length > min(reach * (apex.size + vertex.size) / 2, header.longest) and (
+            most = min(reach * (apex.size + vertex.size) / 2, apex.longest, vertex.longest)
+            if length > most and (
                 length > distance(xyz(apex), xyz(vertex))
                 or facing(s.vertices, s.corners, end, header.apex, NONE) == NONE
             ):
@@ -115,10 +116,23 @@ def _within_reach(s: State, reach: float) -> bool:
     return True
 
 
+@inline
+def _is_plainly_delaunay(s: State, corner: int) -> bool:
+    """Whether the two angles that face an edge add up to well under π, so that no flip helps."""
+    if s.corners[corner].curve != NONE:
+        return False
+    (a, b), cosines = edge_ends(s, corner), 0.0
+    for facing_corner in (corner, facing(s.vertices, s.corners, a, b, corner)):
+        tip = s.vertices[s.corners[facing_corner].vertex]
+        u, v = minus(xyz(s.vertices[a]), xyz(tip)), minus(xyz(s.vertices[b]), xyz(tip))
+        cosines += dot3(u, v) / sqrt(dot3(u, u) * dot3(v, v))
+    return cosines > _PLAINLY
+
+
 @routine
 def flip(s: State, corner: int) -> bool:
     """Flip the edge opposite a corner, if that raises the smallest angle."""
-    if not plan_flip(s, corner):
+    if _is_plainly_delaunay(s, corner) or not plan_flip(s, corner):
         return False
     before, after, _ = rate(s)
     return after > 1.001 * before + 1e-12 and _within_reach(s, inf) and commit(s)

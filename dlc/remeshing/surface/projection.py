@@ -3,15 +3,16 @@
 from math import inf, sqrt
 
 from dlc._arrays import Array
-from dlc._kernels import routine
+from dlc._kernels import inline, routine
 from dlc.geometry.closest.kernels import clamped_ratio, closest_weights
-from dlc.geometry.vectors import Vector, dot3
-from dlc.remeshing.surface.records import FIXED, NONE, State, distance, minus, others, plus, xyz
+from dlc.geometry.points import distance, minus, plus
+from dlc.geometry.vectors import Vector, cross3, dot3
+from dlc.remeshing.surface.records import FIXED, NONE, State, others, xyz
 
 _ON_SURFACE = 1e-7  # closest points are good to the square root of round-off
 
 
-@routine
+@inline
 def onto_triangle(point: Vector, a: Vector, b: Vector, c: Vector) -> tuple[Vector, float, float]:
     """The closest point of a triangle, and its weights of b and c."""
     ab, ac, ap = minus(b, a), minus(c, a), minus(point, a)
@@ -19,7 +20,7 @@ def onto_triangle(point: Vector, a: Vector, b: Vector, c: Vector) -> tuple[Vecto
     return plus(plus(a, u, ab), v, ac), u, v
 
 
-@routine
+@inline
 def onto_segment(point: Vector, a: Vector, b: Vector) -> tuple[Vector, float]:
     """The closest point of a segment, and its weight of b."""
     ab = minus(b, a)
@@ -72,6 +73,50 @@ def project(s: State, face: int, point: Vector) -> tuple[Vector, int]:
     return best
 
 
+@inline
+def _holds(s: State, face: int, point: Vector) -> bool:
+    """Whether a point lies in a face."""
+    near = min(_ON_SURFACE, s.header[0].tolerance * s.faces[face].share / 100)
+    return distance(_onto_face(s.samples, s.sides, face, point)[0], point) <= near
+
+
+@inline
+def _reach(s: State, face: int, other: int) -> float:
+    """The tolerance at the edge between two faces."""
+    return s.header[0].tolerance * min(s.faces[face].share, s.faces[other].share)
+
+
+@routine
+def runs_below(s: State, face: int, start: Vector, last: int, end: Vector) -> bool:
+    """Whether the path straight below a segment, from `start` in `face` to `end` in `last`, is
+    within the tolerance of it. This is the path that `trace` mostly finds, at a fifth of the cost.
+    """
+    chord = minus(end, start)
+    right, scale, passed = cross3(chord, xyz(s.faces[face])), 1 / dot3(chord, chord), -_ON_SURFACE
+    for _ in range(len(s.faces)):
+        if face == last:
+            return True
+        a = minus(xyz(s.samples[s.sides[3 * face].sample]), start)
+        b = minus(xyz(s.samples[s.sides[3 * face + 1].sample]), start)
+        c = minus(xyz(s.samples[s.sides[3 * face + 2].sample]), start)
+        u, v, w, side = dot3(right, a), dot3(right, b), dot3(right, c), 2
+        if v > 0 >= w:  # the path leaves by the side that runs from its right to its left
+            a, b, u, v, side = b, c, v, w, 0
+        elif w > 0 >= u:
+            a, b, u, v, side = c, a, w, u, 1
+        elif not u > 0 >= v:
+            break
+        crossing, other = plus(a, u / (u - v), minus(b, a)), s.sides[3 * face + side].across
+        along = dot3(crossing, chord) * scale
+        if other == NONE or not passed <= along < 1 - _ON_SURFACE:
+            break
+        gap = plus(crossing, -along, chord)
+        if dot3(gap, gap) > _reach(s, face, other) ** 2:
+            return False
+        face, passed = other, along
+    return _holds(s, face, end)
+
+
 @routine
 def trace(s: State, face: int, start: Vector, end: Vector) -> int:
     """Seek a path on the input from `start`, in `face`, to `end`, within the tolerance of the
@@ -83,11 +128,11 @@ def trace(s: State, face: int, start: Vector, end: Vector) -> int:
     header = s.header[0]
     header.clock += 1
     s.stack[0], s.faces[face].visit = face, header.clock
-    count, arrived = 1, min(_ON_SURFACE, header.tolerance / 100)
+    count = 1
     while count:
         count -= 1
         face = s.stack[count]
-        if distance(_onto_face(s.samples, s.sides, face, end)[0], end) <= arrived:
+        if _holds(s, face, end):
             return face
         least = inf
         for side in range(3 * face, 3 * face + 3):
@@ -97,7 +142,7 @@ def trace(s: State, face: int, start: Vector, end: Vector) -> int:
             left, right = others(side)
             p, q = s.samples[s.sides[left].sample], s.samples[s.sides[right].sample]
             crossing, gap = _passing(xyz(p), xyz(q), start, end)
-            if gap <= header.tolerance:
+            if gap <= _reach(s, face, other):
                 s.stack[count], s.faces[other].visit = other, header.clock
                 detour = distance(crossing, end) + 2 * gap
                 if detour > least:  # the likeliest way on stays on top
@@ -130,12 +175,11 @@ def onto_curve(
 
 
 @routine
-def follows_curve(
-    samples: Array, chain: Array, first: float, second: float, a: Vector, b: Vector, reach: float
-) -> bool:
-    """Whether the chain between two places lies within `reach` of the segment ab."""
+def follows_curve(s: State, first: float, second: float, a: Vector, b: Vector, most: float) -> bool:
+    """Whether the chain between two places is within `most` and the tolerance of the edge ab."""
     for link in range(int(min(first, second)) + 1, int(max(first, second)) + 1):
-        point = xyz(samples[chain[link].sample])
-        if distance(onto_segment(point, a, b)[0], point) > reach:
+        sample = s.samples[s.chain[link].sample]
+        gap = distance(onto_segment(xyz(sample), a, b)[0], xyz(sample))
+        if gap > min(most, s.header[0].tolerance * sample.share):
             return False
     return True

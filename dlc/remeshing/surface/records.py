@@ -5,14 +5,13 @@ t of the mesh has corners 3t to 3t + 2, and each vertex heads a linked list of i
 else records adjacency, so pinches, non-manifold edges and one-sided surfaces are not special.
 """
 
-from math import sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dlc._arrays import Array
-from dlc._kernels import routine
-from dlc.geometry.vectors import Vector, cross3, dot3
+from dlc._kernels import inline
+from dlc.geometry.vectors import Vector
 
 NONE = -1  # no corner, sample, face or curve
 FIXED = -2  # in place of a vertex's curve: it is never moved or removed
@@ -26,20 +25,23 @@ def _record(floats: str, integers: str) -> np.dtype:
 
 # The input: its vertices, its triangles with their unit normals, their corners with the face across
 # the opposite edge unless that is a feature, and the vertices of all its curves in one chain. A
-# curve is named by its first link, which knows the last. `owner` and `visit` are scratch.
-SAMPLE = _record("x y z", "next owner")
-FACE = _record("x y z", "visit")
+# curve is named by its first link, which knows the last, and whether its edge is `locked` whole.
+# A `share` is the part of the tolerance that applies there. `owner` and `visit` are scratch.
+SAMPLE = _record("x y z share", "next owner")
+FACE = _record("x y z share", "visit")
 SIDE = _record("", "sample across")
-LINK = _record("", "sample last")
+LINK = _record("", "sample last locked")
 
 # The mesh. `along` is a place in the chain, and `ease` scales up an angle that two curves force.
 # A corner's `home` is a face that holds its vertex, and its `curve` is that of the opposite edge.
 # A triangle heads a list of the samples that it answers for, and is dead if its quality is < 0.
+# Under the guard it lodges in a `leaf`, before the `next`. No edge of a vertex is to be longer than
+# its `longest`.
 # `changed` and `merged` are the numbers of sweeps; a vertex's `mark` and `home` are scratch.
 # `detours` counts the splits at or before a vertex that were made for want of the right one.
-VERTEX = _record("x y z size along ease", "curve corner mark home changed merged detours")
+VERTEX = _record("x y z size longest along ease", "curve corner mark home changed merged detours")
 CORNER = _record("", "vertex home curve next")
-TRIANGLE = _record("quality", "sample")
+TRIANGLE = _record("quality", "sample leaf next")
 
 # A triangle on trial: the apex, then the vertices `left` and `right`, each with its home and the
 # curve of its spoke from the apex.
@@ -47,12 +49,13 @@ TRIAL = _record(
     "quality", "left right left_home right_home left_curve right_curve home curve sample"
 )
 
-# The operation in hand: its apex, where that is, and the lengths of `olds` and `news`.
-# Then the settings; vertices from number `young` on are not removed. Then the counts of records in
-# use, a clock for marks, this sweep's number and that of the last one of its kind.
+# The operation in hand: its apex, where that is, a face that holds it if one is known, and the
+# lengths of `olds` and `news`. Then the settings: vertices from number `young` on are not removed,
+# and the number of living `cells` goes neither under `fewest` nor over `most`. Then the counts of
+# records in use, a clock for marks, this sweep's number and that of the last one of its kind.
 HEADER = _record(
-    "x y z along tolerance longest thinnest",
-    "apex olds news orientable young vertices triangles clock sweeps since",
+    "x y z along tolerance thinnest",
+    "apex face olds news orientable young cells fewest most vertices triangles clock sweeps since",
 )
 
 
@@ -67,45 +70,24 @@ class State(NamedTuple):
     olds: Array  # the triangles that the operation in hand would remove,
     news: Array  # and those that it would make
     stack: Array
+    boxes: Array  # the guard's tree, as in a `TriangleTree`; empty if there is no guard
+    lodgers: Array  # the first triangle in each of its leaves
     header: Array  # of one record
 
 
-@routine
+@inline
 def xyz(record: Any) -> Vector:
     return record.x, record.y, record.z
 
 
-@routine
-def minus(a: Vector, b: Vector) -> Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@routine
-def plus(a: Vector, scale: float, b: Vector) -> Vector:
-    """a + scale·b."""
-    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
-
-
-@routine
-def distance(a: Vector, b: Vector) -> float:
-    gap = minus(a, b)
-    return sqrt(dot3(gap, gap))
-
-
-@routine
-def normal(a: Vector, b: Vector, c: Vector) -> Vector:
-    """A triangle's normal, as long as twice its area."""
-    return cross3(minus(b, a), minus(c, a))
-
-
-@routine
+@inline
 def others(corner: int) -> tuple[int, int]:
     """The next corner of the same triangle, and the one after."""
     k = corner % 3
     return corner + (1 if k < 2 else -2), corner + (2 if k == 0 else -1)
 
 
-@routine
+@inline
 def corner_at(corners: Array, triangle: int, vertex: int) -> int:
     """The triangle's corner at a vertex, or NONE."""
     for corner in range(3 * triangle, 3 * triangle + 3):
@@ -114,7 +96,7 @@ def corner_at(corners: Array, triangle: int, vertex: int) -> int:
     return NONE
 
 
-@routine
+@inline
 def facing(vertices: Array, corners: Array, a: int, b: int, skip: int) -> int:
     """A corner other than `skip` that lies opposite the edge ab, or NONE."""
     corner = vertices[a].corner

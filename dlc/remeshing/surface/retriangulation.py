@@ -2,20 +2,17 @@
 
 from math import inf, radians, sin, sqrt
 
-from dlc._kernels import routine
+from dlc._kernels import inline, routine
+from dlc.geometry.points import minus
 from dlc.geometry.vectors import Vector, cross3, dot3
-from dlc.remeshing.surface.records import (
-    NONE,
-    State,
-    minus,
-    xyz,
-)
+from dlc.remeshing.surface.guard import crosses_nothing, lodge
+from dlc.remeshing.surface.records import NONE, State, xyz
 from dlc.remeshing.surface.tolerance import plan_holds
 
 GOOD = sin(radians(35))  # a triangle's quality is the sine of its smallest angle
 
 
-@routine
+@inline
 def _quality(a: Vector, b: Vector, c: Vector, eases: Vector) -> float:
     """The sine of a triangle's smallest angle, each angle's sine first scaled by its ease."""
     ab, bc, ca = minus(b, a), minus(c, b), minus(a, c)
@@ -24,7 +21,7 @@ def _quality(a: Vector, b: Vector, c: Vector, eases: Vector) -> float:
     return sqrt(dot3(twice, twice) * least / (x * y * z)) if x * y * z > 0 else 0.0
 
 
-@routine
+@inline
 def _penalty(quality: float) -> float:
     return max(GOOD / (quality + 1e-9) - 1, 0.0) ** 2
 
@@ -93,12 +90,15 @@ def _insert_news(s: State) -> None:
             vertex = s.vertices[corner.vertex]
             corner.next, vertex.corner = vertex.corner, 3 * triangle + k
             vertex.changed = header.sweeps
+        if len(s.boxes):
+            lodge(s, triangle, i >= header.olds)
+    header.cells += header.news - header.olds
 
 
 @routine
 def commit(s: State) -> bool:
-    """Carry out the plan, as last rated, if it keeps the tolerance."""
-    if not plan_holds(s):
+    """Carry out the plan, as last rated, if it keeps the tolerance and passes the guard."""
+    if not plan_holds(s) or (len(s.boxes) and not crosses_nothing(s)):
         return False
     _remove_olds(s)
     _insert_news(s)

@@ -1,84 +1,135 @@
-"""Remeshing a surface: the order of the sweeps."""
+"""Remeshing a surface: a try, the checks of its result, and what another try does differently."""
 
-import sys
-from collections.abc import Callable
-from math import radians, sin
+from functools import partial
 
 import numpy as np
 
+from dlc._arrays import Array
+from dlc._kernels import together
+from dlc._notices import notify
 from dlc.errors import SolveError
 from dlc.geometry.closest.kernels import SLACK
 from dlc.geometry.closest.triangles import TriangleTree
-from dlc.remeshing.request import Remeshed, Request
+from dlc.geometry.crossings import crossing_cells
+from dlc.remeshing.harm import new_crossings, notify_crossings, place_of
+from dlc.remeshing.request import COUNT_SLACK, Remeshed, Request
+from dlc.remeshing.sizes import mesh_curvatures
+from dlc.remeshing.surface.allowance import Parts, allowed_loss, tightened, tolerance_shares
+from dlc.remeshing.surface.counting import counted, first_tolerance
 from dlc.remeshing.surface.curves import kept_curves
 from dlc.remeshing.surface.finishing import finished
-from dlc.remeshing.surface.sweeps import COLLAPSE, FLIP, LONG, MEND, RELAX, SPLIT
+from dlc.remeshing.surface.stages import mend, shape
 from dlc.remeshing.surface.workspace import Workspace
 from dlc.surface.features import Features
 
 _MARGINS = 0.97, 0.97, 0.9, 0.8, 0.6, 0.3  # the share of the tolerance that each try may use
-_SAG = 0.75  # of that, the share that sizes aim at,
-_EARLY = 0.85  # and the share that shaping may use; the rest leaves mending room to work
-_THINNEST = 1e-4  # a strip between curves that is narrower than this keeps its slivers
-_MOST_ROUNDS, _SETTLING, _MOST_MENDS = 60, 3, 150
-_MOST_ADDED = 500_000  # by mending, beyond as many cells again
+_MOST_TIGHTENINGS = 4
+
+
+class _Tries:
+    """What is known of the input, and what earlier tries have taught.
+
+    Attributes:
+        held: (C,) the cells that keep their edges, since the result strayed there.
+        guarded: whether each operation is checked for crossings.
+        shares: (C,) of the tolerance; None if they follow a tolerance that is yet to be found.
+    """
+
+    def __init__(self, request: Request) -> None:
+        self.request, mesh, unit = request, request.mesh, request.unit
+        self.held, self.guarded = np.zeros(len(mesh.simplices), np.bool_), False
+        self.features = features = Features(mesh, crease_angle=request.crease_angle)
+        self.tree, self.parts = (
+            TriangleTree(unit, mesh.complex.oriented_simplices),
+            Parts(mesh, unit),
+        )
+        self._curvatures = mesh_curvatures(unit, mesh.simplices, features.edges[features.sides])
+        self.shares = None if request.cells else self._shares_of(request.tolerance)
+
+    def _shares_of(self, tolerance: float) -> Array:
+        return tolerance_shares(self.parts, self.tree, self._curvatures[0], tolerance)
+
+    def run(self, margin: float) -> Workspace:
+        """One try, which may use this share of the tolerance."""
+        request, features = self.request, self.features
+        if request.cells is None:
+            work = self._start(request.tolerance)
+            shape(work, margin * request.tolerance, request.tell)
+            mend(work, margin * request.tolerance, request.tell)
+            return work
+        first = first_tolerance(request, *self._curvatures)
+        work = counted(request, self._start, first, margin * request.tolerance)
+        stuck = work.cells > request.cells * (1 + COUNT_SLACK) and np.isinf(request.tolerance)
+        if stuck and request.crease_angle is None and features.creases.any():
+            # Each crease takes cells. With none, the tolerance still holds the large ones in place.
+            self.features = Features(request.mesh, crease_angle=180)
+            other = counted(request, self._start, first, np.inf)
+            if other.cells < work.cells * (1 - COUNT_SLACK):
+                notify(
+                    "the creases would take more cells than were asked for, so they are not kept"
+                )
+                return other
+            self.features = features
+        return work
+
+    def _start(self, tolerance: float) -> Workspace:
+        request = self.request
+        shares = self._shares_of(tolerance) if self.shares is None else self.shares
+        length = tolerance * request.diagonal
+        curves = kept_curves(self.features, length, self.held, request.kept_facets)
+        return Workspace(request, curves, shares, tolerance, guarded=self.guarded)
 
 
 def remesh_surface(request: Request) -> Remeshed:
     """Remesh triangles.
 
     Each operation checks the distance at the input's vertices and along the new edges, where it
-    peaks. That is no proof where sheets lie closer than the tolerance, so the whole result is
-    measured. Should it stray, those cells of the input keep their edges in another try.
+    peaks. That is no proof, so the whole result is examined, and there is another try if it fails:
+    with a tighter tolerance for parts that lost volume, under the guard if it crosses itself, and
+    with the input's edges kept where it strayed. Few meshes need one, so few pay for the guard.
     """
-    mesh, unit, diagonal, tolerance, longest, crease_angle, tell = request
-    features, tree = Features(mesh, crease_angle=crease_angle), TriangleTree(unit, mesh.simplices)
-    held = np.zeros(len(mesh.simplices), np.bool_)
-    for margin in _MARGINS:
-        curves = kept_curves(features, tolerance * diagonal, held)
-        work = Workspace(mesh, curves, unit)
-        work.header["longest"], work.header["thinnest"] = longest, min(_THINNEST, tolerance / 10)
-        _shape(work, margin * tolerance, tell)
-        _mend(work, margin * tolerance, tell)
-        tell("measuring the distance")
-        new = TriangleTree(*work.living()[1:3])
-        distance = tree.distance(new, floor=tolerance / 20)
-        if distance * (1 + SLACK) <= tolerance:
-            return finished(mesh, curves, work, tree, distance)
-        held |= tree.parted_from(new, tolerance / (1 + SLACK) ** 2)
-    raise SolveError(f"no mesh was found within {tolerance:g}; try another tolerance")
+    tries, tolerance = _Tries(request), request.tolerance
+    margins, tightenings = list(_MARGINS), 0
+    work, crossed = together(
+        lambda job: job(),
+        [(partial(tries.run, margins[0]),), (partial(crossing_cells, request.mesh),)],
+    )
+    while True:
+        _, points, triangles, corners = work.living()
+        new, homes = TriangleTree(points, triangles), corners["home"][:, 0] % len(crossed)
+        losses = tries.parts.losses(points[triangles], homes)
+        crossing = new_crossings(request, crossed, new)
+        shrunk = losses.max() > allowed_loss(tolerance) and tightenings < _MOST_TIGHTENINGS
+        if (shrunk and tries.shares is not None) or (len(crossing) and not tries.guarded):
+            request.tell(
+                "trying again, as " + ("cells cross" if len(crossing) else "a part shrank")
+            )
+            tries.guarded |= len(crossing) > 0
+            if shrunk and tries.shares is not None:
+                tries.shares = tightened(tries.shares, tries.parts, losses, tolerance)
+                tightenings += 1
+        else:
+            request.tell("measuring the distance")
+            floor = min(tolerance, work.header["tolerance"] / margins[0]) / 20
+            distance = tries.tree.distance(new, floor=floor)
+            if distance * (1 + SLACK) <= tolerance:
+                notify_crossings(request, crossed, crossing)
+                _notify_shrunk(request, tries.parts, losses)
+                if work.has_long_edges():
+                    notify("some edges are longer than was asked, since they could not be split")
+                return finished(request.mesh, work, tries.tree, distance)
+            tries.held |= tries.tree.parted_from(new, tolerance / (1 + SLACK) ** 2)
+            if not (margins := margins[1:]):
+                raise SolveError(f"no mesh was found within {tolerance:g}; try another tolerance")
+        work = tries.run(margins[0])
 
 
-def _shape(work: Workspace, tolerance: float, tell: Callable[[str], None]) -> None:
-    """Bring the edges to their sizes, until the number of cells settles."""
-    work.header["tolerance"] = _EARLY * tolerance
-    most, settled = min(work.header["longest"] / LONG, 1.0), 0
-    for number in range(1, _MOST_ROUNDS + 1):
-        work.sweep(FLIP)
-        work.set_sizes(_SAG * tolerance, most)
-        changes = work.sweep(COLLAPSE, sin(radians(28 if settled else 18)))
-        changes += work.sweep(SPLIT)
-        work.sweep(FLIP)
-        work.sweep(RELAX)
-        if settled:
-            work.sweep(MEND)
-        tell(f"round {number}, {work.cells:,} cells")
-        settled += settled > 0 or changes <= 0.04 * work.cells
-        if settled > _SETTLING and not work.has_long_edges():
-            return
-
-
-def _mend(work: Workspace, tolerance: float, tell: Callable[[str], None]) -> None:
-    """Work on the poor triangles alone, until nothing more can be done for them."""
-    tell("mending the worst cells")
-    work.header["tolerance"] = tolerance
-    most = 2 * work.cells + _MOST_ADDED
-    # A collapse could undo a split for ever. So new vertices are spared until splitting is over.
-    for young, thinnest in (
-        (work.header["vertices"], work.header["thinnest"]),
-        (sys.maxsize, np.inf),
-    ):
-        work.header["young"], work.header["thinnest"] = young, thinnest
-        for _ in range(_MOST_MENDS):
-            if not work.sweep(MEND) or work.cells > most:
-                break
+def _notify_shrunk(request: Request, parts: Parts, losses: Array) -> None:
+    if count := np.count_nonzero(losses > (allowed := allowed_loss(request.tolerance))):
+        worst = place_of(request.mesh, parts.labels == losses.argmax())
+        notify(
+            f"parts whose volume changed by over {allowed:.0%}: {count:,}; the worst, by "
+            f"{losses.max():.0%}, is at {worst}"
+            + "; ask for more cells"
+            * (request.cells is not None)
+        )

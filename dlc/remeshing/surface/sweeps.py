@@ -2,7 +2,7 @@
 
 from math import inf, radians, sin
 
-from dlc._kernels import kernel, routine
+from dlc._kernels import inline, kernel, routine
 from dlc.remeshing.surface.operations import (
     BAD,
     collapse,
@@ -116,24 +116,27 @@ def _mend(s: State, triangle: int) -> bool:
     return done
 
 
-@routine
+@inline
 def _improve(s: State, sweep: int, triangle: int, enough: float) -> bool:
     """Do what a sweep does at one triangle."""
     header, quality = s.header[0], s.triangles[triangle].quality
+    if sweep == MEND and quality >= _POOR:
+        return False
     latest = 0
     for corner in range(3 * triangle, 3 * triangle + 3):
         latest = max(latest, s.vertices[s.corners[corner].vertex].changed)
     if latest < header.since and sweep in (FLIP, MEND) and quality >= BAD:
         return False  # what failed then would fail now
     if sweep == MEND:
-        return quality < _POOR and _mend(s, triangle)
+        return _mend(s, triangle)
     for corner in range(3 * triangle, 3 * triangle + 3):
         a, b = edge_ends(s, corner)
         first, second = s.vertices[a], s.vertices[b]
         length, size = edge_length(s, corner), (first.size + second.size) / 2
         if sweep == SPLIT:
-            wanted = length > header.longest or (length > LONG * size and quality < _SHAPELY)
-            if wanted and corner == _longest(s, triangle):
+            needed = length > min(first.longest, second.longest)
+            wanted = length > LONG * size and quality < _SHAPELY
+            if needed or (wanted and corner == _longest(s, triangle)):
                 return split(s, _terminal(s, triangle)) or split(s, corner)
         elif a < b or s.corners[corner].curve != NONE or not header.orientable:
             if sweep == FLIP and flip(s, corner):

@@ -6,25 +6,18 @@ vertices lie on the input, which leaves the input's vertices and the paths below
 
 from math import inf, sqrt
 
-from dlc._kernels import routine
-from dlc.geometry.vectors import Vector, dot3
+from dlc._kernels import inline, routine
+from dlc.geometry.points import distance, minus, normal, plus
+from dlc.geometry.vectors import dot3
 from dlc.remeshing.surface.projection import (
     follows_curve,
     onto_triangle,
     place_on_curve,
     project,
+    runs_below,
     trace,
 )
-from dlc.remeshing.surface.records import (
-    FIXED,
-    NONE,
-    State,
-    distance,
-    minus,
-    normal,
-    plus,
-    xyz,
-)
+from dlc.remeshing.surface.records import FIXED, NONE, State, others, xyz
 
 # The farthest that a curve lies from an edge, in heights of the edge's triangle. A split lowers
 # heights, and is the way out of a tight place, so it gets more room.
@@ -44,6 +37,16 @@ def _spokes_hold(s: State) -> bool:
     header = s.header[0]
     header.clock += 1
     now, apex = header.clock, xyz(header)
+    free = header.orientable and s.vertices[header.apex].curve == NONE
+    face = header.face if free else NONE
+    if free and face == NONE:  # the apex stays where it is, so the edges that it has are good
+        corner = s.vertices[header.apex].corner
+        face = s.corners[corner].home
+        while corner != NONE:
+            for other in others(corner):
+                vertex = s.vertices[s.corners[other].vertex]
+                vertex.mark, vertex.home = now, face
+            corner = s.corners[corner].next
     for i in range(header.news):
         new = s.news[i]
         new.home = NONE
@@ -55,7 +58,9 @@ def _spokes_hold(s: State) -> bool:
             if curve != NONE and min(new.left_curve, new.right_curve) == NONE:
                 continue  # the other spoke is surer to end on this side of the curve
             if curve != NONE or vertex.mark != now or not header.orientable:
-                vertex.mark, vertex.home = now, trace(s, home, xyz(vertex), apex)
+                straight = free and runs_below(s, face, apex, home, xyz(vertex))
+                vertex.mark = now
+                vertex.home = face if straight else trace(s, home, xyz(vertex), apex)
             new.home = vertex.home
             if new.home == NONE:
                 return False
@@ -79,16 +84,13 @@ def _curves_hold(s: State) -> bool:
             curve, j = (new.left_curve, new.curve, new.right_curve)[k], (k + 1) % 3
             if curve != NONE:
                 height = sqrt(dot3(twice, twice)) / (distance(points[k], points[j]) + 1e-300)
-                reach = min(header.tolerance, bulge * height + 1e-6)
                 first, second = _place(s, ends[k], curve), _place(s, ends[j], curve)
-                if not follows_curve(
-                    s.samples, s.chain, first, second, points[k], points[j], reach
-                ):
+                if not follows_curve(s, first, second, points[k], points[j], bulge * height + 1e-6):
                     return False
     return True
 
 
-@routine
+@inline
 def _place(s: State, vertex: int, curve: int) -> float:
     if vertex == s.header[0].apex and s.vertices[vertex].curve != FIXED:
         return s.header[0].along
@@ -134,11 +136,11 @@ def _is_upright(s: State, i: int) -> bool:
     return dot3(ours, xyz(s.faces[best])) >= least
 
 
-@routine
-def _nearest_new(s: State, point: Vector, guess: int) -> int:
+@inline
+def _nearest_new(s: State, sample: int, guess: int) -> int:
     """The new triangle that is to answer for a sample, or NONE if all are too far."""
-    header = s.header[0]
-    best, least = NONE, header.tolerance
+    header, point = s.header[0], xyz(s.samples[sample])
+    best, least = NONE, header.tolerance * s.samples[sample].share
     for turn in range(guess, guess + header.news):
         i = turn - header.news if turn >= header.news else turn
         left, right = s.vertices[s.news[i].left], s.vertices[s.news[i].right]
@@ -158,7 +160,7 @@ def _samples_hold(s: State) -> bool:
     for i in range(s.header[0].olds):
         sample = s.triangles[s.olds[i]].sample
         while sample != NONE:
-            owner = _nearest_new(s, xyz(s.samples[sample]), owner)
+            owner = _nearest_new(s, sample, owner)
             if owner == NONE:
                 return False
             s.samples[sample].owner = owner

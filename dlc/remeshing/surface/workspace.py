@@ -3,29 +3,49 @@
 import numpy as np
 
 from dlc._arrays import Array
+from dlc.errors import DomainError
+from dlc.geometry.closest.triangles import TriangleTree, weights_in
 from dlc.geometry.manifold import Manifold
-from dlc.geometry.vector_arrays import norms
-from dlc.remeshing.sizes import FINEST, curvature_sizes, facet_widths
+from dlc.geometry.vector_arrays import dots, norms
+from dlc.remeshing.request import MOST_CELLS, Request
+from dlc.remeshing.sizes import FINEST, chord_sizes, facet_widths, graded, mesh_curvatures
 from dlc.remeshing.surface import records
 from dlc.remeshing.surface.curves import NARROW, Curves, between_curves, wedges
 from dlc.remeshing.surface.records import CAVITY, FIXED, NONE, State
 from dlc.remeshing.surface.retriangulation import GOOD
-from dlc.remeshing.surface.sweeps import RELAX, run_sweep
+from dlc.remeshing.surface.sweeps import LONG, RELAX, run_sweep
 
 _BATCH = 20_000  # visits between returns to Python, where Ctrl-C is heard
+_THINNEST = 1e-4  # a strip between curves that is narrower than this keeps its slivers
+_STALE = 0.3  # changes for each cell, after which the guard's tree is built again
+_GRADINGS = 4  # sweeps along the edges, which carry a small size a few edges far
 
 
 class Workspace:
-    """A surface being remeshed. `points` (V, 3) are the input's, scaled to a unit diagonal."""
+    """A surface being remeshed, in the request's unit coordinates.
 
-    def __init__(self, mesh: Manifold, curves: Curves, points: Array) -> None:
-        self.unit = points
+    Args:
+        shares: (C,) the share of the `tolerance` that holds in each of the input's cells.
+        guarded: whether to check each operation for crossings.
+    """
+
+    def __init__(
+        self, request: Request, curves: Curves, shares: Array, tolerance: float, *, guarded: bool
+    ) -> None:
+        mesh, points = request.mesh, request.unit
+        self.unit, self.curves, self._request, self._shares = points, curves, request, shares
+        self._guarded, self._changes = guarded, np.inf
+        self.largest = 1.0  # the size that a flat place gets
         self._last: dict[tuple[int, float, int], int] = {}  # when each kind of sweep last ran
         self._winding = np.where(mesh.complex.orientation[:, None] > 0, [0, 1, 2], [0, 2, 1])
         cells = mesh.complex.oriented_simplices
         self._least = FINEST * facet_widths(points, cells)[cells].mean(axis=1)
+        self._spans = np.zeros(len(points))  # the longest locked edge at each vertex
+        ends = mesh.edges[request.kept_facets]
+        np.maximum.at(self._spans, ends, norms(np.diff(points[ends], axis=1)))
         labels = self._wound(curves.sides)
         faces, sides = self._faces(mesh, points, labels)
+        faces["share"] = np.resize(shares, len(faces))
         vertices = _vertices(mesh, curves, points)
         corners = _records(
             records.CORNER,
@@ -39,57 +59,108 @@ class Workspace:
         triangles = _records(records.TRIANGLE, quality=np.abs(sines).min(axis=1), sample=NONE)
         owners = np.where(mesh.complex.used, vertices["corner"] // 3, len(cells))
         heads = np.full(len(cells) + 1, NONE)
-        samples = _records(records.SAMPLE, points, next=_link(owners, heads))
+        least = np.ones(len(points))
+        np.minimum.at(least, cells.ravel(), np.repeat(shares, 3))
+        samples = _records(records.SAMPLE, points, share=least, next=_link(owners, heads))
         triangles["sample"] = heads[:-1]
         lasts = np.searchsorted(curves.firsts, curves.firsts, side="right") - 1
         self.state = State(
             samples=samples,
             faces=faces,
             sides=sides,
-            chain=_records(records.LINK, sample=curves.vertices, last=lasts),
+            chain=_records(records.LINK, sample=curves.vertices, last=lasts, locked=curves.locked),
             vertices=vertices,
             corners=corners,
             triangles=triangles,
             olds=np.zeros(CAVITY + 1, np.int64),
             news=np.zeros(CAVITY + 1, records.TRIAL),
             stack=np.zeros(len(faces), np.int64),
+            boxes=np.empty((0, 2, 3)),
+            lodgers=np.empty(0, np.int64),
             header=np.zeros(1, records.HEADER),
         )
         self.header = self.state.header[0]
         self.header["vertices"], self.header["triangles"] = len(points), len(cells)
         self.header["orientable"] = mesh.complex.orientable
-        self.header["young"] = np.iinfo(np.int64).max
+        self.header["young"], self.header["most"] = np.iinfo(np.int64).max, 2 * MOST_CELLS
+        self.header["cells"], self.header["thinnest"] = len(cells), min(_THINNEST, tolerance / 10)
+        vertices["longest"] = np.maximum(request.longest.values, self._spans)
 
     @property
     def cells(self) -> int:
         """The number of living triangles."""
-        return int((self.state.triangles["quality"][: self.header["triangles"]] >= 0).sum())
+        return int(self.header["cells"])
+
+    @property
+    def area(self) -> float:
+        """The input's area."""
+        return self._request.mesh.measure / self._request.diagonal**2
 
     def living(self) -> tuple[Array, Array, Array, Array]:
         """The living vertices (V,), their points (V, 3), triangles (C, 3) and corner records."""
         count = self.header["triangles"]
         alive = self.state.triangles["quality"][:count] >= 0
-        corners = self.state.corners[: 3 * count].reshape(-1, 3)[alive]
+        plain = self.state.corners[: 3 * count].view(np.int64)  # records are slow to copy
+        corners = plain.reshape(count, -1).compress(alive, axis=0).view(records.CORNER)
         used = self.state.vertices["corner"][: self.header["vertices"]] != NONE
         rows = np.flatnonzero(used)
         points = np.column_stack([self.state.vertices[axis][rows] for axis in "xyz"])
         return rows, points, (np.cumsum(used) - 1)[corners["vertex"]], corners
 
-    def has_long_edges(self) -> bool:
-        """Whether an edge is longer than the longest that is allowed."""
-        if np.isinf(self.header["longest"]):
+    def has_long_edges(self, *, roughly: bool = False) -> bool:
+        """Whether an edge is longer than is allowed where its ends are now. `roughly` allows for
+        what a limit that varies can fall by while a vertex moves."""
+        if not self._request.longest.bounded:
             return False
-        _, points, triangles, _ = self.living()
-        edges = points[triangles] - points[np.roll(triangles, 1, axis=1)]
-        return bool(norms(edges).max() > self.header["longest"])
-
-    def set_sizes(self, sag: float, most: float) -> None:
-        """Give each vertex the size at which the curvature there costs a distance of `sag`."""
+        slack = LONG if roughly and self._request.longest.varies else 1 + 1e-12
         rows, points, triangles, corners = self.living()
-        least = np.empty(len(rows))
-        least[triangles] = self._least[corners["home"] % len(self._least)]
-        sizes = curvature_sizes(points, triangles, corners["curve"] != NONE, sag, least, most)
-        self.state.vertices["size"][rows] = sizes
+        edges = np.stack([triangles, np.roll(triangles, 1, axis=1)], axis=2).reshape(-1, 2)
+        limits = self._set_limits(rows, points, edges, self._homes(triangles, corners))[0]
+        lengths = norms(points[edges[:, 0]] - points[edges[:, 1]])
+        return bool((lengths > np.minimum(*limits[edges.T]) * slack).any())
+
+    def set_sizes(self, sag: float, stretch: float = 1.0) -> None:
+        """Give each vertex the size at which the curvature there costs its share of the distance
+        `sag`, or else the `largest`; times `stretch`, and within the limit on edges."""
+        rows, points, triangles, corners = self.living()
+        homes = self._homes(triangles, corners)
+        curvatures, _, edges = mesh_curvatures(points, triangles, corners["curve"] != NONE)
+        sizes = stretch * chord_sizes(
+            curvatures, sag * self._shares[homes], self._least[homes], self.largest
+        )
+        limits, spans = self._set_limits(rows, points, edges, homes)
+        if self._spans.any():  # cells beside a locked edge are to be about as large as it is
+            own = np.append(self._spans, 0)[np.minimum(rows, len(self._spans))]
+            sizes = np.maximum(np.where(own > 0, np.minimum(sizes, own), sizes), spans / LONG)
+        sizes = graded(sizes / stretch, points, edges, sweeps=_GRADINGS) * stretch
+        self.state.vertices["size"][rows] = np.clip(sizes, spans / LONG, limits / LONG)
+        most = np.maximum(LONG * stretch * self.largest, spans * (1 + 1e-9))
+        self.state.vertices["longest"][rows] = np.minimum(limits, most)
+
+    def _homes(self, triangles: Array, corners: Array) -> Array:
+        """(V,) a cell of the input that holds each living vertex."""
+        homes = np.empty(triangles.max() + 1, np.int64)
+        homes[triangles] = corners["home"]
+        return homes % len(self._least)
+
+    def _set_limits(
+        self, rows: Array, points: Array, edges: Array, homes: Array
+    ) -> tuple[Array, Array]:
+        """(V,) twice: the longest edge at each living vertex, and the least that this may be, so
+        near to a locked edge."""
+
+        def interpolate(values: Array) -> Array:
+            sources = self._request.mesh.simplices[homes]
+            return dots(weights_in(self.unit[sources], points), values[sources])
+
+        spans = np.append(self._spans, 0)[np.minimum(rows, len(self._spans))]
+        if spans.any():
+            spans = -graded(-spans, points, edges)
+        limits = np.maximum(
+            self._request.longest.at(points, edges, interpolate), spans * (1 + 1e-9)
+        )
+        self.state.vertices["longest"][rows] = limits
+        return limits, spans
 
     def sweep(self, sweep: int, enough: float = 1.0) -> int:
         """Run a sweep over the whole mesh, and count its changes."""
@@ -100,8 +171,26 @@ class Workspace:
         for start in range(0, count, _BATCH):
             stop = min(start + _BATCH, count)
             self._reserve(stop - start)
-            changes += run_sweep(self.state, sweep, start, stop, enough)
+            if self._guarded and self._changes > _STALE * self.cells:
+                self._build_guard()
+            made = run_sweep(self.state, sweep, start, stop, enough)
+            changes, self._changes = changes + made, self._changes + made
+        if self.cells >= 2 * MOST_CELLS:
+            raise DomainError(f"the mesh that is asked for would take over {MOST_CELLS:,} cells")
         return changes
+
+    def _build_guard(self) -> None:
+        tree, triangles = TriangleTree(*self.living()[1:3]), self.state.triangles
+        alive = np.flatnonzero(triangles["quality"][: self.header["triangles"]] >= 0)[tree._order]
+        count = len(tree._boxes) // 2
+        leaves = count + ((np.arange(len(alive)) + 1) * count - 1) // len(alive)
+        lodgers = np.full(2 * count, NONE)
+        triangles["leaf"][alive], triangles["next"][alive] = (
+            leaves,
+            np.append(alive, NONE)[_link(leaves, lodgers)],
+        )
+        lodgers[count:] = alive[lodgers[count:]]
+        self.state, self._changes = self.state._replace(boxes=tree._boxes, lodgers=lodgers), 0
 
     def _reserve(self, visits: int) -> None:
         triangles = self.header["triangles"] + 2 * visits + 2 * CAVITY

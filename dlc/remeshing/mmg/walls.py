@@ -1,7 +1,7 @@
 """The walls of a mesh of tetrahedra, and the sizes that they call for.
 
 Walls are the facets that must stay in place: the boundary, the faces between regions and the tagged
-facets. Lengths are fractions of the bounding diagonal.
+facets. A surface is its own wall. Lengths are fractions of the bounding diagonal.
 """
 
 from typing import NamedTuple
@@ -14,12 +14,13 @@ from dlc.geometry.data import MeshData
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.vector_arrays import norms
 from dlc.remeshing.request import Request
-from dlc.remeshing.sizes import curvature_sizes, facet_widths, graded
-from dlc.remeshing.tags import facet_kinds
+from dlc.remeshing.sizes import chord_sizes, facet_widths, graded, mesh_curvatures
+from dlc.remeshing.tags import facet_kinds, region_numbers
 from dlc.surface.features import Features
 
 SAG = 0.5  # the share of the tolerance that sizes aim at
-_STRETCH = 1.75  # mmg's longest edges, in sizes
+USUAL = 1e-3  # the tolerance that sizes start from, if only a number of cells is asked for
+STRETCH = 1.75  # mmg's longest edges, in sizes
 _LARGEST = 0.25
 _FINEST = 1.2  # the least size, in widths of the input's walls
 _ACROSS, _THINNEST = 2.0, 3e-3  # a thin part's size in thicknesses, and the least that it gets
@@ -28,15 +29,23 @@ _SHRINKINGS = 6
 
 
 class Walls(NamedTuple):
+    regions: Array  # (C,) a number from 1 for each combination of the cells' labels
     facets: Array  # (W,) rows of the mesh's facets
     kinds: Array  # (W,) a number from 1 for each combination of tags and regions
     features: Features  # of the walls as a surface
     inner: bool  # whether a tagged facet lies inside a region
 
 
-def find_walls(request: Request, regions: Array) -> Walls:
-    """The walls of a mesh whose cells have these `regions`, numbered from 1."""
+def find_walls(request: Request) -> Walls:
+    """The walls of the mesh. Cells that are kept make a region of their own."""
     mesh = request.mesh
+    regions = 1 + region_numbers(
+        [*mesh.data.cell.values(), request.kept_cells], len(mesh.simplices)
+    )
+    if mesh.dimension == 2:
+        skin = Manifold._assemble(mesh.complex, points=request.unit, data=mesh.data)
+        features = Features(skin, crease_angle=request.crease_angle)
+        return Walls(regions, np.arange(len(regions)), regions, features, False)
     across = mesh.complex.neighbors[:, ::-1]  # in the order of `cell_faces`
     beyond = np.where(across >= 0, regions[across], 0)
     sides = np.empty((len(mesh.complex.faces(2)), 2), np.int64)
@@ -49,19 +58,20 @@ def find_walls(request: Request, regions: Array) -> Walls:
     data = MeshData(cell={"kind": kinds})
     skin = Manifold.from_points(request.unit, mesh.complex.faces(2)[facets], data=data)
     features = Features(skin, crease_angle=request.crease_angle)
-    return Walls(facets, kinds, features, not parting[facets].all())
+    return Walls(regions, facets, kinds, features, not parting[facets].all())
 
 
 def wall_sizes(request: Request, walls: Walls, tree: TriangleTree) -> Array:
     """(V,) sizes set by the walls' curvature and nearness, and growing away from them."""
     features = walls.features
-    skin, most = features.mesh, min(request.longest / _STRETCH, _LARGEST)
+    skin, tolerance = features.mesh, USUAL if np.isinf(request.tolerance) else request.tolerance
     triangles, kept = skin.simplices.astype(np.int64), features.edges[features.sides]
     least = _FINEST * facet_widths(request.unit, triangles)
-    sizes = curvature_sizes(request.unit, triangles, kept, SAG * request.tolerance, least, most)
+    curvatures = mesh_curvatures(request.unit, triangles, kept)[0]
+    sizes = chord_sizes(curvatures, SAG * tolerance, least, _LARGEST)
     across = _ACROSS * _thicknesses(skin, tree, request.mesh, walls.facets)
     np.minimum.at(sizes, triangles, np.maximum(across, _THINNEST)[:, None])
-    return graded(sizes, request.unit, request.mesh.edges, sweeps=40)
+    return graded(sizes, request.unit, request.mesh.edges)
 
 
 def _thicknesses(skin: Manifold, tree: TriangleTree, mesh: Manifold, facets: Array) -> Array:

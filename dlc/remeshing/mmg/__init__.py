@@ -1,0 +1,1 @@
+"""Remeshing through mmg: tetrahedra, and any mesh under a metric."""

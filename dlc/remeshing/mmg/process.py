@@ -1,0 +1,125 @@
+"""One run of mmg, in a process of its own: there Ctrl-C can stop it, and it can neither print into
+our output nor take us down with it. This file is also that process's script."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_PARTS = "cells", "walls", "edges"
+_MOST_LINES = 4  # of mmg's complaint
+_UNMOVED = 1e-12  # mmg rescales the mesh and back, which costs the last bits
+
+
+class MmgError(Exception):
+    """A run that failed; the message is mmg's."""
+
+
+class Elements(NamedTuple):
+    vertices: Any  # (K, k)
+    kinds: Any  # (K,) numbers from 1, which the pieces of an element inherit
+    frozen: Any  # (K,) whether an element must stay as it is
+
+    @classmethod
+    def none(cls, size: int) -> "Elements":
+        return cls(np.empty((0, size), np.int64), np.empty(0, np.int64), np.empty(0, np.bool_))
+
+
+class MmgMesh(NamedTuple):
+    """What goes into a run, and what comes out."""
+
+    points: Any  # (V, 3)
+    cells: Elements  # triangles or tetrahedra
+    walls: Elements  # the facets of tetrahedra that stay in place
+    edges: Elements  # the ridges
+    corners: Any  # the vertices that do not move
+
+    @property
+    def skin(self) -> Elements:
+        """The triangles that the tolerance holds for."""
+        return self.cells if self.cells.vertices.shape[1] == 3 else self.walls
+
+
+def run_mmg(mesh: MmgMesh, metric: Any, **options: float) -> MmgMesh:
+    """Remesh to sizes (V,) or tensors (V, d, d), with mmg's own `options`. With d = 2 the mesh lies
+    in a plane z = constant."""
+    from scipy.spatial import KDTree
+
+    arrays = {"points": mesh.points, "corners": mesh.corners, "metric": metric}
+    for name in _PARTS:
+        vertices, kinds, frozen = getattr(mesh, name)
+        arrays |= {name: vertices, f"{name}_refs": 2 * kinds + frozen}
+    with TemporaryDirectory(prefix="dlc-") as folder:
+        given, made = Path(folder, "given.npz"), Path(folder, "made.npz")
+        np.savez(given, **arrays, **{f"-{name}": value for name, value in options.items()})  # type: ignore[arg-type]
+        command = [sys.executable, "-P", __file__, str(given), str(made)]
+        done = subprocess.run(command, capture_output=True, cwd=folder, text=True, errors="replace")
+        if done.returncode:
+            raise MmgError(_complaint(done.stdout + done.stderr, done.returncode))
+        with np.load(made) as result:
+            arrays = dict(result)
+    parts = []
+    for name in _PARTS:
+        refs = arrays[f"{name}_refs"].astype(np.int64)
+        ours = refs > 0  # mmg lists some edges that it found for itself
+        parts.append(Elements(arrays[name][ours], refs[ours] // 2, refs[ours] % 2 == 1))
+    points = arrays["points"]
+    gaps, rows = KDTree(points).query(mesh.points, distance_upper_bound=_UNMOVED)
+    stayed = np.isfinite(gaps)
+    points[rows[stayed]] = mesh.points[stayed]
+    return MmgMesh(points, *parts, rows[mesh.corners[stayed[mesh.corners]]])
+
+
+def _complaint(printed: str, status: int) -> str:
+    """What mmg said of its failure, on one line."""
+    lines = [" ".join(line.replace("#", " ").split()) for line in printed.splitlines()]
+    said = [line for line in lines if re.search("error|unable|fail|problem|wrong", line, re.I)]
+    said = list(dict.fromkeys(said or filter(None, lines[-1:])))[:_MOST_LINES]
+    return "; ".join([*said, f"it was ended by signal {-status}"] if status < 0 else said)
+
+
+def _serve(given_path: str, made_path: str) -> None:
+    from mmgpy import _mmgpy  # the public wrappers cannot mark ridges and corners
+
+    given = dict(np.load(given_path))
+    points, metric, corners = given["points"], given["metric"], given["corners"].astype(np.int32)
+    solid, plane = given["cells"].shape[1] == 4, metric.shape[1:] == (2, 2)
+    mesh: Any = (_mmgpy.MmgMesh3D if solid else _mmgpy.MmgMesh2D if plane else _mmgpy.MmgMeshS)()
+    roles = {"tetrahedra": "cells", "triangles": "walls"} if solid else {"triangles": "cells"}
+    roles["edges"] = "edges"
+    mesh.set_mesh_size(vertices=len(points), **{k: len(given[name]) for k, name in roles.items()})
+    mesh.set_vertices(np.ascontiguousarray(points[:, : 3 - plane]))
+    for kind, name in roles.items():
+        if len(refs := given[f"{name}_refs"].astype(np.int64)):
+            getattr(mesh, f"set_{kind}")(np.ascontiguousarray(given[name], np.int32), refs)
+            getattr(mesh, f"set_required_{kind}")(np.flatnonzero(refs % 2).astype(np.int32))
+    if not plane:
+        mesh.set_ridge_edges(np.arange(len(given["edges"]), dtype=np.int32))
+    mesh.set_corners(corners)
+    mesh.set_required_vertices(corners)
+    if metric.ndim == 1:
+        mesh.set_field("metric", metric[:, None])
+    else:
+        mesh.set_field("tensor", np.ascontiguousarray(metric[:, *np.triu_indices(3 - plane)]))
+    options = {name[1:]: value.item() for name, value in given.items() if name[0] == "-"}
+    report = mesh.remesh(**options, angle=0, hgrad=-1, verbose=0)
+    if report["return_code"] > 1:  # 1 is a sound mesh that could not be finished
+        sys.exit("\n".join(report["warnings"]))
+    made = {
+        "points": mesh.get_vertices(),
+        "walls": given["walls"],
+        "walls_refs": given["walls_refs"],
+    }
+    if plane:
+        made["points"] = np.c_[made["points"], np.full(len(made["points"]), points[0, 2])]
+    for kind, name in roles.items():
+        made[name], made[f"{name}_refs"] = getattr(mesh, f"get_{kind}_with_refs")()
+    np.savez(made_path, **made)
+
+
+if __name__ == "__main__":
+    _serve(*sys.argv[1:])

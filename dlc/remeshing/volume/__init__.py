@@ -1,1 +1,0 @@
-"""Remeshing tetrahedra, through mmg."""
