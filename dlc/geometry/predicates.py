@@ -50,16 +50,14 @@ def _grow(terms: Array, count: int, value: float) -> int:
 @partial(routine, _nrt=True)
 def _exact_side(a: Vector, b: Vector, c: Vector, d: Vector) -> int:
     terms, count = np.empty(_TERMS + 1), np.int64(0)
-    for turn in range(6):
-        i, odd = turn // 2, turn % 2
+    for turn in range(_TERMS // 4):
+        i, odd = turn // 16, turn >> 3 & 1
         j, k = (i + 1 + odd) % 3, (i + 2 - odd) % 3
-        for x in _two_sum(b[i], -a[i]):
-            for y in _two_sum(c[j], -a[j]):
-                for z in _two_sum(d[k], -a[k]):
-                    if x != 0 and y != 0 and z != 0:
-                        for part in _two_product(-x if odd else x, y):
-                            for term in _two_product(part, z):
-                                count = _grow(terms, count, term)
+        x, y = _two_sum(b[i], -a[i])[turn & 1], _two_sum(c[j], -a[j])[turn >> 1 & 1]
+        z = _two_sum(d[k], -a[k])[turn >> 2 & 1]
+        for part in range(4 if x != 0 and y != 0 and z != 0 else 0):
+            product = _two_product(_two_product(-x if odd else x, y)[part & 1], z)
+            count = _grow(terms, count, product[part >> 1])
     return 0 if count == 0 else 1 if terms[count - 1] > 0 else -1
 
 
@@ -79,7 +77,7 @@ def _same(a: Vector, b: Vector) -> bool:
     return (a[0] == b[0]) & (a[1] == b[1]) & (a[2] == b[2])
 
 
-@inline
+@routine
 def side(a: Vector, b: Vector, c: Vector, d: Vector) -> int:
     """+1 if d lies where the normal of abc points, -1 if it lies opposite, and 0 in the plane."""
     value, error = _rounded_side(a, b, c, d)
@@ -150,12 +148,9 @@ def _overlap_in_plane(one: Triangle, other: Triangle) -> bool:
     """Whether two triangles of one plane share some area: no edge of either parts them."""
     a = one[0]
     reach = abs(a[0]) + abs(a[1]) + abs(a[2]) + 1
-    for apex in (
-        (a[0], a[1], a[2] + reach),
-        (a[0], a[1] + reach, a[2]),
-        (a[0] + reach, a[1], a[2]),
-    ):
-        if _sides(one, (apex, a, a))[0] != 0:
+    for k in range(3):
+        apex = a[0] + reach * (k == 2), a[1] + reach * (k == 1), a[2] + reach * (k == 0)
+        if side(a, one[1], one[2], apex) != 0:
             return not (_an_edge_parts(one, other, apex) or _an_edge_parts(other, one, apex))
     return False
 

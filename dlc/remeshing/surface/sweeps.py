@@ -2,7 +2,7 @@
 
 from math import inf, radians, sin
 
-from dlc._kernels import inline, kernel, routine
+from dlc._kernels import kernel, routine
 from dlc.remeshing.surface.operations import (
     BAD,
     collapse,
@@ -116,7 +116,7 @@ def _mend(s: State, triangle: int) -> bool:
     return done
 
 
-@inline
+@routine
 def _improve(s: State, sweep: int, triangle: int, enough: float) -> bool:
     """Do what a sweep does at one triangle."""
     header, quality = s.header[0], s.triangles[triangle].quality
