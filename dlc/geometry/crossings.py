@@ -3,11 +3,11 @@
 import numpy as np
 
 from dlc._arrays import Array
-from dlc._kernels import inline, kernel, parallel
+from dlc._kernels import inline, kernel, parallel, routine
 from dlc._notices import notify
 from dlc.geometry.closest.triangles import TriangleTree, padded
 from dlc.geometry.manifold import Manifold
-from dlc.geometry.points import Triangle, point_at
+from dlc.geometry.points import Triangle, point_at, row_of, triangle_at
 from dlc.geometry.predicates import triangles_cross
 from dlc.geometry.vectors import Vector
 from dlc.topology.adjacency import BOUNDARY
@@ -99,16 +99,6 @@ def boxes_meet(one: Box, other: Box) -> bool:
 
 
 @inline
-def row_of(array: Array, i: int, j: int) -> Vector:
-    return array[i, j, 0], array[i, j, 1], array[i, j, 2]
-
-
-@inline
-def triangle_at(corners: Array, place: int) -> Triangle:
-    return row_of(corners, place, 0), row_of(corners, place, 1), row_of(corners, place, 2)
-
-
-@inline
 def node_after(node: int) -> int:
     """The root of the next subtree to the right of a node of a `TriangleTree`, or 0."""
     while node & 1:
@@ -129,7 +119,7 @@ def leaf_meeting(boxes: Array, node: int, box: Box) -> int:
     return node
 
 
-@inline
+@routine  # not inline, which numba would hand down to all the predicates
 def _cross(one: Triangle, other: Triangle, round_one: Box) -> bool:
     """Whether two triangles cross, and are not duplicates."""
     if not (boxes_meet(round_one, box_round(other)) and triangles_cross(one, other)):

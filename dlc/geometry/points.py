@@ -15,6 +15,16 @@ def point_at(points: Array, i: int) -> Vector:
 
 
 @inline
+def row_of(array: Array, i: int, j: int) -> Vector:
+    return array[i, j, 0], array[i, j, 1], array[i, j, 2]
+
+
+@inline
+def triangle_at(corners: Array, i: int) -> Triangle:
+    return row_of(corners, i, 0), row_of(corners, i, 1), row_of(corners, i, 2)
+
+
+@inline
 def minus(a: Vector, b: Vector) -> Vector:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 

@@ -7,8 +7,8 @@ import numpy as np
 from dlc._arrays import Array
 from dlc._kernels import inline, kernel, parallel
 from dlc.geometry.closest.triangles import TriangleTree
-from dlc.geometry.crossings import node_after, row_of, triangle_at
-from dlc.geometry.points import Triangle, minus, normal, plus
+from dlc.geometry.crossings import node_after
+from dlc.geometry.points import Triangle, minus, normal, plus, row_of, triangle_at
 from dlc.geometry.vectors import Vector, cross3, dot3, unit3
 
 _FACING = cos(radians(35))  # a sheet that leans more is the other side of a corner

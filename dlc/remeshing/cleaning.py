@@ -8,6 +8,7 @@ from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.geometry.coincidence import first_equal_rows, least_linked
 from dlc.geometry.manifold import Manifold
+from dlc.topology.adjacency import CUT
 
 _NO_LENGTH = 1e-12  # of the diagonal
 
@@ -25,7 +26,11 @@ def cleaned(mesh: Manifold, diagonal: float) -> tuple[Manifold, Array]:
         notify(
             f"edges of no length are closed up: {len(short):,}; the first is {short[0].tolist()}"
         )
-    firsts = first_equal_rows(np.sort(first_equal_rows(points)[cells[rows]], axis=1))
+    places, beside = first_equal_rows(points), mesh.complex.neighbors
+    plain = (beside != CUT).all() and ((beside[:, 0] != beside[:, 1]) | (beside[:, 0] < 0)).all()
+    if plain and len(rows) == len(cells) and (places == np.arange(len(places))).all():
+        return mesh, rows
+    firsts = first_equal_rows(np.sort(places[cells[rows]], axis=1))
     copies = firsts != np.arange(len(rows))
     copies &= ~_between_solids(mesh, rows, firsts)
     if copies.any():

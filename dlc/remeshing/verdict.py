@@ -24,9 +24,9 @@ def why_pointless(request: Request, outcome: Remeshed) -> str:
     """Why the new mesh is no better than the old, or nothing if it is or was ordered."""
     if request.cells is not None or request.metric is not None or _breaks_the_limit(request):
         return ""
-    before, after = smallest_angles(request.mesh), smallest_angles(outcome.mesh)
-    if len(after) <= _FEWER * len(before):
+    if len(outcome.parents) <= _FEWER * len(request.mesh.simplices):
         return ""
+    before, after = smallest_angles(request.mesh), smallest_angles(outcome.mesh)
     fewer = (
         f"a tolerance of {request.tolerance:g} and the parts' thickness allow hardly fewer cells"
     )

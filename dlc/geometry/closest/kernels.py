@@ -80,7 +80,7 @@ def _to_box(points: Array, row: int, boxes: Array, node: int, axes: tuple[int, .
 
 
 @inline
-def _search(
+def search(
     points: Array,
     row: int,
     corners: Array,
@@ -132,7 +132,7 @@ def find_closest(
     places: Array,
 ) -> None:
     for row in range(start, stop):
-        places[row] = _search(points, row, corners, boxes, axes, np.int64(-1), 0.0)[0]
+        places[row] = search(points, row, corners, boxes, axes, np.int64(-1), 0.0)[0]
 
 
 @kernel
@@ -176,7 +176,7 @@ def find_farthest(
         while top >= 0:
             for k in range(len(axes)):
                 points[centre, k] = (points[top, k] + points[top + 1, k] + points[top + 2, k]) / 3
-            cell, square = _search(points, centre, corners, boxes, axes, cell, worst)
+            cell, square = search(points, centre, corners, boxes, axes, cell, worst)
             worst, far, reach = max(worst, square), top, 0.0
             for row in range(top, top + 3):
                 square = _to_triangle(points, row, corners, cell, axes)[0]
@@ -189,7 +189,7 @@ def find_farthest(
             elif top < centre // 2 and _clip(points, top, far, corners, cell, axes):
                 top += 6
             else:
-                worst = max(worst, _search(points, far, corners, boxes, axes, cell, worst)[1])
+                worst = max(worst, search(points, far, corners, boxes, axes, cell, worst)[1])
                 if reach > worst * (1 + SLACK) ** 2:
                     _halve(points, top, axes)
                     top += 3

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dlc._arrays import Array, Immutable
+from dlc._arrays import Array, Immutable, derived
 from dlc._kernels import parallel
 from dlc.errors import MeshError
+from dlc.geometry.closest.covering import flag_covered
 from dlc.geometry.closest.kernels import RUN, find_closest, find_farthest, sort_by_medians, weigh
 from dlc.geometry.manifold import Manifold
+from dlc.topology.complex import SimplicialComplex
 
 _LEAF = 4  # the most triangles in a box that is not divided
 _PROBES = 256  # triangles that give a first estimate, below which nothing needs examining
@@ -31,6 +33,7 @@ class TriangleTree(Immutable):
     Node i has the children 2i and 2i + 1, and the leaves share the sorted triangles equally.
     """
 
+    _triangles: Array
     _order: Array  # (C,) the cell at each place in the sorted order
     _corners: Array  # (C, 3, d) in that order
     _boxes: Array  # (2 leaves, 2, d) least and greatest coordinates
@@ -51,7 +54,8 @@ class TriangleTree(Immutable):
             while len(level):
                 boxes[len(level) : 2 * len(level), side] = level
                 level = bound(level[:-1:2], level[1::2])
-        self._set(_order=order, _corners=corners, _boxes=boxes, _axes=(0,) * corners.shape[2])
+        axes = (0,) * corners.shape[2]
+        self._set(_triangles=triangles, _order=order, _corners=corners, _boxes=boxes, _axes=axes)
 
     def closest(self, points: ArrayLike) -> Closest:
         """The closest point of the mesh to each of `points` (N, d)."""
@@ -93,10 +97,24 @@ class TriangleTree(Immutable):
         return float(distance)
 
     def _farthest(self, corners: Array, floor: float) -> Array:
-        found, runs = np.empty(len(corners)), -(-len(corners) // RUN)
-        tree = self._corners, self._boxes, self._axes
-        parallel(find_farthest, runs, corners, *tree, floor, found, grain=16)
-        return found
+        covered, tree = np.zeros(len(corners), np.bool_), (self._corners, self._boxes)
+        if len(self._axes) == 3:
+            runs = -(-len(corners) // RUN)
+            parallel(flag_covered, runs, corners, *tree, self._neighbors, floor, covered, grain=16)
+        rest, distances = corners[~covered], np.zeros(len(corners))
+        found, runs = np.empty(len(rest)), -(-len(rest) // RUN)
+        parallel(find_farthest, runs, rest, *tree, self._axes, floor, found, grain=4)
+        distances[~covered] = found
+        return distances
+
+    @derived
+    def _neighbors(self) -> Array:
+        """(C, 3) the place across each side, or -1 if there is none that is wound alike."""
+        triangles = self._triangles[self._order]
+        if (triangles == np.roll(triangles, 1, axis=1)).any():
+            return np.full(triangles.shape, -1, np.int32)
+        others, _, flips = SimplicialComplex(triangles)._adjacency
+        return np.where(flips, -1, others)
 
 
 def distance_between(first: Manifold, second: Manifold, *, sampled: bool = False) -> float:

@@ -66,12 +66,20 @@ def _agreeing(sources: Array, weights: Array, leaders: Array) -> Array:
 
 def _forced(mesh: Manifold, sides: Array, pinned: Array) -> Array:
     """(C,) whether a triangle's smallest angle is narrow, and between curves that meet there."""
+    if not pinned.any():
+        return np.zeros(len(sides), np.bool_)
     forced = between_curves(sides) & pinned & (mesh.angles < NARROW)
     return forced[np.arange(len(forced)), mesh.angles.argmin(axis=1)]
 
 
 def _parents(old: Manifold, curves: Curves, nearest: Array, homes: Array) -> Array:
     """The cell `nearest` to each new one, or its home where a curve parts the two."""
+    if len(curves.edges) == 0:
+        return np.where(
+            old.complex.component_labels[nearest] == old.complex.component_labels[homes],
+            nearest,
+            homes,
+        )
     cells, sides = np.nonzero(curves.sides == NONE)
     patches = joined_labels(len(old.simplices), cells, old.complex.neighbors[cells, sides])
     return np.where(patches[nearest] == patches[homes], nearest, homes)

@@ -55,7 +55,7 @@ def split(s: State, corner: int) -> bool:
         return False
     first, second, apex = s.vertices[a], s.vertices[b], s.vertices[header.vertices]
     apex.curve, apex.corner, apex.ease = curve, NONE, 1.0
-    apex.longest = (first.longest + second.longest) / 2
+    apex.longest, apex.block = (first.longest + second.longest) / 2, first.block
     apex.size, apex.detours = (first.size + second.size) / 2, max(first.detours, second.detours)
     if plan_split(s, a, b):
         for share in (0.5, 0.4, 0.6, 0.3, 0.7):

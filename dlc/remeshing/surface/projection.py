@@ -41,7 +41,7 @@ def _passing(p: Vector, q: Vector, a: Vector, b: Vector) -> tuple[Vector, float]
     return here, distance(here, there)
 
 
-@routine
+@inline
 def _onto_face(
     samples: Array, sides: Array, face: int, point: Vector
 ) -> tuple[Vector, float, float]:
@@ -54,7 +54,7 @@ def project(s: State, face: int, point: Vector) -> tuple[Vector, int]:
     """The point and the face where a descent towards `point` ends. It crosses no feature."""
     header = s.header[0]
     header.clock += 1
-    s.stack[0], s.faces[face].visit = face, header.clock
+    s.stack[0], s.visits[face] = face, header.clock
     count, best, least = 1, (point, face), inf
     while count:
         count -= 1
@@ -67,8 +67,8 @@ def project(s: State, face: int, point: Vector) -> tuple[Vector, int]:
         flat = dot3(xyz(s.faces[face]), xyz(s.faces[face])) == 0
         for k in range(3):
             weight, other = (1 - u - v, u, v)[k], s.sides[3 * face + k].across
-            if (flat or weight < 1e-12) and other != NONE and s.faces[other].visit != header.clock:
-                s.stack[count], s.faces[other].visit = other, header.clock
+            if (flat or weight < 1e-12) and other != NONE and s.visits[other] != header.clock:
+                s.stack[count], s.visits[other] = other, header.clock
                 count += 1
     return best
 
@@ -127,7 +127,7 @@ def trace(s: State, face: int, start: Vector, end: Vector) -> int:
     """
     header = s.header[0]
     header.clock += 1
-    s.stack[0], s.faces[face].visit = face, header.clock
+    s.stack[0], s.visits[face] = face, header.clock
     count = 1
     while count:
         count -= 1
@@ -137,13 +137,13 @@ def trace(s: State, face: int, start: Vector, end: Vector) -> int:
         least = inf
         for side in range(3 * face, 3 * face + 3):
             other = s.sides[side].across
-            if other == NONE or s.faces[other].visit == header.clock:
+            if other == NONE or s.visits[other] == header.clock:
                 continue
             left, right = others(side)
             p, q = s.samples[s.sides[left].sample], s.samples[s.sides[right].sample]
             crossing, gap = _passing(xyz(p), xyz(q), start, end)
             if gap <= _reach(s, face, other):
-                s.stack[count], s.faces[other].visit = other, header.clock
+                s.stack[count], s.visits[other] = other, header.clock
                 detour = distance(crossing, end) + 2 * gap
                 if detour > least:  # the likeliest way on stays on top
                     s.stack[count], s.stack[count - 1] = s.stack[count - 1], other
@@ -180,6 +180,6 @@ def follows_curve(s: State, first: float, second: float, a: Vector, b: Vector, m
     for link in range(int(min(first, second)) + 1, int(max(first, second)) + 1):
         sample = s.samples[s.chain[link].sample]
         gap = distance(onto_segment(xyz(sample), a, b)[0], xyz(sample))
-        if gap > min(most, s.header[0].tolerance * sample.share):
+        if gap > min(most, s.header[0].tolerance * sample.least_share):
             return False
     return True

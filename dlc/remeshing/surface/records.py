@@ -26,9 +26,9 @@ def _record(floats: str, integers: str) -> np.dtype:
 # The input: its vertices, its triangles with their unit normals, their corners with the face across
 # the opposite edge unless that is a feature, and the vertices of all its curves in one chain. A
 # curve is named by its first link, which knows the last, and whether its edge is `locked` whole.
-# A `share` is the part of the tolerance that applies there. `owner` and `visit` are scratch.
-SAMPLE = _record("x y z share", "next owner")
-FACE = _record("x y z share", "visit")
+# A `share` is the part of the tolerance that applies in a face. An `owner` is scratch.
+SAMPLE = _record("x y z least_share", "next owner")
+FACE = _record("x y z share", "")
 SIDE = _record("", "sample across")
 LINK = _record("", "sample last locked")
 
@@ -38,8 +38,11 @@ LINK = _record("", "sample last locked")
 # Under the guard it lodges in a `leaf`, before the `next`. No edge of a vertex is to be longer than
 # its `longest`.
 # `changed` and `merged` are the numbers of sweeps; a vertex's `mark` and `home` are scratch.
+# `block` and `seam` are as in `blocks`.
 # `detours` counts the splits at or before a vertex that were made for want of the right one.
-VERTEX = _record("x y z size longest along ease", "curve corner mark home changed merged detours")
+VERTEX = _record(
+    "x y z size longest along ease", "curve corner mark home changed merged detours block seam"
+)
 CORNER = _record("", "vertex home curve next")
 TRIANGLE = _record("quality", "sample leaf next")
 
@@ -69,7 +72,8 @@ class State(NamedTuple):
     triangles: Array
     olds: Array  # the triangles that the operation in hand would remove,
     news: Array  # and those that it would make
-    stack: Array
+    stack: Array  # of faces, on a walk over the input
+    visits: Array  # when each face was last visited
     boxes: Array  # the guard's tree, as in a `TriangleTree`; empty if there is no guard
     lodgers: Array  # the first triangle in each of its leaves
     header: Array  # of one record

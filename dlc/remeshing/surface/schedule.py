@@ -1,6 +1,5 @@
 """Remeshing a surface: a try, the checks of its result, and what another try does differently."""
 
-from functools import partial
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from dlc._notices import notify
 from dlc.errors import SolveError
 from dlc.geometry.closest.kernels import SLACK
 from dlc.geometry.closest.triangles import TriangleTree
-from dlc.geometry.crossings import crossing_cells
+from dlc.geometry.crossings import crossing_triangles, crossings_among
 from dlc.remeshing.harm import new_crossings, notify_crossings, place_of
 from dlc.remeshing.request import COUNT_SLACK, Remeshed, Request
 from dlc.remeshing.sizes import mesh_curvatures
@@ -30,6 +29,7 @@ class _Tries:
     """What is known of the input, and what earlier tries have taught.
 
     Attributes:
+        crossed: (C,) the input's cells that cross.
         held: (C,) the cells that keep their edges, since the result strayed there.
         guarded: whether each operation is checked for crossings.
         shares: (C,) of the tolerance; None if they follow a tolerance that is yet to be found.
@@ -39,10 +39,20 @@ class _Tries:
         self.request, mesh, unit = request, request.mesh, request.unit
         self.held, self.guarded = np.zeros(len(mesh.simplices), np.bool_), False
         self.features = features = Features(mesh, crease_angle=request.crease_angle)
-        self.tree, self.parts = (
-            TriangleTree(unit, mesh.complex.oriented_simplices),
-            Parts(mesh, unit),
-        )
+        _ = mesh.complex.oriented_simplices, mesh.degenerate  # which both threads need
+
+        def survey() -> None:
+            self.tree = TriangleTree(unit, mesh.complex.oriented_simplices)
+            self.parts, self.crossed = Parts(mesh, unit), crossing_triangles(self.tree)
+            if (
+                self.crossed.any()
+            ):  # scaling rounds the points, so they are asked as they were given
+                suspects, ignored = self.crossed, mesh.degenerate
+                self.crossed = crossings_among(
+                    mesh._chart, mesh.complex, ignored=ignored, suspects=suspects
+                )
+
+        together(lambda job: job(), [(lambda: features.edges,), (survey,)])
         self._curvatures = mesh_curvatures(unit, mesh.simplices, features.edges[features.sides])
         self.shares = None if request.cells else self._shares_of(request.tolerance)
 
@@ -77,7 +87,7 @@ class _Tries:
         shares = self._shares_of(tolerance) if self.shares is None else self.shares
         length = tolerance * request.diagonal
         curves = kept_curves(self.features, length, self.held, request.kept_facets)
-        return Workspace(request, curves, shares, tolerance, guarded=self.guarded)
+        return Workspace(request, self.tree, curves, shares, tolerance, guarded=self.guarded)
 
 
 def remesh_surface(request: Request) -> Remeshed:
@@ -90,10 +100,7 @@ def remesh_surface(request: Request) -> Remeshed:
     """
     tries, tolerance = _Tries(request), request.tolerance
     margins, tightenings = list(_MARGINS), 0
-    work, crossed = together(
-        lambda job: job(),
-        [(partial(tries.run, margins[0]),), (partial(crossing_cells, request.mesh),)],
-    )
+    work, crossed = tries.run(margins[0]), tries.crossed
     while True:
         _, points, triangles, corners = work.living()
         new, homes = TriangleTree(points, triangles), corners["home"][:, 0] % len(crossed)

@@ -14,6 +14,7 @@ EARLY = 0.85  # and the share that shaping may use; the rest leaves mending room
 _FAIR = radians(28)  # the angle that a collapse must leave, once the number of cells has settled
 _ROUGH = radians(18)  # and before
 _MOST_ROUNDS, _SETTLING, _MOST_MENDS, _MOST_TRIMS = 60, 3, 150, 12
+_BULK = 0.25  # collapses for each cell that is left
 _MOST_ADDED = 500_000  # by mending, beyond as many cells again
 
 
@@ -24,6 +25,9 @@ def shape(work: Workspace, tolerance: float, tell: Callable[[str], None]) -> Non
         work.sweep(FLIP)
         work.set_sizes(SAG * tolerance)
         changes = work.sweep(COLLAPSE, sin(_FAIR if settled else _ROUGH))
+        while changes > _BULK * work.cells:  # far too fine as yet, so shapes can wait
+            work.sweep(FLIP)
+            changes = work.sweep(COLLAPSE, sin(_ROUGH))
         changes += work.sweep(SPLIT)
         work.sweep(FLIP)
         work.sweep(RELAX)

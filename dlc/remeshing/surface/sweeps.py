@@ -2,7 +2,9 @@
 
 from math import inf, radians, sin
 
+from dlc._arrays import Array
 from dlc._kernels import kernel, routine
+from dlc.remeshing.surface.by_reference import reference_to
 from dlc.remeshing.surface.operations import (
     BAD,
     collapse,
@@ -154,16 +156,25 @@ def _improve(s: State, sweep: int, triangle: int, enough: float) -> bool:
 
 
 @kernel
-def run_sweep(s: State, sweep: int, start: int, stop: int, enough: float) -> int:
-    """Visit a range of triangles, or of vertices for RELAX, and count the changes.
+def run_sweep(state: State, sweep: int, items: Array, enough: float, in_block: bool) -> int:
+    """Visit some triangles, or vertices for RELAX, and count the changes.
 
     A visit adds at most one vertex, and is skipped if there may be no room for its triangles.
-    `enough` is the quality that a collapse must leave, unless it is a gain.
+    `enough` is the quality that a collapse must leave, unless it is a gain. `in_block` keeps off
+    the seam, which a triangle's record may have come to touch since the items were listed.
     """
+    return _visit(reference_to(state), sweep, items, enough, in_block)
+
+
+@routine
+def _visit(s: State, sweep: int, items: Array, enough: float, in_block: bool) -> int:
     header, changes = s.header[0], 0
-    for i in range(start, stop):
+    for i in items:
         if sweep == RELAX:
-            changes += s.vertices[i].corner != NONE and relax(s, i)
+            changes += relax(s, i)
         elif s.triangles[i].quality >= 0 and header.triangles + CAVITY < len(s.triangles):
-            changes += _improve(s, sweep, i, enough)
+            seam = 0
+            for corner in range(3 * i, 3 * i + 3 * in_block):
+                seam |= s.vertices[s.corners[corner].vertex].seam
+            changes += not seam and _improve(s, sweep, i, enough)
     return changes

@@ -140,7 +140,7 @@ def _is_upright(s: State, i: int) -> bool:
 def _nearest_new(s: State, sample: int, guess: int) -> int:
     """The new triangle that is to answer for a sample, or NONE if all are too far."""
     header, point = s.header[0], xyz(s.samples[sample])
-    best, least = NONE, header.tolerance * s.samples[sample].share
+    best, least = NONE, header.tolerance * s.samples[sample].least_share
     for turn in range(guess, guess + header.news):
         i = turn - header.news if turn >= header.news else turn
         left, right = s.vertices[s.news[i].left], s.vertices[s.news[i].right]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dlc._arrays import Array
+from dlc._kernels import kernel, parallel
 from dlc.errors import DomainError
 from dlc.geometry.closest.triangles import TriangleTree, weights_in
 from dlc.geometry.manifold import Manifold
@@ -10,12 +11,14 @@ from dlc.geometry.vector_arrays import dots, norms
 from dlc.remeshing.request import MOST_CELLS, Request
 from dlc.remeshing.sizes import FINEST, chord_sizes, facet_widths, graded, mesh_curvatures
 from dlc.remeshing.surface import records
+from dlc.remeshing.surface.blocks import BLOCKS, find_seam, vertex_blocks
 from dlc.remeshing.surface.curves import NARROW, Curves, between_curves, wedges
 from dlc.remeshing.surface.records import CAVITY, FIXED, NONE, State
 from dlc.remeshing.surface.retriangulation import GOOD
-from dlc.remeshing.surface.sweeps import LONG, RELAX, run_sweep
+from dlc.remeshing.surface.sweeps import COLLAPSE, FLIP, LONG, MEND, RELAX, SPLIT, run_sweep
 
 _BATCH = 20_000  # visits between returns to Python, where Ctrl-C is heard
+_DIVIDED = 3000, 100_000  # cells above which sweeps go by two blocks, and by all
 _THINNEST = 1e-4  # a strip between curves that is narrower than this keeps its slivers
 _STALE = 0.3  # changes for each cell, after which the guard's tree is built again
 _GRADINGS = 4  # sweeps along the edges, which carry a small size a few edges far
@@ -25,19 +28,27 @@ class Workspace:
     """A surface being remeshed, in the request's unit coordinates.
 
     Args:
+        tree: of the input.
         shares: (C,) the share of the `tolerance` that holds in each of the input's cells.
         guarded: whether to check each operation for crossings.
     """
 
     def __init__(
-        self, request: Request, curves: Curves, shares: Array, tolerance: float, *, guarded: bool
+        self,
+        request: Request,
+        tree: TriangleTree,
+        curves: Curves,
+        shares: Array,
+        tolerance: float,
+        *,
+        guarded: bool,
     ) -> None:
         mesh, points = request.mesh, request.unit
         self.unit, self.curves, self._request, self._shares = points, curves, request, shares
         self._guarded, self._changes = guarded, np.inf
         self.largest = 1.0  # the size that a flat place gets
         self._last: dict[tuple[int, float, int], int] = {}  # when each kind of sweep last ran
-        self._winding = np.where(mesh.complex.orientation[:, None] > 0, [0, 1, 2], [0, 2, 1])
+        self._turned = np.flatnonzero(mesh.complex.orientation < 0)
         cells = mesh.complex.oriented_simplices
         self._least = FINEST * facet_widths(points, cells)[cells].mean(axis=1)
         self._spans = np.zeros(len(points))  # the longest locked edge at each vertex
@@ -47,23 +58,29 @@ class Workspace:
         faces, sides = self._faces(mesh, points, labels)
         faces["share"] = np.resize(shares, len(faces))
         vertices = _vertices(mesh, curves, points)
+        firsts = np.full(len(points), NONE)
         corners = _records(
             records.CORNER,
             vertex=cells.ravel(),
             home=np.arange(cells.size) // 3,
             curve=labels.ravel(),
-            next=_link(cells.ravel(), vertices["corner"]),
+            next=_link(cells.ravel().astype(np.int64), firsts),
         )
-        forced = between_curves(labels)
-        sines = np.sin(self._wound(mesh.angles)) * np.where(forced, vertices["ease"][cells], 1)
+        vertices["corner"] = firsts
+        sines = np.sin(mesh.angles)
+        if len(curves.edges):
+            sines *= np.where(between_curves(curves.sides), vertices["ease"][mesh.simplices], 1)
         triangles = _records(records.TRIANGLE, quality=np.abs(sines).min(axis=1), sample=NONE)
         owners = np.where(mesh.complex.used, vertices["corner"] // 3, len(cells))
         heads = np.full(len(cells) + 1, NONE)
         least = np.ones(len(points))
         np.minimum.at(least, cells.ravel(), np.repeat(shares, 3))
-        samples = _records(records.SAMPLE, points, share=least, next=_link(owners, heads))
+        samples = _records(records.SAMPLE, points, least_share=least, next=_link(owners, heads))
         triangles["sample"] = heads[:-1]
         lasts = np.searchsorted(curves.firsts, curves.firsts, side="right") - 1
+        self._scratch = [_scratch(len(faces)) for _ in range(BLOCKS)]
+        self._rows = [(np.empty(0, np.int64), 0)] * 2
+        vertices["block"] = vertex_blocks(cells, tree._order, len(points))
         self.state = State(
             samples=samples,
             faces=faces,
@@ -72,9 +89,7 @@ class Workspace:
             vertices=vertices,
             corners=corners,
             triangles=triangles,
-            olds=np.zeros(CAVITY + 1, np.int64),
-            news=np.zeros(CAVITY + 1, records.TRIAL),
-            stack=np.zeros(len(faces), np.int64),
+            **self._scratch[0],
             boxes=np.empty((0, 2, 3)),
             lodgers=np.empty(0, np.int64),
             header=np.zeros(1, records.HEADER),
@@ -98,14 +113,16 @@ class Workspace:
 
     def living(self) -> tuple[Array, Array, Array, Array]:
         """The living vertices (V,), their points (V, 3), triangles (C, 3) and corner records."""
-        count = self.header["triangles"]
-        alive = self.state.triangles["quality"][:count] >= 0
-        plain = self.state.corners[: 3 * count].view(np.int64)  # records are slow to copy
-        corners = plain.reshape(count, -1).compress(alive, axis=0).view(records.CORNER)
-        used = self.state.vertices["corner"][: self.header["vertices"]] != NONE
-        rows = np.flatnonzero(used)
-        points = np.column_stack([self.state.vertices[axis][rows] for axis in "xyz"])
-        return rows, points, (np.cumsum(used) - 1)[corners["vertex"]], corners
+        rows, alive = self._living(at_vertices=True), self._living(at_vertices=False)
+        # Records are slow to copy, so they are read as plain numbers.
+        plain = self.state.corners.view(np.int64).reshape(len(self.state.triangles), -1)
+        corners = plain.take(alive, axis=0).view(records.CORNER)
+        points = self.state.vertices.view(np.float64).reshape(len(self.state.vertices), -1)[
+            rows, :3
+        ]
+        numbers = np.empty(len(self.state.vertices), np.int64)
+        numbers[rows] = np.arange(len(rows))
+        return rows, points, numbers[corners["vertex"]], corners
 
     def has_long_edges(self, *, roughly: bool = False) -> bool:
         """Whether an edge is longer than is allowed where its ends are now. `roughly` allows for
@@ -167,21 +184,57 @@ class Workspace:
         self.header["sweeps"] += 1
         key = sweep, self.header["tolerance"], self.header["young"]
         self.header["since"], self._last[key] = self._last.get(key, 0), self.header["sweeps"]
-        count, changes = int(self.header["vertices" if sweep == RELAX else "triangles"]), 0
-        for start in range(0, count, _BATCH):
-            stop = min(start + _BATCH, count)
-            self._reserve(stop - start)
+        items, changes = self._living(at_vertices=sweep == RELAX), 0
+        apart = sweep in (FLIP, RELAX) or (sweep == COLLAPSE and not self.header["fewest"])
+        if apart and not self._guarded and self.cells > _DIVIDED[0]:
+            changes, items = self._sweep_blocks(sweep, items, enough)
+        for start in range(0, len(items), _BATCH):
+            batch = items[start : start + _BATCH]
+            self._reserve(len(batch) * (sweep in (SPLIT, MEND)))
             if self._guarded and self._changes > _STALE * self.cells:
                 self._build_guard()
-            made = run_sweep(self.state, sweep, start, stop, enough)
+            made = run_sweep(self.state, sweep, batch, enough, False)
             changes, self._changes = changes + made, self._changes + made
         if self.cells >= 2 * MOST_CELLS:
             raise DomainError(f"the mesh that is asked for would take over {MOST_CELLS:,} cells")
         return changes
 
+    def _sweep_blocks(self, sweep: int, items: Array, enough: float) -> tuple[int, Array]:
+        """Sweep the blocks in threads. Returns the changes, and the items that are on the seam."""
+        self._reserve(0)
+        count = BLOCKS if self.cells > _DIVIDED[1] else 2
+        alive = self._living(at_vertices=False) if sweep == RELAX else items
+        blocks = find_seam(self.state, alive, BLOCKS // count, items, sweep == RELAX)
+        headers = np.tile(self.state.header, count)
+
+        def run(start: int, stop: int) -> int:
+            changes = 0
+            for block in range(start, stop):
+                own = self.state._replace(header=self.state.header.copy(), **self._scratch[block])
+                changes += run_sweep(own, sweep, items[blocks == block], enough, True)
+                headers[block] = own.header[0]
+            return changes
+
+        changes = sum(parallel(run, count, grain=1))
+        self.header["clock"] = headers["clock"].max()
+        self.header["cells"] += (headers["cells"] - self.cells).sum()
+        return changes, items[blocks < 0]
+
+    def _living(self, *, at_vertices: bool) -> Array:
+        """The rows of the living vertices or triangles. A record that dies is never used again."""
+        rows, known = self._rows[at_vertices]
+        count = int(self.header["vertices" if at_vertices else "triangles"])
+        rows = np.append(rows, np.arange(known, count))
+        if at_vertices:
+            rows = rows[self.state.vertices["corner"][rows] != NONE]
+        else:
+            rows = rows[self.state.triangles["quality"][rows] >= 0]
+        self._rows[at_vertices] = rows, count
+        return rows
+
     def _build_guard(self) -> None:
         tree, triangles = TriangleTree(*self.living()[1:3]), self.state.triangles
-        alive = np.flatnonzero(triangles["quality"][: self.header["triangles"]] >= 0)[tree._order]
+        alive = self._living(at_vertices=False)[tree._order]
         count = len(tree._boxes) // 2
         leaves = count + ((np.arange(len(alive)) + 1) * count - 1) // len(alive)
         lodgers = np.full(2 * count, NONE)
@@ -201,7 +254,9 @@ class Workspace:
         )
 
     def _wound(self, at_corners: Array) -> Array:
-        return np.take_along_axis(at_corners, self._winding, axis=1)
+        at_corners = at_corners.copy()
+        at_corners[self._turned, 1:] = at_corners[self._turned, :0:-1]
+        return at_corners
 
     def _faces(self, mesh: Manifold, points: Array, labels: Array) -> tuple[Array, Array]:
         """The input's faces and sides. A one-sided surface has each face twice, once each way."""
@@ -221,8 +276,20 @@ class Workspace:
         )
 
 
+def _scratch(faces: int) -> dict[str, Array]:
+    """The parts of a `State` that each thread needs for itself."""
+    return {
+        "olds": np.zeros(CAVITY + 1, np.int64),
+        "news": np.zeros(CAVITY + 1, records.TRIAL),
+        "stack": np.zeros(faces, np.int64),
+        "visits": np.zeros(faces, np.int64),
+    }
+
+
 def _vertices(mesh: Manifold, curves: Curves, points: Array) -> Array:
     vertices = _records(records.VERTEX, points, ease=1, curve=NONE, corner=NONE)
+    if not curves.fixed.any():
+        return vertices
     angles = wedges(mesh, curves)[1]
     narrow = angles < NARROW
     eases = GOOD / np.maximum(np.sin(angles[narrow]), 1e-9)
@@ -242,13 +309,12 @@ def _records(kind: np.dtype, points: Array | None = None, **fields: Array | int)
     return records
 
 
+@kernel
 def _link(owners: Array, heads: Array) -> Array:
     """Thread each owner's items into a list: set `heads`, and return each item's successor."""
-    order = np.argsort(owners, kind="stable")
-    firsts = np.diff(owners[order], prepend=-1) > 0
-    heads[owners[order[firsts]]] = order[firsts]
     successors = np.empty(len(owners), np.int64)
-    successors[order] = np.roll(np.where(firsts, NONE, order), -1)
+    for item in range(len(owners) - 1, -1, -1):
+        successors[item], heads[owners[item]] = heads[owners[item]], item
     return successors
 
 
