@@ -51,9 +51,9 @@ def with_stored_metric(mesh: Manifold) -> Manifold:
     data = replace(mesh.data, point=point, cell=cell)
     mesh = mesh.with_data(data)
     if at_vertices is not None:
-        mesh = _measured(mesh, TENSORS, at_vertices, "vertices", reconcile=True)
+        mesh = _measured(mesh, *_tensors(mesh, TENSORS, at_vertices), "vertices", reconcile=True)
     elif in_cells is not None:
-        mesh = _measured(mesh, TENSORS, in_cells, "cells", reconcile=True)
+        mesh = _measured(mesh, *_tensors(mesh, TENSORS, in_cells), "cells", reconcile=True)
     elif lengths is not None:
         matched = _edge_lengths(mesh.complex, lengths)
         mesh = Manifold._assemble(mesh.complex, points=mesh.points, lengths=matched, data=data)
@@ -71,6 +71,19 @@ def _edge_lengths(complex: SimplicialComplex, in_cells: Array) -> Array:
 
 def with_metric_field(mesh: Manifold, name: str, reconcile: bool) -> Manifold:
     """The mesh measured by the tensors in one of its point or cell arrays."""
+    return _measured(mesh, *metric_tensors(mesh, name), reconcile=reconcile)
+
+
+def _measured(
+    mesh: Manifold, points: Array, tensors: Array, on: Place, *, reconcile: bool
+) -> Manifold:
+    return Manifold.from_metric(
+        points, mesh.simplices, tensors, on=on, reconcile=reconcile, data=mesh.data
+    )
+
+
+def metric_tensors(mesh: Manifold, name: str) -> tuple[Array, Array, Place]:
+    """The points (V, d) that a field's tensors act on, the tensors (N, d, d), and their place."""
     places: dict[Place, Mapping[str, Array]] = {
         "vertices": mesh.data.point,
         "cells": mesh.data.cell,
@@ -83,7 +96,7 @@ def with_metric_field(mesh: Manifold, name: str, reconcile: bool) -> Manifold:
             values = arrays[name] if name in arrays else np.column_stack(columns)
             if name.partition(".")[0] == "sol" and values.size == len(values):
                 values = _from_sizes(mesh, name, values.ravel())
-            return _measured(mesh, name, values, on, reconcile=reconcile)
+            return *_tensors(mesh, name, values), on
     fields = ", ".join(repr(field) for arrays in places.values() for field in arrays) or "none"
     raise MetricError(f"no point or cell field is called {name!r}; the fields are: {fields}")
 
@@ -97,7 +110,7 @@ def _from_sizes(mesh: Manifold, name: str, sizes: Array) -> Array:
     return np.eye(d) / np.square(sizes, dtype=np.float64)[:, None, None]
 
 
-def _measured(mesh: Manifold, name: str, values: Array, on: Place, *, reconcile: bool) -> Manifold:
+def _tensors(mesh: Manifold, name: str, values: Array) -> tuple[Array, Array]:
     if mesh.points is None:
         raise MetricError("an abstract mesh has no coordinates for metric tensors to act on")
     points, flat = mesh.points, values.reshape(len(values), -1)
@@ -116,9 +129,7 @@ def _measured(mesh: Manifold, name: str, values: Array, on: Place, *, reconcile:
             f"the field {name!r} is no metric: tensors on points with {d} coordinates have "
             f"{d * d} components{symmetric}, and it has {width}"
         )
-    return Manifold.from_metric(
-        points, mesh.simplices, tensors[:, :d, :d], on=on, reconcile=reconcile, data=mesh.data
-    )
+    return points, tensors[:, :d, :d]
 
 
 def _only_xy(flat: Array) -> bool:

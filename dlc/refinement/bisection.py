@@ -135,13 +135,18 @@ def bisect(
 
     Args:
         inputs: the simplices of the input mesh.
-        lengths: for triangles, (C, 3) lengths in the order 01, 02, 12 of corners.
+        lengths: for triangles, (C, 3) lengths in the order 01, 02, 12 of corners. An edge whose
+            length is negated goes before all that are not.
     """
     count, known, room = len(cells.roots), len(vertices.homes), limit - len(cells.roots)
     before = cells.generations
     cells = Cells(*(_with_room(array, room) for array in cells))
     vertices = Vertices(*(_with_room(array, room) for array in vertices))
-    squares = np.empty((0, 3)) if lengths is None else _with_room(lengths[:, ::-1] ** 2, room)
+    squares = (
+        np.empty((0, 3))
+        if lengths is None
+        else _with_room((lengths * np.abs(lengths))[:, ::-1], room)
+    )
     previous = _with_room(np.arange(count, dtype=np.int32), room)
     ends, stack = np.empty((room, 2), np.int32), np.empty(limit, np.int32)
     stars = _Stars.of(cells.simplices, count, known + room)
@@ -295,9 +300,9 @@ def _refinement_edge(cells: Cells, squares: Array, cell: int) -> tuple[int, int]
     for k in range(1, 3):
         # Two sides share a vertex, and the side opposite the greater of the others is the older.
         newer = cells.simplices[cell, k] > cells.simplices[cell, best]
-        if squares[cell, k] > squares[cell, best] or (
-            squares[cell, k] == squares[cell, best] and newer
-        ):
+        here, there = squares[cell, k], squares[cell, best]
+        longer = abs(here) > abs(there) or (here == there and newer)
+        if longer if (here < 0) == (there < 0) else here < 0:
             best = k
     return int(best == 0), 2 - int(best == 2)
 
@@ -379,8 +384,8 @@ def _split_cell(
     cells.generations[new] = cells.generations[old] = cells.generations[old] + 1
     if len(squares):
         apex = 3 - at_a - at_b
-        half, to_a, to_b = squares[old, apex] / 4, squares[old, at_b], squares[old, at_a]
-        median = max((to_a + to_b) / 2 - half, 0.0)  # Apollonius
+        half, to_a, to_b = abs(squares[old, apex]) / 4, squares[old, at_b], squares[old, at_a]
+        median = max((abs(to_a) + abs(to_b)) / 2 - half, 0.0)  # Apollonius
         squares[old, apex], squares[old, at_a] = half, median
         squares[new, apex], squares[new, at_a], squares[new, at_b] = half, to_b, median
     else:

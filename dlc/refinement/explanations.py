@@ -52,6 +52,8 @@ def why_stopped(
     quantity, worst = QUANTITIES.get(marker.name, "indicator"), marker.values.max()
     has_corners = state.surface is not None and len(state.surface.corners) > 0
     apart = " away from corners" if marker.name == "curvature" and has_corners else ""
+    if marker.name == "curvature" and _is_noisy(state):
+        apart = " beneath the noise"
     left = f"the largest {quantity}{apart} is {worst:.3g}"
     if stop == "tolerance":
         return f"the tolerance of {tolerance:g} is met: {left}"
@@ -71,6 +73,15 @@ def notify_caveats(state: Subdivision) -> None:
     """Say where the result is not all that was asked for."""
     _notify_held_back(state)
     _notify_twins(state)
+    if _is_noisy(state) and state.surface is not None:
+        notify(
+            f"the input has noise or steps of about {state.surface.noise:.2g}, which refining "
+            "neither follows nor removes; `remesh` with a wider tolerance removes them"
+        )
+
+
+def _is_noisy(state: Subdivision) -> bool:
+    return state.surface is not None and state.surface.curvatures is not None
 
 
 def _notify_twins(state: Subdivision) -> None:

@@ -12,7 +12,7 @@ from dlc.geometry.manifold import Manifold
 from dlc.topology.complex import SimplicialComplex
 
 _HEADROOM = 0.9  # the share of the largest deficit up to which another may rise
-_ROUND_OFF = 1e-10
+ROUND_OFF = 1e-10
 
 
 class Guards(NamedTuple):
@@ -27,12 +27,17 @@ class Guards(NamedTuple):
     deficits: bool = False
 
 
+def free_deficits(mesh: Manifold, corners: Array) -> Array:
+    """(V,) the |deficit| at each vertex of a surface, and 0 at its `corners`."""
+    deficits = np.abs(mesh._angle_sums.deficit)
+    deficits[corners] = 0
+    return deficits
+
+
 def deficit_ceilings(before: Manifold, count: int, corners: Array) -> Array:
     """(count,) the greatest |deficit| that each vertex of a subdivision of `before` may have."""
-    deficits = np.zeros(count)
-    deficits[: before.vertex_count] = np.abs(before._angle_sums.deficit)
-    deficits[corners] = 0
-    ceilings = np.maximum(deficits, _HEADROOM * deficits.max()) + _ROUND_OFF
+    deficits = np.pad(free_deficits(before, corners), (0, count - before.vertex_count))
+    ceilings = np.maximum(deficits, _HEADROOM * deficits.max()) + ROUND_OFF
     ceilings[corners] = np.inf
     return ceilings
 

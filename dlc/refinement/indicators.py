@@ -1,6 +1,7 @@
 """How much each cell needs refining."""
 
 from collections.abc import Callable
+from math import sqrt
 from typing import Literal
 
 import numpy as np
@@ -40,10 +41,20 @@ def cell_deficits(state: Subdivision) -> tuple[Array, Array]:
     """(C,) the greatest |deficit| at each cell's hinges but for corners, and its share of that.
 
     Of the cells round a hinge the largest has the whole deficit for its share, and the others in
-    proportion to their longest edge squared: halving a small neighbour would mend little.
+    proportion to their longest edge squared: halving a small neighbour would mend little. On a
+    noisy surface both are the deficit that cells so long would have without the noise.
     """
-    mesh = state.mesh
+    mesh, surface = state.mesh, state.surface
     assert mesh is not None
+    if surface is not None and surface.curvatures is not None and mesh.embedded:
+        # The dual cell of a vertex is two triangles.
+        greatest = (
+            surface.curvatures[state.cells.roots]
+            * (state.cell_lengths**2).mean(axis=1)
+            * sqrt(3)
+            / 2
+        )
+        return greatest, greatest.copy()
     deficits = np.abs(mesh._angle_sums.deficit)
     if state.surface is not None:
         deficits[state.surface.corners] = 0

@@ -13,12 +13,16 @@ from dlc.refinement.indicators import (
     with_missed,
 )
 from dlc.refinement.subdivision import Subdivision, chart_lengths
+from dlc.topology.complex import find_rows
+from dlc.topology.faces import local_faces
 
 _ROUND_OFF = 1e-9  # a deficit, or a distance against the diagonal, that counts as none
 _FINEST = 1e-10  # of an edge against the coordinates, below which they cannot tell its ends apart
 _MOST_HALVINGS = 40  # of an edge; barycentric coordinates stay exact
 _PATIENCE = 4  # halvings of a cell's edges within which a value must halve, or be a singularity's
+_NARROWING = 3  # and the factor by which its shortest edge must have shrunk by then
 _OVERSHOOT = 2  # cells that halving and conformity make, for each that a value calls for
+_SAGGING = 0.25  # the share of the greatest sag that one cut leaves
 _RANKS = 32  # priorities that are told apart within a factor of two
 
 
@@ -44,6 +48,7 @@ class Marker:
             self._plane[start.surface.plane] = True
         self._previous, self._stale = np.arange(count), np.ones(count, np.bool_)
         self._anchors, self._anchored = np.zeros(count), np.zeros(count, np.int32)
+        self._widths = np.full(count, np.inf)
         self._resolved, self._distances = np.zeros(count, np.bool_), np.zeros(count)
         self.values = self._urgencies = np.zeros(count)
         self.futile = np.zeros(count, np.bool_)
@@ -93,6 +98,24 @@ class Marker:
             cells, ranks = cells[affordable], ranks[affordable]
         return cells[np.argsort(ranks, kind="stable")]
 
+    def first_cuts(self, state: Subdivision) -> Array | None:
+        """(C, 3) the edges of triangles that are to be cut before any other, if there are such.
+
+        They are a part's own edges that are farthest from its surface. A cylinder comes as slivers
+        whose short edges cross the curve, and cutting the longest edge would spend the budget
+        before it reached them.
+        """
+        source = state.source
+        sags = state.surface.sags if self.name == "distance" and state.surface else None
+        if sags is None or not sags.any():
+            return None
+        ends = state.cells.simplices[:, local_faces(2, 1)]
+        first = (ends < source.vertex_count).all(axis=2)
+        first[first] = (
+            sags[find_rows(source.edges, np.sort(ends[first], axis=1))] > _SAGGING * sags.max()
+        )
+        return first
+
     def _evaluate(self, state: Subdivision, previous: Array, changed: Array) -> Array:
         if self.name == "size":
             return row_maxima(state.cell_lengths)
@@ -106,12 +129,16 @@ class Marker:
         return checked_indicator(self._criterion, state.source)[state.cells.roots]
 
     def _stalled(self, state: Subdivision, previous: Array) -> Array:
-        """(C,) whether a value has stood still while its cell shrank, as it does at a corner."""
+        """(C,) whether a value has stood still while its cell shrank, as it does at a corner. A
+        sliver is cut many times before its short edge is, and has not shrunk until then."""
         anchors, generations = self._anchors[previous], state.cells.generations
         moved = (self.values < anchors / 2) | (self.values > 2 * anchors)
+        widths = -row_maxima(-state.cell_lengths)
         self._anchors = np.where(moved, self.values, anchors)
         self._anchored = np.where(moved, generations, self._anchored[previous])
-        return generations - self._anchored >= _PATIENCE * state.source.dimension
+        self._widths = np.where(moved, widths, self._widths[previous])
+        long_enough = generations - self._anchored >= _PATIENCE * state.source.dimension
+        return long_enough & (_NARROWING * widths <= self._widths)
 
     def _out_of_reach(self, state: Subdivision) -> Array:
         """(C,) whether a cell has become small beside its distance, and still has not got there."""

@@ -12,7 +12,7 @@ from dlc.errors import DomainError
 from dlc.geometry.crossings import can_cross, crossing_cells, notify_given_crossings
 from dlc.geometry.manifold import Manifold, require_manifold
 from dlc.refinement.explanations import QUANTITIES, Stop, notify_caveats, why_pointless, why_stopped
-from dlc.refinement.guards import Guards
+from dlc.refinement.guards import ROUND_OFF, Guards, free_deficits
 from dlc.refinement.indicators import Criterion
 from dlc.refinement.marking import Marker
 from dlc.refinement.subdivision import Subdivision
@@ -112,7 +112,10 @@ def refine(
 
     start = Subdivision.of(mesh, choose_surface(mesh, surface, crease_angle, flat))
     crossed = crossing_cells(mesh) if start.surface is not None and can_cross(mesh) else None
-    for guards in _tries(start, criterion, crossed):
+    # Few meshes come to harm, so a run has no guards until one has ended in it. But a caller's
+    # indicator, which may be a whole solver, runs only once.
+    guards = Guards(None if isinstance(criterion, str) else crossed)
+    while True:
         state, rounds = replace(start, guards=guards), 0
         marker = Marker(criterion, state)
         marker.measure(state)
@@ -121,9 +124,7 @@ def refine(
             break
         state, rounds, stop = _run(state, marker, tolerance, budget, max_rounds, progress)
         reason = why_stopped(state, marker, stop, tolerance, budget, rounds)
-        if crossed is None or guards.crossed is not None or state.points is None:
-            break
-        if len(state.crossings(crossed, state.points)) == 0:
+        if (guards := _more_guards(state, marker.name, crossed)) is state.guards:
             break
     if crossed is not None:
         notify_given_crossings(crossed)
@@ -139,15 +140,24 @@ def refine(
     return Refinement(finer, parents, state.prolongation, stop, reason, values, rounds, state)
 
 
-def _tries(start: Subdivision, criterion: Criterion, crossed: Array | None) -> list[Guards]:
-    """The guards of each run that may be needed. Few meshes come to cross, so the first run does
-    not look until it has ended; but a caller's indicator, which may be a solver, runs once."""
-    mesh, named = start.source, isinstance(criterion, str)
-    fitted = start.surface is not None and start.surface.fitted
-    deficits = (
-        named and criterion == "curvature" and fitted and mesh.embedded and mesh.dimension == 2
-    )
-    return [Guards(None, deficits)] * named + [Guards(crossed, deficits)]
+def _more_guards(state: Subdivision, criterion: str, crossed: Array | None) -> Guards:
+    """The guards of a finished run, and one more for each kind of harm that it did."""
+    guards, source, surface = state.guards, state.source, state.surface
+    if surface is None or state.points is None or state.mesh is None:
+        return guards
+    if (
+        guards.crossed is None
+        and crossed is not None
+        and len(state.crossings(crossed, state.points))
+    ):
+        guards = guards._replace(crossed=crossed)
+    lowering = criterion == "curvature" and surface.fitted and source.embedded
+    if lowering and source.dimension == 2 and not guards.deficits:
+        before, after = (
+            free_deficits(mesh, surface.corners).max() for mesh in (source, state.mesh)
+        )
+        guards = guards._replace(deficits=True) if after > before + ROUND_OFF else guards
+    return guards
 
 
 def _check_options(
@@ -196,9 +206,10 @@ def _run(
             worst = marker.values[marked[0]]
             progress(f"round {rounds + 1}, {len(state):,} cells, largest value {worst:.3g}")
         limit = _round_limit(state, budget, paced=max_rounds is None)
-        finer = state.bisected(marked, limit)
+        first = marker.first_cuts(state)
+        finer = state.bisected(marked, limit, first)
         if finer is state and limit < budget:
-            finer = state.bisected(marked, _round_limit(state, budget, paced=False))
+            finer = state.bisected(marked, _round_limit(state, budget, paced=False), first)
         mended = None if finer is state else _mend(finer, marker, budget)
         if mended is None:
             return state, rounds, "max_cells"

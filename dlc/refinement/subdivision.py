@@ -78,9 +78,12 @@ class Subdivision:
     def __len__(self) -> int:
         return len(self.cells.roots)
 
-    def bisected(self, marked: Array, limit: int) -> "Subdivision":
-        """Bisect the `marked` cells in turn, up to `limit` cells, and place the new vertices."""
+    def bisected(self, marked: Array, limit: int, first: Array | None = None) -> "Subdivision":
+        """Bisect the `marked` cells in turn, up to `limit` cells, and place the new vertices. A
+        triangle is cut at its longest edge, or at the longest of those that go `first` (C, 3)."""
         lengths = self.cell_lengths if self.source.dimension == 2 else None
+        if lengths is not None and first is not None:
+            lengths = np.where(first, -lengths, lengths)
         inputs = self.source.simplices
         cells, vertices, cuts = bisect(inputs, self.cells, self.vertices, lengths, marked, limit)
         if len(cuts.ends) == 0:
@@ -191,14 +194,14 @@ class Subdivision:
 
         A fitted surface bends to a vertex that was held back, and so leaves no step there. On a
         given one such a vertex tries again, now that its neighbours may have come along. So it does
-        where crossings are guarded against, since the sheet that was in its way may have moved.
+        under a guard, since what was in its way may have moved.
         """
         surface, midpoints, changed = self.surface, self.points, self.changed
         if surface is None or midpoints is None:
             return self
         origins, shortfalls = (with_midpoints(old, ends) for old in (self.origins, self.shortfalls))
         moving, targets = self._movable(len(self.origins)), midpoints.copy()
-        if not surface.fitted or self.guards.crossed is not None:
+        if not surface.fitted or self.guards.crossed is not None or self.guards.deficits:
             shortfalls[:] = 0
             if self.shortfalls.any():
                 held = np.flatnonzero(self.shortfalls.any(axis=1))

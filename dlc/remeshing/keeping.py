@@ -1,5 +1,6 @@
 """The cells and facets that the caller wants kept exactly."""
 
+import re
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 
@@ -72,11 +73,15 @@ def _members(
 
 
 def _labels(arrays: Mapping[str, Array]) -> dict[str, Array]:
-    return {
-        name: values.reshape(len(values), -1)
-        for name, values in arrays.items()
-        if values.dtype.kind in "iub" and values.size and name != "color"
-    }
+    """The arrays of tags, as columns. An element's further groups, in "group:2" and so on, join
+    its first."""
+    columns: dict[str, list[Array]] = {}
+    for name, values in arrays.items():
+        if values.dtype.kind in "iub" and values.size and name != "color":
+            columns.setdefault(re.sub(r":\d+$", "", name), []).append(
+                values.reshape(len(values), -1)
+            )
+    return {name: np.hstack(parts) for name, parts in columns.items()}
 
 
 def _known_groups(mesh: Manifold) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.manifold import Manifold
-from dlc.geometry.vector_arrays import angles_between, norms
+from dlc.geometry.vector_arrays import angles_between, dots, normalized, norms, rejected
 from dlc.surface.bends import facet_bends
 from dlc.surface.curved_cells import (
     arc_bulges,
@@ -20,6 +20,7 @@ from dlc.surface.features import Features
 from dlc.surface.reading import checked_crease_angle
 from dlc.surface.tangents import fit_tangents
 from dlc.surface.target import Samples, Surface
+from dlc.topology.faces import local_faces
 
 _CREASE = radians(60)  # where the automatic choice, which is for triangles, does not apply
 _STEEPEST = cos(radians(45))  # of a tangent space against the edges at its vertex
@@ -31,7 +32,9 @@ _STRAIGHT = 1e-6  # of a bulge against its chord
 def fit_surface(mesh: Manifold, crease_angle: float | None) -> Surface:
     """The surface through an embedded mesh that does not fill a flat region."""
     if (mesh.dimension, mesh._chart.shape[1]) == (2, 3):
-        return _SmoothSurface(mesh, crease_angle)
+        features = Features(mesh, crease_angle=crease_angle)
+        noisy = features.reading.kind in ("noisy", "stairs")
+        return _DenoisedSurface(features) if noisy else _SmoothSurface(features)
     return _CubicSurface(mesh, crease_angle)
 
 
@@ -40,8 +43,8 @@ class _SmoothSurface(Surface):
 
     fitted, sharpest = True, _SHARPEST
 
-    def __init__(self, mesh: Manifold, crease_angle: float | None) -> None:
-        features = Features(mesh, crease_angle=crease_angle)
+    def __init__(self, features: Features) -> None:
+        mesh = features.mesh
         self._corners = mesh._chart[mesh.simplices]
         self._normals, self._bulges = map(np.ascontiguousarray, fit_tangents(features))
         angles = angles_between(*corner_tangents(self._corners, self._bulges))
@@ -50,11 +53,47 @@ class _SmoothSurface(Surface):
         singular[mesh.simplices[mesh.degenerate]] = True
         self.corners = np.flatnonzero(singular)
         self.plane = np.flatnonzero(~self._bulges.any(axis=(1, 2, 3)))
+        if features.reading.kind == "part":
+            chords = np.diff(self._corners[:, local_faces(2, 1)], axis=2)[:, :, 0]
+            sags = 3 / 8 * norms(rejected(self._bulges.sum(axis=2), normalized(chords)))
+            edges, self.sags = mesh.complex.cell_faces(1), np.zeros(len(mesh.edges))
+            self.sags[edges] = sags
+            # Where an edge of a plane makes way for a curve, the cells must become small first.
+            bent = features.planar & (sags * ~features.sharp[edges]).any(axis=1)
+            self.sags[edges[bent]] = 0
 
     def place(self, samples: Samples) -> Array:
         return side_vertex_points(
             self._corners, self._normals, self._bulges, samples.homes, samples.weights
         )
+
+
+class _DenoisedSurface(Surface):
+    """Triangles in R³ whose vertices are noisy. Each edge is bent as the surface beneath the noise
+    is, by an eighth of the edge times the change of that surface's normal. So no bump is rounded
+    or made higher, and the deficits that noise causes stay as they are."""
+
+    fitted, sharpest = True, _SHARPEST
+
+    def __init__(self, features: Features) -> None:
+        mesh, reading = features.mesh, features.reading
+        fitted, nodes = reading.sampling.fitted(), reading.sheet.corners
+        self._corners, normals = mesh._chart[mesh.simplices], fitted.normals[nodes]
+        (first, second), edges = local_faces(2, 1).T, mesh.complex.cell_faces(1)
+        chords = self._corners[:, second] - self._corners[:, first]
+        sags = dots(chords, normals[:, second] - normals[:, first]) / 8
+        bulges = np.zeros((len(mesh.edges), 3))
+        bulges[edges] = 4 / 3 * sags[..., None] * normalized(normals[:, first] + normals[:, second])
+        bulges[features.sharp | ~np.isfinite(bulges).all(axis=1)] = bulges[
+            edges[mesh.degenerate]
+        ] = 0
+        self._bulges = np.repeat(bulges[edges][:, :, None], 2, axis=2)
+        means, spreads = fitted.shapes[:, 0], norms(fitted.shapes[:, 1:])
+        self.curvatures = np.nan_to_num(np.abs(means**2 - spreads**2))[nodes].mean(axis=1)
+        self.noise = reading.noise.size if reading.noise else 0.0
+
+    def place(self, samples: Samples) -> Array:
+        return cubic_points(self._corners, self._bulges, samples.homes, samples.weights)
 
 
 class _CubicSurface(Surface):

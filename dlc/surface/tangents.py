@@ -5,24 +5,23 @@ a sharp curve one tangent at each vertex that is not a corner. Both are exact on
 and cylinders. Planes and straight edges impose theirs on the fillets and arcs beside them.
 """
 
-from math import cos, radians
 from typing import NamedTuple
 
 import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.vector_arrays import angles_between, dots, normalized, norms, rejected
-from dlc.surface.curved_cells import arc_bulges, cell_bulges, corner_tangents, mirror_free_ends
+from dlc.surface.curved_cells import arc_bulges, corner_tangents, mirror_free_ends
 from dlc.surface.features import Features, curve_neighbors, shared_corners
+from dlc.surface.open_corners import STEEPEST, keep_corners_open, make_way_in_planes, square_to
 from dlc.surface.planes import CONTRAST, COPLANAR
+from dlc.surface.reading import Reading
 from dlc.topology.complex import find_rows
 from dlc.topology.labels import joined_labels
 
-_STEEPEST = cos(radians(60))  # of a sector's normal against those of its cells
 _DAMPING, _SWEEPS = 0.3, 8  # of the least squares that improve the normals
 _BALANCED = (0.08, 0.16)  # a coarse irregular torus stays under these, and a decimated scan over
 _RINGS = 3  # of neighbours that the balance is judged on
-_LEAST_OPENING = 0.4  # of a curved corner against the flat one
 
 
 class _Sectors(NamedTuple):
@@ -47,8 +46,14 @@ def fit_tangents(features: Features) -> tuple[Array, Array]:
     bulges[straight] = bulges[features.sides[mesh.degenerate]] = 0
     at_corners = normals[sectors.labels] * sectors.signs[..., None]
     at_corners = np.where(rough[sectors.labels, None], normalized(areas)[:, None], at_corners)
-    bulges = _keep_corners_open(features, corners, areas, at_corners, bulges)
-    return _square_to(at_corners, *corner_tangents(corners, bulges)), bulges
+    make_way_in_planes(features, corners, areas, bulges)
+    bulges = keep_corners_open(features, corners, areas, at_corners, bulges)
+    return square_to(at_corners, *corner_tangents(corners, bulges)), bulges
+
+
+def corner_normals(reading: Reading) -> Array:
+    """(C, 3, 3) the reading's normal at each corner, in the mended winding; NaN if it has none."""
+    return reading.sampling.fitted().normals[reading.sheet.corners]
 
 
 def _find_sectors(features: Features) -> _Sectors:
@@ -98,9 +103,9 @@ def _sector_normals(
 ) -> tuple[Array, Array]:
     """(S, 3) unit normals, and (S,) whether a sector is too rough to have one.
 
-    Where the vertices sample something smooth, a precise estimate is used. On noise, or a mesh so
-    coarse that it skips detail, that would swing long edges far out; there the normal is the mean
-    of the cells' by area, which keeps large cells nearly flat.
+    A part's are those of its reading. Otherwise a precise estimate is used where the vertices
+    sample something smooth. On a mesh so coarse that it skips detail, that would swing long edges far
+    out; there the normal is the mean of the cells' by area, which keeps large cells nearly flat.
     """
     mesh, labels = features.mesh, sectors.labels
     facing = areas[:, None] * sectors.signs[..., None]
@@ -113,13 +118,18 @@ def _sector_normals(
         return normalized(rejected(_sums(labels, weights[..., None] * facing), along))
 
     def steep(normals: Array) -> Array:
-        leaning = dots(normals[labels], facing) < _STEEPEST * norms(facing)
+        leaning = dots(normals[labels], facing) < STEEPEST * norms(facing)
         return np.bincount(labels[leaning], minlength=len(normals)) > 0
 
     squares = mesh.edge_lengths[features.sides] ** 2
     products = np.roll(squares, 1, axis=1) * np.roll(squares, 2, axis=1)
     cautious = mean(np.ones(labels.shape))
     rough = steep(cautious) | (features.sharp_corners & ~_on_curves(features))[sectors.vertices]
+    if features.reading.kind == "part":
+        sides = sectors.signs * mesh.complex.orientation[:, None]
+        read = corner_normals(features.reading) * (sides * ~mesh.degenerate[:, None])[..., None]
+        normals = normalized(_sums(labels, np.nan_to_num(read)))
+        return normals, steep(normals) | rough
     ends, chords = _sector_edges(features, sectors, rough)
     precise = mean(1 / np.where(products > 0, products, 1))  # Max's weights: exact on a sphere
     precise = _balance(precise, ends, chords, along, on_plane)
@@ -193,40 +203,6 @@ def _edge_bulges(
     edges = features.sides[beside_plane, sides]
     directions[edges] = rejected(directions[edges], normals[sectors.labels[beside_plane, :1]])
     return mirror_free_ends(chords, arc_bulges(spokes, directions), free)
-
-
-def _keep_corners_open(
-    features: Features, corners: Array, areas: Array, normals: Array, bulges: Array
-) -> Array:
-    """Straighten edges until no two cross at a corner, seen from above the cell, or rear up.
-
-    They would in a sliver, as beside a round hole. A corner may open out to a straight angle, as
-    it does between two edges of a disc's rim. Returns each cell's bulges.
-    """
-    simplices, edges = features.mesh.simplices, features.sides[:, ::-1]
-    cells = np.flatnonzero(~features.mesh.degenerate)
-    for kept in (0.7, 0.7, 0.5, 0.5, 0.0, 0.0, 0.0):
-        local = cell_bulges(simplices[cells], edges[cells], bulges)
-        first, second = corner_tangents(corners[cells], local)
-        up, along = normalized(areas[cells, None]), dots(first, second)
-        least = np.where(along > 0, _LEAST_OPENING * norms(areas[cells, None]), COPLANAR * along)
-        closed = dots(np.cross(first, second), up) < least
-        rows, at = np.nonzero(
-            closed | (dots(_square_to(normals[cells], first, second), up) < _STEEPEST)
-        )
-        straightened = np.zeros(len(bulges), np.bool_)
-        straightened[features.sides[cells[rows, None], (at[:, None] + [1, 2]) % 3]] = True
-        bulges[straightened] *= kept
-        cells = np.flatnonzero(straightened[edges].any(axis=1) & ~features.mesh.degenerate)
-    return cell_bulges(simplices, edges, bulges)
-
-
-def _square_to(normals: Array, first: Array, second: Array) -> Array:
-    """`normals` at right angles to two tangents, which they are unless an edge could not follow."""
-    first = normalized(first)
-    second = rejected(normalized(second), first)
-    second[norms(second) < COPLANAR] = 0
-    return normalized(rejected(rejected(normals, first), normalized(second)))
 
 
 def _on_curves(features: Features) -> Array:

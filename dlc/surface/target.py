@@ -32,6 +32,9 @@ class Surface:
         sharpest: the bend between neighbouring cells that is never taken for a fold.
         corners: input vertices whose deficit no refinement changes.
         plane: input cells that the surface does not bend.
+        sags: (E,) if the input is a machined part, how far each of its edges is from the surface.
+        noise: the size of the input's noise, if that hides the surface's own deficits.
+        curvatures: (C,) in that case, the surface's |K| at the input's cells.
     """
 
     fitted = False
@@ -39,6 +42,9 @@ class Surface:
     sharpest = radians(120)
     corners: Array = np.empty(0, np.int64)
     plane: Array = np.empty(0, np.int64)
+    sags: Array | None = None
+    noise = 0.0
+    curvatures: Array | None = None
 
     def place(self, samples: Samples) -> Array:
         """(N, d) the point of the surface for each sample."""

@@ -52,7 +52,11 @@ def pierced(mesh):
         volume = np.vecdot(p, u)
         size = np.prod([np.linalg.norm(w, axis=1) for w in (edge, u, v)], axis=0)
         volume[np.abs(volume) <= 1e-7 * size] = np.inf
-        s, t, r = np.vecdot(p, start) / volume, np.vecdot(q, edge) / volume, np.vecdot(q, v) / volume
+        s, t, r = (
+            np.vecdot(p, start) / volume,
+            np.vecdot(q, edge) / volume,
+            np.vecdot(q, v) / volume,
+        )
         hit = np.min([s, t, 1 - s - t, r, 1 - r], axis=0) > 1e-7
         found[i[hit]] = found[j[hit]] = True
     return np.flatnonzero(found)

@@ -3,7 +3,7 @@
 import igl
 import numpy as np
 
-from dlc import Manifold
+from dlc import Manifold, shapes
 
 
 def in_space(mesh):
@@ -78,3 +78,26 @@ def scattered_square(count=300):
     inner = np.random.default_rng(0).uniform(0.01, 0.99, (count, 2))
     points = np.vstack([*lines, inner[np.abs(inner[:, 0] - 0.5) > 0.02]])
     return Manifold.from_points(points, Delaunay(points).simplices)
+
+
+def together(*meshes):
+    """The meshes as the parts of one."""
+    starts = np.cumsum([0, *(mesh.vertex_count for mesh in meshes)])
+    cells = [mesh.simplices + start for mesh, start in zip(meshes, starts, strict=False)]
+    return Manifold.from_points(np.vstack([mesh.points for mesh in meshes]), np.vstack(cells))
+
+
+def volumes(mesh, labels):
+    """The volume that the cells with each label enclose."""
+    return np.bincount(labels, np.linalg.det(mesh.points[mesh.simplices]) / 6)
+
+
+def places(mesh, simplices):
+    """Simplices as sets of points, whatever their numbers."""
+    return {frozenset(map(tuple, corners)) for corners in mesh.points[simplices].tolist()}
+
+
+def two_balls():
+    """They pass through each other."""
+    ball = shapes.icosphere(level=3)
+    return together(ball, moved(ball, 0.83, [0.61, 0.27, 0.13]))

@@ -4,7 +4,7 @@ import pytest
 import dlc
 from dlc import Manifold, MeshData, shapes
 from dlc.remeshing.mmg import tries
-from tests.remesh.measures import sampled_distance, smallest_degrees, topology
+from tests.remesh.measures import cylinder, places, sampled_distance, smallest_degrees, topology
 
 pytest.importorskip("mmgpy")
 
@@ -72,4 +72,52 @@ def test_a_facet_with_three_cells_is_named():
 def test_a_missing_mmgpy_is_explained(monkeypatch):
     monkeypatch.setattr(tries, "find_spec", lambda name: None)
     with pytest.raises(dlc.DependencyError, match=r"dlc\[mmg\]"):
+        dlc.remesh(ball())
+
+
+def rod():
+    """A skin of slivers from end to end, as CAD exports it, filled from the centre."""
+    surface = cylinder(sides=20, height=4.0)
+    points = np.vstack([surface.points, [0, 0, 2]])
+    return Manifold.from_points(points, np.c_[surface.simplices, np.full(80, len(points) - 1)])
+
+
+def test_a_skin_of_slivers_leaves_none():
+    assert smallest_degrees(rod()).min() < 15
+    assert smallest_degrees(dlc.remesh(rod(), tolerance=3e-3).mesh).min() >= 10
+
+
+def test_slivers_that_the_boundary_forces_are_told():
+    wedge = Manifold.from_points([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 1, 0.05]], [[0, 1, 2, 3]])
+    with pytest.warns(dlc.Notice, match=r"under 5°: \d+, of which \d+ touch the boundary"):
+        dlc.remesh(wedge, max_edge=0.5)
+
+
+def test_a_count_and_a_field_of_sizes():
+    grid = shapes.grid(3, divisions=3)
+    result = dlc.remesh(grid, cells=2000)
+    assert len(result.parents) == pytest.approx(2000, rel=0.02)
+    assert result.held == "cells"
+    new = dlc.remesh(grid, max_edge=0.15 + 0.3 * grid.points[:, 0]).mesh
+    assert (new.edge_lengths <= 0.15 + 0.3 * new.points[new.edges, 0].min(axis=1) + 1e-9).all()
+
+
+def test_the_boundary_and_a_group_are_kept_exactly():
+    grid = shapes.grid(3, divisions=4)
+    left = grid.points[grid.simplices, 0].mean(axis=1) < 0.25
+    mesh = Manifold.from_points(
+        0.3 + 0.7 * grid.points, grid.simplices, data=MeshData(cell={"group": 1 * left})
+    )
+    new = dlc.remesh(mesh, keep_boundary=True, keep=1, max_edge=0.15).mesh
+    assert len(new.simplices) > 1.5 * len(mesh.simplices)
+    assert places(new, new.complex.boundary_facets) == places(mesh, mesh.complex.boundary_facets)
+    assert places(new, new.simplices[new.data.cell["group"] == 1]) == places(
+        mesh, mesh.simplices[left]
+    )
+
+
+def test_a_failure_gives_the_reason_of_mmg(monkeypatch):
+    monkeypatch.setattr(tries, "_TRIES", 1)
+    monkeypatch.setattr(tries, "wall_sizes", lambda request, *_: -np.ones(len(request.unit)))
+    with pytest.raises(dlc.SolveError, match="It says: .*metric"):
         dlc.remesh(ball())

@@ -1,6 +1,5 @@
 """Remeshing a surface: a try, the checks of its result, and what another try does differently."""
 
-
 import numpy as np
 
 from dlc._arrays import Array
