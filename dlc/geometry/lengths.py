@@ -9,8 +9,8 @@ from math import sqrt
 
 import numpy as np
 
-from dlc._arrays import Array
-from dlc._kernels import inline, kernel, parallel
+from dlc._arrays import Array, frozen
+from dlc._kernels import inline, kernel, parallel, routine
 from dlc.errors import MetricError
 
 Wide = tuple[float, float]
@@ -19,10 +19,9 @@ _ROUND_OFF = 1e-13  # by this much of the longest edge squared, a flat cell may 
 
 def layouts_from_lengths(lengths: Array, simplices: Array) -> Array:
     """(C, n + 1, n) layouts from (C, m) lengths, in the order 01, 02, ..., 12, ... of corners."""
-    n = simplices.shape[1] - 1
-    layouts = np.zeros((len(simplices), n + 1, n))
-    cell = min(parallel(_lay_out, len(simplices), lengths, layouts))
-    if cell < len(simplices):
+    layouts, failed = attempt_layouts(lengths, simplices.shape[1] - 1)
+    if len(failed):
+        cell = failed[0]
         listed = ", ".join(f"{length:.6g}" for length in lengths[cell])
         raise MetricError(
             f"cell {cell} with vertices {simplices[cell].tolist()} has the edge lengths {listed}, "
@@ -31,9 +30,15 @@ def layouts_from_lengths(lengths: Array, simplices: Array) -> Array:
     return layouts
 
 
+def attempt_layouts(lengths: Array, n: int) -> tuple[Array, Array]:
+    """`layouts_from_lengths`, and the cells that have none."""
+    layouts, failed = np.zeros((len(lengths), n + 1, n)), np.zeros(len(lengths), np.bool_)
+    parallel(_lay_out, len(lengths), frozen(lengths.view()), layouts, failed)
+    return layouts, np.flatnonzero(failed)
+
+
 @kernel
-def _lay_out(start: int, stop: int, lengths: Array, layouts: Array) -> int:
-    """Fill layouts, and return the first cell that has none, or the number of cells."""
+def _lay_out(start: int, stop: int, lengths: Array, layouts: Array, failed: Array) -> None:
     n = layouts.shape[2]
     gram = np.empty((n, n, 2))
     for cell in range(start, stop):
@@ -44,13 +49,11 @@ def _lay_out(start: int, stop: int, lengths: Array, layouts: Array) -> int:
             continue
         # Not strictly a simplex. It counts as a flat one if a little slack makes it a simplex.
         slack = _ROUND_OFF * longest * longest
-        if longest > 0 and _factor(lengths[cell], slack, gram, layouts[cell]) < n:
-            return cell
+        failed[cell] = longest > 0 and _factor(lengths[cell], slack, gram, layouts[cell]) < n
         _factor(lengths[cell], 0.0, gram, layouts[cell])
-    return len(layouts)
 
 
-@kernel
+@routine
 def _factor(lengths: Array, slack: float, gram: Array, layout: Array) -> int:
     """Lay one cell out with `slack` added to each squared length; return its rank."""
     n, edge, rank = len(gram), len(gram), 0

@@ -1,16 +1,20 @@
 """The paper's discrete Riemannian manifold: a complex with a flat metric in each cell."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, Immutable, derived, frozen
-from dlc.errors import MeshError
+from dlc.errors import MeshError, MetricError
 from dlc.geometry import frames, metrics, volumes
 from dlc.geometry.angles import AngleSums, angle_sums, corner_angles, surface_angle_sums
 from dlc.geometry.data import MeshData
 from dlc.geometry.lengths import layouts_from_lengths
+from dlc.geometry.mending import usable_lengths
 from dlc.geometry.metrics import MetricFunction, Place
 from dlc.geometry.vector_arrays import norms
 from dlc.topology.complex import SimplicialComplex
@@ -91,10 +95,25 @@ class Manifold(Immutable):
         """The mesh whose points are a chart, with lengths measured by metric tensors.
 
         Args:
+            points, simplices: (V, d) coordinates, and (C, n + 1) vertices of each cell.
             metric: tensors (V, d, d) at vertices or (C, d, d) in cells, one constant tensor, or a
                 function from points (N, d) to tensors (N, d, d).
             on: where the tensors are; needed only if there are as many vertices as cells.
             reconcile: average the lengths on which cells' tensors disagree, instead of raising.
+            data: the values that travel with the mesh.
+
+        Returns:
+            The mesh. Where a sliver's lengths make no simplex, they are changed as little as
+            will do, with a `Notice` that says by how much.
+
+        Raises:
+            MetricError: for tensors that are not positive definite or that disagree, and for a
+                mesh that is too coarse for its metric.
+
+        >>> import dlc
+        >>> square = dlc.shapes.grid(2, divisions=1)
+        >>> dlc.Manifold.from_metric(square.points, square.simplices, [[4, 0], [0, 9]]).measure
+        6.0
         """
         chart, complex = _charted(points, simplices)
         kept: Array | MetricFunction
@@ -106,9 +125,20 @@ class Manifold(Immutable):
                 lengths = metrics.lengths_from_vertex_tensors(chart, complex.faces(1), kept)
             else:
                 lengths = metrics.lengths_from_cell_tensors(complex, chart, kept, reconcile)
-        return cls._assemble(
-            complex, points=chart, lengths=lengths, metric=kept, metric_on=on, data=data
+        lengths = metrics.checked_lengths(complex, lengths)
+        mend = partial(usable_lengths, complex, chart, lengths)
+        return cls._mended(
+            complex, lengths, mend, points=chart, metric=kept, metric_on=on, data=data
         )
+
+    @classmethod
+    def _mended(
+        cls, complex: SimplicialComplex, lengths: Array, mend: Callable[[], Array], **parts: Any
+    ) -> Self:
+        """`_assemble` with `lengths` or, if they make no simplex of some cell, with `mend()`."""
+        with suppress(MetricError):
+            return cls._assemble(complex, lengths=lengths, **parts)
+        return cls._assemble(complex, lengths=mend(), **parts)
 
     @classmethod
     def _assemble(
@@ -172,6 +202,23 @@ class Manifold(Immutable):
     def dual_graph(self) -> "networkx.Graph":
         """A new networkx graph in which node i is simplex i, joined to its neighbours."""
         return self.dual.graph()
+
+    def dual_cell_graph(self) -> "networkx.Graph":
+        """The whole dual cell complex, as a new networkx graph.
+
+        Returns:
+            `dual.cell_graph()`, in which node (k, i) is the k-cell dual to row i of
+            `complex.faces(n - k)`. Each node also has its "volume", from `dual_volumes`.
+
+        >>> import dlc
+        >>> dlc.shapes.grid(2, divisions=1).dual_cell_graph().nodes[2, 0]
+        {'dimension': 2, 'face': (0,), 'volume': 0.25}
+        """
+        graph, n = self.dual.cell_graph(), self.dimension
+        sizes = [self.dual_volumes(n - k).tolist() for k in range(1, n + 1)]
+        for (k, row), attributes in graph.nodes.items():
+            attributes["volume"] = sizes[k - 1][row] if k else 1.0
+        return graph
 
     @property
     def edges(self) -> Array:
@@ -265,6 +312,12 @@ class Manifold(Immutable):
         if self.points is None:
             raise MeshError("this mesh is abstract: it has edge lengths, but no coordinates")
         return self.points
+
+    def _vertex_tensors(self) -> Array | None:
+        """`metrics.vertex_tensors`, or None if the metric is not known at the vertices."""
+        if self.metric is None or self.metric_on == "cells":
+            return None
+        return metrics.vertex_tensors(self.complex, self._chart, self.metric)
 
     @derived
     def _cell_lengths(self) -> Array:

@@ -133,6 +133,21 @@ def checked_tensors(
     return frozen(tensors), fits[0]
 
 
+def vertex_tensors(
+    complex: SimplicialComplex, points: Array, metric: Array | MetricFunction
+) -> Array:
+    """(V, d, d) a metric function, or tensors at vertices, as a new array.
+
+    It is NaN where a function is singular, as at the pole of a chart, and at unused vertices.
+    """
+    used, d = complex.used, points.shape[1]
+    tensors = np.full((len(points), d, d), np.nan)
+    with np.errstate(all="ignore"):
+        tensors[used] = metric(points[used]) if callable(metric) else metric[used]
+    tensors[~_positive_definite(tensors)] = np.nan
+    return tensors
+
+
 def _positive_definite(tensors: Array) -> Array:
     """Whether each tensor is finite, symmetric and positive definite, by its Cholesky pivots."""
     with np.errstate(all="ignore"):

@@ -6,6 +6,7 @@ import numpy as np
 
 from dlc._arrays import Array, allocate
 from dlc._kernels import kernel, parallel
+from dlc.geometry.frames import _edge_rows, _orthonormalize
 from dlc.geometry.triangles import measure_corner, prefetch_corners
 from dlc.topology.complex import SimplicialComplex
 from dlc.topology.faces import local_faces
@@ -34,9 +35,10 @@ def face_volumes(complex: SimplicialComplex, layouts: Array, k: int) -> Array:
     copies = np.empty(len(complex.faces(k)), np.int64)
     copies[ids.ravel()] = np.arange(ids.size)
     cells, local = np.divmod(copies, ids.shape[1])
-    corners = layouts[cells[:, None], local_faces(complex.dimension, k)[local]]
-    triangular = np.linalg.qr((corners[:, 1:] - corners[:, :1]).mT, mode="r")
-    return np.abs(np.diagonal(triangular, axis1=1, axis2=2).prod(axis=1)) / factorial(k)
+    out = allocate(len(cells))
+    faces = local_faces(complex.dimension, k)
+    parallel(_face_boxes, len(out), layouts, faces, cells, local, out)
+    return out / factorial(k)
 
 
 def barycentric_shares(complex: SimplicialComplex, volumes: Array, k: int) -> Array:
@@ -50,6 +52,21 @@ def dual_volumes(complex: SimplicialComplex, volumes: Array, primal: Array, k: i
     """(F,) volume of each k-face's dual: |σ|·|⋆σ| / C(n, k) is the face's barycentric share."""
     shares = comb(complex.dimension, k) * barycentric_shares(complex, volumes, k)
     return np.divide(shares, primal, out=np.zeros_like(shares), where=primal > 0)
+
+
+@kernel
+def _face_boxes(
+    start: int, stop: int, layouts: Array, faces: Array, cells: Array, local: Array, out: Array
+) -> None:
+    """The volume of the box on each face's edges, as a product of heights."""
+    k = faces.shape[1] - 1
+    rows, coordinates = np.empty((k, layouts.shape[2])), np.empty((k, k))
+    for face in range(start, stop):
+        _edge_rows(layouts[cells[face]], faces[local[face]], rows)
+        _orthonormalize(rows, coordinates)
+        out[face] = 1.0
+        for i in range(k):
+            out[face] *= coordinates[i, i]
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The dual complex: a vertex for each cell, an edge for each facet, a loop for each hinge."""
 
+from itertools import repeat
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ class DualEdges(NamedTuple):
 
 
 class DualComplex(Immutable):
-    """The dual of a simplicial complex, as far as its 2-cells."""
+    """The dual of a simplicial complex: arrays as far as its 2-cells, and graphs on request."""
 
     primal: SimplicialComplex
 
@@ -92,6 +93,37 @@ class DualComplex(Immutable):
         graph.add_nodes_from(range(len(self.primal.simplices)))
         rows = zip(*self.edges.T.tolist(), range(len(self.edges)), strict=True)
         graph.add_weighted_edges_from(rows, weight="index")
+        return graph
+
+    def cell_graph(self) -> "networkx.Graph":
+        """The whole dual cell complex, as a new networkx graph.
+
+        Returns:
+            A graph whose node (k, i) is the k-cell dual to row i of `primal.faces(n - k)`, with
+            its "dimension" k and the vertices of that "face". Unused vertices have none. An edge
+            joins each cell to each on its boundary, with the "sign" of the primal incidence.
+
+        >>> import dlc
+        >>> graph = dlc.shapes.icosphere(level=0).dual.cell_graph()
+        >>> len(graph), graph.degree[2, 0]  # a dodecahedron, and the sides of a pentagon
+        (62, 5)
+        """
+        import networkx
+
+        graph, n = networkx.Graph(), self.primal.dimension
+        for k in range(n + 1):
+            faces = self.primal.faces(n - k)
+            rows = np.flatnonzero(self.primal.used[faces[:, 0]])
+            graph.add_nodes_from(
+                ((k, row), {"dimension": k, "face": tuple(face)})
+                for row, face in zip(rows.tolist(), faces[rows].tolist(), strict=True)
+            )
+        for k in range(n):
+            meet = self.primal.boundary_operator(n - k).tocoo()
+            lower, upper = zip(repeat(k), meet.col.tolist()), zip(repeat(k + 1), meet.row.tolist())
+            graph.add_weighted_edges_from(
+                zip(lower, upper, meet.data.tolist(), strict=True), "sign"
+            )
         return graph
 
     def _steps_between(self, first: ArrayLike, second: ArrayLike) -> Array:
