@@ -1,11 +1,11 @@
 """Curvature as a dual 2-form: holonomy and angle deficit at every hinge."""
 
-from math import comb, pi
+from math import pi
 
 import numpy as np
 
 from dlc._arrays import Array, Immutable, allocate, derived
-from dlc.connection.density import fill_from_neighbors
+from dlc.connection.density import fill_from_neighbors, vertex_density
 from dlc.connection.holonomy import hinge_holonomies
 from dlc.connection.levi_civita import Connection, levi_civita
 from dlc.errors import DomainError
@@ -86,19 +86,25 @@ class Curvature(Immutable):
 
     @derived
     def scalar(self) -> Array:
-        """(V,) scalar curvature: n(n - 1) times the mean density of the hinges at each vertex.
+        """(V,) the raw scalar curvature: 2·Σ deficit·|hinge| / (n - 1) over a vertex's dual volume.
 
-        The mean is by volume, so inside the mesh this is 2·Σ deficit·|hinge| / (n - 1) over the
-        vertex's dual volume. On a surface it is twice the density.
+        It converges as a measure, but not point by point; `dlc.curvature_tensors` does. A boundary
+        vertex lacks some of its hinges' deficits, so it takes the mean of its neighbours further
+        in. On a surface it is twice the density.
         """
-        n, count = self.mesh.dimension, self.mesh.vertex_count
-        known = ~np.isnan(self.density)
-        vertices = self.hinges[known].ravel()
-        weights = np.repeat((self._hinge_volumes * self._dual_areas)[known], n - 1)
-        weights = np.maximum(weights, 1e-200 * weights.max(initial=0))
-        totals = np.bincount(vertices, weights * np.repeat(self.density[known], n - 1), count)
-        with np.errstate(invalid="ignore"):
-            return 2 * comb(n, 2) * totals / np.bincount(vertices, weights, count)
+        n = self.mesh.dimension
+        if n == 2:
+            return 2 * self.density
+
+        scalar = vertex_density(self.mesh.edges, self._held, self._vertex_volumes, self._inside)
+        if (missing := np.isnan(scalar)).any():  # a piece one cell thick still has inner hinges
+            weights = self._hinge_volumes * self._dual_areas * ~np.isnan(self.density)
+            with np.errstate(invalid="ignore"):
+                means = self._at_vertices(
+                    weights * np.nan_to_num(self.density)
+                ) / self._at_vertices(weights)
+            scalar[missing] = n * (n - 1) * means[missing]
+        return scalar
 
     @property
     def total_curvature(self) -> float:
@@ -135,6 +141,27 @@ class Curvature(Immutable):
     @derived
     def _dual_areas(self) -> Array:
         return self.mesh.dual_volumes(self.mesh.dimension - 2)
+
+    def _at_vertices(self, values: Array) -> Array:
+        """(V,) sums of `values` (H,), each shared out among its hinge's vertices."""
+        size = self.hinges.shape[1]
+        return np.bincount(self.hinges.ravel(), values.repeat(size), self.mesh.vertex_count) / size
+
+    @property
+    def _held(self) -> Array:
+        """(V,) each vertex's share of the integral of the scalar curvature."""
+        return 2 * self._at_vertices(self.deficit * self._hinge_volumes)
+
+    @derived
+    def _vertex_volumes(self) -> Array:
+        return self.mesh.dual_volumes(0)
+
+    @derived
+    def _inside(self) -> Array:
+        """(V,) whether a vertex has some volume, and no hinge on the boundary."""
+        inside = self._vertex_volumes > 1e-24 * self._vertex_volumes.mean()
+        inside[self.hinges[self.boundary]] = False
+        return inside
 
     @property
     def _has_area(self) -> Array:

@@ -1,4 +1,4 @@
-"""Filling in a density at hinges that have none of their own."""
+"""Filling in a density at hinges and vertices that have none of their own."""
 
 import numpy as np
 
@@ -20,6 +20,39 @@ def fill_from_neighbors(complex: SimplicialComplex, density: Array, areas: Array
         ids = complex.cell_faces(complex.dimension - 2)
         means, queued = np.empty((len(missing), rows.shape[1])), np.zeros(len(rows), np.bool_)
         _fill(complex._fans, ids, areas, missing, means, queued, rows)
+
+
+def layers_from(known: Array, tails: Array, heads: Array) -> tuple[Array, list[Array]]:
+    """How many steps from tail to head lead from a `known` (V,) vertex to each, or infinity; and
+    the vertices at one step, at two, and so on."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import dijkstra
+
+    outward = ~known[heads]
+    if not (outward & known[tails]).any():
+        return np.where(known, 0, np.inf), []
+    links = (np.ones(np.count_nonzero(outward)), (tails[outward], heads[outward]))
+    graph = coo_array(links, (len(known),) * 2).tocsr()
+    depths = dijkstra(graph, indices=np.flatnonzero(known), min_only=True)
+    reached = np.flatnonzero(~known & np.isfinite(depths))
+    reached = reached[np.argsort(depths[reached], kind="stable")]
+    return depths, np.split(reached, np.flatnonzero(np.diff(depths[reached])) + 1)
+
+
+def vertex_density(edges: Array, amounts: Array, volumes: Array, known: Array) -> Array:
+    """(V,) amount over volume. A vertex that is not `known` takes the mean amount and the mean
+    volume of its neighbours that are nearer to a known one, and is NaN if there are none."""
+    from scipy.sparse import coo_array
+
+    tails, heads = np.vstack([edges, edges[:, ::-1]]).T
+    depths, layers = layers_from(known, tails, heads)
+    feeds = depths[tails] < depths[heads]
+    links = (np.ones(np.count_nonzero(feeds)), (heads[feeds], tails[feeds]))
+    sources = coo_array(links, (len(known),) * 2).tocsr()
+    held = np.where(known[:, None], np.column_stack([amounts, volumes]), np.nan)
+    for layer in layers:
+        held[layer] = sources[layer] @ held / sources[layer].sum(axis=1)[:, None]
+    return held[:, 0] / held[:, 1]
 
 
 @kernel
