@@ -1,0 +1,1 @@
+"""Riemann, Ricci and scalar curvature at vertices, in any dimension."""
