@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from dlc.io.saving import save
     from dlc.maps.pointwise import gaussian_curvature, principal_curvatures
     from dlc.maps.principal import PrincipalCurvatures
+    from dlc.maps.tensors.curvature_tensors import CurvatureTensors, curvature_tensors
     from dlc.refinement.rounds import Refinement, refine
     from dlc.remeshing.driver import Remeshing, remesh
     from dlc.render.plotting import plot, save_picture
@@ -41,6 +42,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Connection",
     "Curvature",
+    "CurvatureTensors",
     "DependencyError",
     "DlcError",
     "DomainError",
@@ -62,6 +64,7 @@ __all__ = [
     "SolveError",
     "bundles",
     "curvature",
+    "curvature_tensors",
     "fields",
     "frame_bundle_connection",
     "gaussian_curvature",
@@ -111,6 +114,7 @@ _EXPORTS = {
     ".connection.primal": ["PrimalConnection", "PrimalCurvature", "primal_levi_civita"],
     ".maps.pointwise": ["gaussian_curvature", "principal_curvatures"],
     ".maps.principal": ["PrincipalCurvatures"],
+    ".maps.tensors.curvature_tensors": ["CurvatureTensors", "curvature_tensors"],
     ".geodesics.curves": ["Geodesic"],
     ".geodesics.distance": ["geodesic_distance"],
     ".geodesics.exponential": ["geodesic_ray", "logarithmic_map"],

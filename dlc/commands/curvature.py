@@ -24,7 +24,12 @@ def curvature(
       dlc curvature scan.ply --field mean_curvature --side 0,0,0 -o mean.glb
       dlc curvature block.vtu --metric g -o edges.csv --json
     """
-    from dlc.commands.curvature_report import curvature_figures, curvature_rows, notify_caveats
+    from dlc.commands.curvature_report import (
+        curvature_figures,
+        curvature_rows,
+        notify_caveats,
+        scalar_figures,
+    )
     from dlc.commands.map_files import write_data
     from dlc.commands.surface_report import map_figures, map_rows
     from dlc.connection.curvature import Curvature
@@ -40,6 +45,8 @@ def curvature(
     form = Curvature(mesh)
     figures = curvature_figures(form)  # the holonomy needs the most memory, so it goes first
     fields = contents.fields(form)
+    if mesh.dimension > 2:
+        figures |= scalar_figures(fields)
     written = [path for path in outputs.paths if not is_picture(path)]
     for path in written:  # data goes first, so that it survives a picture that fails
         write_data(path, form, fields, contents.field, picture.style)

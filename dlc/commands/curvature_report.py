@@ -10,6 +10,7 @@ from dlc._notices import notify
 from dlc.commands.report import counted, mesh_figures, mesh_rows
 from dlc.connection.curvature import Curvature
 from dlc.geometry.manifold import Manifold
+from dlc.maps.catalog import Catalog
 
 
 def curvature_figures(form: Curvature) -> dict[str, Any]:
@@ -26,7 +27,12 @@ def curvature_figures(form: Curvature) -> dict[str, Any]:
     }
     if mesh.dimension == 2:
         return {**figures, "gauss_bonnet_residual": form.gauss_bonnet_residual}
-    return {**figures, **_range("scalar", form.scalar), "regge_action": form.regge_action}
+    return {**figures, "regge_action": form.regge_action}
+
+
+def scalar_figures(fields: Catalog) -> dict[str, float | None]:
+    """The range of the scalar curvature, for n > 2."""
+    return _range("scalar", fields["scalar_curvature"].values)
 
 
 def curvature_rows(mesh: Manifold, figures: dict[str, Any]) -> list[tuple[str, str]]:

@@ -17,13 +17,13 @@ class Field:
         on: whether it has a row for each vertex or for each hinge; on a surface these are the same.
         power: its unit, as a power of length. Angles, which are integrated curvature, have 0, and a
             pure number has None.
-        kind: what sort of values it has; only a "direction" has several in a row.
+        kind: what sort of values it has; only a "direction" or a "tensor" has several in a row.
     """
 
     label: str
     on: Literal["point", "hinge"]
     power: int | None
-    kind: Literal["signed", "positive", "flag", "direction"]
+    kind: Literal["signed", "positive", "flag", "direction", "tensor"]
     compute: Callable[[], Array]
     compute_in_cells: Callable[[], Array | None] = lambda: None
 

@@ -49,7 +49,7 @@ class SurfaceMap(Immutable):
         if mesh.dimension != 2:
             raise DomainError(
                 f"Gaussian curvature needs a surface, not dimension {mesh.dimension}; "
-                "see curvature(mesh).scalar"
+                "see curvature_tensors(mesh)"
             )
         checked_crease_angle(crease_angle)
         reading = Reading(mesh, crease_angle=crease_angle) if in_space(mesh) else None

@@ -52,7 +52,7 @@ class Quantity:
     label: str
     values: Array
     on: Place
-    kind: Literal["signed", "positive", "flag", "direction"]
+    kind: Literal["signed", "positive", "flag", "direction", "tensor"]
     integrated: bool = False
     flat: bool = False
 
@@ -124,8 +124,9 @@ class Atlas(Immutable):
     def _from_catalog(self, name: str, field: Field) -> Quantity:
         in_cells = field.cell_values if field.kind != "direction" else None
         values = np.asarray(field.values if in_cells is None else in_cells, np.float64)
-        flat = (name in INTRINSIC and self._flat) or (name in EXTRINSIC and self._plane)
-        measured = field.kind in ("signed", "positive") and field.power is not None
+        intrinsic = name in INTRINSIC or name.startswith("ricci")
+        flat = (intrinsic and self._flat) or (name in EXTRINSIC and self._plane)
+        measured = field.kind in ("signed", "positive", "tensor") and field.power is not None
         label = field.label[:1].upper() + field.label[1:]
         return Quantity(
             name,

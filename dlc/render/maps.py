@@ -13,6 +13,7 @@ from dlc.render.flatness import deficit_noise
 from dlc.render.glyphs import balls, spread, tubes
 from dlc.render.scene import Layer, Panel
 from dlc.render.style import Style
+from dlc.render.tensor_glyphs import ricci_panel
 
 _MOST_BALLS, _MOST_RODS, _MOST_OUTLINED = 20_000, 1200, 30_000
 _FAINT = 0.2  # of the largest value: weaker rods only hide the others
@@ -59,6 +60,8 @@ def map_panel(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
     if quantity.kind == "direction":
         layers = [display.surface(edges=bool(style.edges)), _strokes(display, quantity.values)]
         return Panel([*layers, display.outline()], subtitle=quantity.label)
+    if quantity.kind == "tensor":
+        return ricci_panel(atlas, style, ghost(display))
     if atlas.mesh.dimension == 3 and not quantity.flat:
         return (_rods if quantity.on == "hinge" else _slices)(atlas, quantity, style)
     if _sits_in_corners(atlas, quantity):

@@ -101,8 +101,8 @@ def _objects(atlas: Atlas, subject: Subject, style: Style) -> Panel:
 
 def _histogram(atlas: Atlas, subject: Subject, style: Style) -> Panel:
     mesh, quantity = atlas.mesh, atlas.quantity(subject.field)
-    if quantity.kind == "direction":
-        raise DlcError(f"{quantity.name} holds directions, which make no histogram")
+    if quantity.kind in ("direction", "tensor"):
+        raise DlcError(f"{quantity.name} holds {quantity.kind}s, which make no histogram")
     values = quantity.values[mesh.complex.used] if quantity.on == "point" else quantity.values
     counted = {"point": "vertices", "cell": "cells"}.get(quantity.on) or atlas.weights(quantity)[1]
     scale = quantity_scale(atlas, quantity, style, cover=1 if quantity.integrated else 0.99)
