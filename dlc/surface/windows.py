@@ -190,7 +190,9 @@ def add_fits(
 
     Rungs must come in rising order.
     """
-    parallel(_add_fits, len(points), *windows, frozen(points), homes, heights, rung, out, grain=2048)
+    parallel(
+        _add_fits, len(points), *windows, frozen(points), homes, heights, rung, out, grain=2048
+    )
 
 
 def squared_gaps(first: Fitted, second: Fitted) -> Array:

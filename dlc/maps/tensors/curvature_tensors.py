@@ -12,7 +12,7 @@ from dlc.connection.curvature import Curvature
 from dlc.connection.stars import unfold_stars
 from dlc.errors import DomainError
 from dlc.geometry.manifold import Manifold, require_manifold
-from dlc.maps.gaussian import gaussian_curvature
+from dlc.maps.pointwise import gaussian_curvature
 from dlc.maps.smoothing import checked_scale
 from dlc.maps.tensors.averaging import Averaging
 from dlc.maps.tensors.bivectors import four_indices, ricci_part, wedge
