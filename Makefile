@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench samples gallery
+.PHONY: demo test lint bench samples gallery signatures
 
 demo: .venv/.installed
 	mkdir -p out
@@ -28,6 +28,9 @@ samples: .venv/.installed
 
 gallery: .venv/.installed
 	for script in viz/*.py; do $(BIN)/python $$script || exit; done
+
+signatures: .venv/.installed-dev
+	$(BIN)/python -m tests.record_signatures
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv || { .ci/system-packages venv && $(PYTHON) -m venv .venv; }

@@ -1,4 +1,4 @@
-"""Two processor features that numba does not expose. LLVM supplies them on every target."""
+"""Processor features that numba does not expose. LLVM supplies them on every target."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 LANES = 16
-_INT32 = ir.IntType(32)
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
 def _row_address(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
@@ -35,6 +35,20 @@ def _prefetch(_: Any, array: Any, row: Any) -> Any:
 
 
 @intrinsic
+def _upcoming(_: Any, row: Any, array: Any, distance: Any = None) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        last = context.make_array(array)(context, builder, arguments[1]).shape
+        last = builder.sub(builder.extract_value(last, 0), _INT64(1))
+        step = context.cast(builder, arguments[2], distance, types.int64) if given else _INT64(24)
+        later = builder.add(context.cast(builder, arguments[0], row, types.int64), step)
+        chosen = builder.select(builder.icmp_signed("<", later, last), later, last)
+        return builder.trunc(chosen, _INT32)
+
+    given = distance is not None
+    return types.uint32(row, array, distance if given else types.none), generate
+
+
+@intrinsic
 def _equal_lanes(_: Any, array: Any, at: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.VectorType(_INT32, LANES)
@@ -58,6 +72,10 @@ def _lowest_bit(_: Any, mask: Any) -> Any:
 #: prefetch(array, row) starts loading a row that is needed soon; any index is harmless. On a large
 #: mesh the wait for memory is most of a kernel's time, and this overlaps the waits.
 prefetch: Any = _prefetch
+
+#: upcoming(row, array, distance=24) is the row that a loop over `array` reaches that much later, or
+#: its last, for `prefetch` to prepare. As a routine it would be compiled for each type of array.
+upcoming: Any = _upcoming
 
 #: equal_lanes(array, at, value) has bit i set where array[at + i] == value, for i below LANES. The
 #: array is contiguous int32, and must reach that far.

@@ -13,31 +13,25 @@ from functools import cache
 from typing import Any
 
 import numba
-import numpy as np
 from numba.core import event
 
-from dlc import _cache
-from dlc._arrays import Array
+from dlc._compiler.jit import jit, keep_on_disk
+from dlc._intrinsics import upcoming as upcoming
 
 _LEAST_ROWS_PER_THREAD = 8192
 _PIECES_PER_THREAD, _LEAST_ROWS_PER_PIECE = 8, 32_768
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function on first use, and keep the code on disk."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    _cache.attach(dispatcher)
+    dispatcher = jit(function, helper=False)
+    keep_on_disk(dispatcher)
     return dispatcher
 
 
 def routine(function: Callable[..., Any], **more: Any) -> Callable[..., Any]:
-    """Mark a helper that only kernels call, and that neither makes nor returns an array.
-
-    It then needs no reference counts, whose atomic updates can take most of a loop's time.
-    """
-    options = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, **more}
-    return numba.njit(**options)(function)
+    """Mark a helper that only kernels call, and that neither makes nor returns an array."""
+    return jit(function, helper=True, **more)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -45,9 +39,19 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     return routine(function, forceinline=True)
 
 
+def thread_count() -> int:
+    """As many as numba would use. To ask it outright would start its threads, and with them fix
+    the start method of the caller's `multiprocessing`."""
+    try:
+        numba.threading_layer()
+    except ValueError:  # they have not started, so nobody has called `numba.set_num_threads`
+        return numba.config.NUMBA_NUM_THREADS
+    return numba.get_num_threads()
+
+
 def split(count: int, *, grain: int = _LEAST_ROWS_PER_THREAD) -> list[tuple[int, int]]:
     """Cut range(count) into one (start, stop) for each thread that is worth starting."""
-    parts = min(count // grain, numba.get_num_threads()) if count >= 2 * grain else 1
+    parts = min(count // grain, thread_count()) if count >= 2 * grain else 1
     return [(count * i // parts, count * (i + 1) // parts) for i in range(parts)]
 
 
@@ -77,13 +81,6 @@ def parallel(
 
     together(work, [()] * threads)
     return results
-
-
-@inline
-def upcoming(row: int, array: Array, distance: int = 24) -> Any:
-    """The row that a loop over `array` reaches a little later, for `prefetch` to prepare."""
-    later: Any = np.int64(row) + distance  # an unsigned row plus a signed number would be a float
-    return np.uint32(min(later, len(array) - 1))
 
 
 class _Watcher(event.Listener):

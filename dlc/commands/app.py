@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from dlc import __version__
+from dlc._compiler.ahead import expect
 from dlc.commands.runner import as_command, job_named
 
 # Rich's help would take longer to import than all the rest of `--help`.
@@ -46,6 +47,7 @@ for _name in ("info", "curvature", "view", "refine", "remesh", "geodesic", "tran
     app.command()(as_command(job_named(_name)))
 # Options that a batch does not know are its job's.
 app.command(context_settings={"ignore_unknown_options": True})(as_command(job_named("batch")))
+app.command()(as_command(job_named("compile")))
 
 
 def main() -> None:
@@ -56,6 +58,7 @@ def main() -> None:
     # Imports make many objects and little garbage; searching them costs tenths of a second, and as
     # much again at exit.
     gc.set_threshold(100_000)
+    expect(sys.argv[1] if len(sys.argv) > 1 else "")
     try:
         app(prog_name="dlc")
     finally:

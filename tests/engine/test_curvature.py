@@ -153,7 +153,7 @@ def test_a_collapsed_edge_shares_out_the_deficit_of_its_point():
 def test_results_are_the_same_on_any_number_of_threads(make, monkeypatch):
     source, results = rewound(make()), []
     for threads in (1, 2, 5):
-        monkeypatch.setattr(_kernels.numba, "get_num_threads", lambda threads=threads: threads)
+        monkeypatch.setattr(_kernels, "thread_count", lambda threads=threads: threads)
         assert len(_kernels.split(len(source.simplices))) == threads
         form = dlc.curvature(Manifold.from_points(source.points, source.simplices))
         arrays = (form.deficit, form.density, form.holonomy, form.connection.matrices)

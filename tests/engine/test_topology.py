@@ -130,7 +130,7 @@ def test_crowded_hinges_fit_the_scratch_space_of_any_thread(monkeypatch):
             read(start, stop, simplices, corners, pairs, links, found)
 
     monkeypatch.setattr(fans, "_order_single_loops", watched)
-    monkeypatch.setattr(_kernels.numba, "get_num_threads", lambda: 2)
+    monkeypatch.setattr(_kernels, "thread_count", lambda: 2)
     complex = SimplicialComplex(cells, vertex_count=20_300)
     assert complex.euler_characteristic == 2
     assert sizes == [True, True]

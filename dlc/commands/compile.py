@@ -1,0 +1,40 @@
+"""`dlc compile`."""
+
+from dlc.commands.report import Report, progress
+from dlc.errors import FileError
+
+
+def compile() -> Report:
+    """Compile every kernel now, so that no later run waits for one.
+
+    Run it once in a container's build, or on a cluster's node before a batch. The code is for this
+    processor; set NUMBA_CPU_NAME=generic, now and later, for code that runs on any.
+
+    \b
+    Examples:
+      dlc compile
+      NUMBA_CACHE_DIR=/shared/kernels dlc compile
+    """
+    from dlc._compiler.ahead import Helpers
+    from dlc._compiler.jit import cache_folder
+    from dlc._compiler.signatures import every_line
+    from dlc._kernels import thread_count
+
+    folder = cache_folder()
+    if folder is None:
+        raise FileError("no folder can hold the kernels; set NUMBA_CACHE_DIR to a writable one")
+    lines, answers = every_line(), {}
+    with progress("compiling") as say:
+
+        def report(line: str, answer: str) -> None:
+            answers[line] = answer
+            say(f"{len(answers)} of {len(lines)}")
+
+        Helpers(lines, min(thread_count(), 8), report).join()
+    compiled, found = (list(answers.values()).count(kind) for kind in ("compiled", "found"))
+    failed = sorted({line.split()[0] for line in lines if answers.get(line, "failed") == "failed"})
+    rows = [("compiled", str(compiled)), ("already there", str(found)), ("folder", str(folder))]
+    if failed:
+        rows.append(("failed", ", ".join(failed)))
+    figures = {"compiled": compiled, "found": found, "failed": failed, "folder": folder}
+    return Report("kernels", rows, figures, failed=bool(failed))
