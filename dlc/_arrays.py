@@ -58,10 +58,25 @@ def derived(compute: Callable[[Any], T]) -> "cached_property[T]":
 
 
 class Immutable:
-    """Base of objects whose attributes are set once, by `_set`."""
+    """Base of objects whose attributes are set once, by `_set`.
+
+    A pickle or a copy leaves out what `derived` properties have computed. A value that `_set` put
+    in such a property's place cannot be computed again, so it is kept.
+    """
+
+    _overridden: frozenset[str] = frozenset()
 
     def _set(self, **attributes: Any) -> None:
         self.__dict__.update(attributes)
+        if given := set(filter(self._is_cache, attributes)):
+            self.__dict__["_overridden"] = self._overridden | given
+
+    def _is_cache(self, name: str) -> bool:
+        computed = isinstance(getattr(type(self), name, None), cached_property)
+        return computed and name not in self._overridden
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if not self._is_cache(name)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._set(**{name: _freeze_parts(value) for name, value in state.items()})

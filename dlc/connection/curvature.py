@@ -1,5 +1,7 @@
 """Curvature as a dual 2-form: holonomy and angle deficit at every hinge."""
 
+from __future__ import annotations
+
 from math import pi
 
 import numpy as np
@@ -13,10 +15,28 @@ from dlc.geometry.manifold import Manifold, require_manifold
 
 
 class Curvature(Immutable):
-    """A row for each hinge, that is each (n - 2)-face. Everything is computed on first use.
+    """Curvature with a row for each hinge. Everything is computed on first use.
 
+    A hinge is a face of dimension n - 2: a vertex of a surface, or an edge among tetrahedra.
     `holonomy` and `norm` come from the connection's matrices alone, and the rest from the mesh's
-    angles alone, so each route checks the other.
+    angles alone, so each route checks the other. `dlc.curvature` makes one.
+
+    Args:
+        source: a mesh, or a connection on one.
+
+    Attributes:
+        mesh: the manifold whose curvature this is.
+
+    Raises:
+        MeshError: if `source` is neither.
+
+    Example:
+        >>> import dlc, numpy as np
+        >>> form = dlc.curvature(dlc.shapes.cube())
+        >>> np.degrees(form.deficit).round(6).tolist()
+        [90.0, 90.0, 90.0, 90.0, 90.0, 90.0, 90.0, 90.0]
+        >>> form.holonomy_gap < 1e-12
+        True
     """
 
     mesh: Manifold
@@ -170,5 +190,24 @@ class Curvature(Immutable):
 
 
 def curvature(mesh: Manifold | Connection) -> Curvature:
-    """The curvature of a mesh's Levi-Civita connection, or of a connection on a mesh."""
+    """The exact curvature of a mesh as it stands: angle deficit and holonomy at each hinge.
+
+    For the curvature of the smooth shape that a mesh stands for, see `gaussian_curvature`,
+    `principal_curvatures` and `curvature_tensors`.
+
+    Args:
+        mesh: a manifold of any dimension, or a `Connection` on one. Given a connection, `holonomy`
+            and `norm` are its own, and the rest the mesh's.
+
+    Returns:
+        A `Curvature`, whose arrays are computed when they are first read.
+
+    Raises:
+        MeshError: if `mesh` is neither.
+
+    Example:
+        >>> import dlc, math
+        >>> round(dlc.curvature(dlc.shapes.icosphere()).total_curvature / math.pi, 9)
+        4.0
+    """
     return Curvature(mesh)

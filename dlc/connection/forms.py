@@ -1,5 +1,7 @@
 """Discrete forms with values in the group, and the paper's d."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,11 +17,24 @@ _PLACES = {False: ("vertex", "edge", "triangle"), True: ("cell", "dual edge", "h
 class GroupForm(Immutable):
     """An orthogonal n × n matrix on each primal or dual cell of dimension 0, 1 or 2.
 
-    Attributes:
+    A change of frames is a 0-form, a connection a 1-form, and its curvature a 2-form.
+    `Connection.form` is one. Each argument is kept under its own name.
+
+    Args:
         mesh: the manifold that it lives on.
         degree: the dimension of its cells.
         values: (K, n, n) a matrix for each of `cells`. Reversing a cell inverts its value.
         dual: whether the cells are those of the dual complex.
+
+    Raises:
+        MeshError: if `mesh` is no `Manifold`, or `values` has the wrong shape.
+        DomainError: if the degree is out of range, or a matrix is not orthogonal.
+
+    Example:
+        >>> import dlc
+        >>> ball = dlc.shapes.icosphere(level=0)
+        >>> dlc.GroupForm(ball, 0, dlc.lie.SO(2).random(12, seed=0)).d()
+        <GroupForm: a primal 1-form with 30 values>
     """
 
     mesh: Manifold
@@ -28,7 +43,9 @@ class GroupForm(Immutable):
     dual: bool
     _gauge: Array | None  # from the mesh's frames to those of a dual 1-form
 
-    def __init__(self, mesh: Manifold, degree: int, values: ArrayLike, *, dual: bool = False):
+    def __init__(
+        self, mesh: Manifold, degree: int, values: ArrayLike, *, dual: bool = False
+    ) -> None:
         if degree not in (0, 1, 2):
             raise DomainError(f"a form with values in a group has degree 0, 1 or 2, not {degree!r}")
         self._set(mesh=require_manifold(mesh), degree=int(degree), dual=bool(dual), _gauge=None)
@@ -38,7 +55,7 @@ class GroupForm(Immutable):
     @classmethod
     def _trusted(
         cls, mesh: Manifold, degree: int, values: Array, *, dual: bool, gauge: Array | None = None
-    ) -> "GroupForm":
+    ) -> GroupForm:
         form = cls.__new__(cls)
         form._set(mesh=mesh, degree=degree, values=frozen(values), dual=dual, _gauge=gauge)
         return form
@@ -63,12 +80,24 @@ class GroupForm(Immutable):
             else mesh.complex.faces(self.degree)
         )
 
-    def d(self) -> "GroupForm":
+    def d(self) -> GroupForm:
         """The ordered product round the boundary of each cell of the next dimension.
 
         On an edge from a to b that is g(b)·g(a)⁻¹. Round a 2-cell, later edges multiply on the
         left, from a triangle's first vertex or from the first cell of `mesh.dual.loop(hinge)`.
         A hinge that has no loop gets the identity.
+
+        Returns:
+            A form of the next degree, on the same side, primal or dual.
+
+        Raises:
+            DomainError: for a 2-form, whose values are in different frames.
+
+        Example:
+            >>> import dlc, numpy as np
+            >>> ball = dlc.shapes.icosphere(level=0)
+            >>> np.allclose(dlc.levi_civita(ball).form.d().values, dlc.curvature(ball).holonomy)
+            True
         """
         mesh, values = self.mesh, self.values
         if self.degree == 0:

@@ -1,5 +1,7 @@
 """A mesh's Levi-Civita connection as a discrete connection on its frame bundle."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -50,10 +52,28 @@ class _FrameBundle(TrivialBundle):
 
 
 def frame_bundle_connection(mesh: Manifold | Connection) -> DiscreteConnection:
-    """A_d((σ0, R0), (σ1, R1)) = R1·A(σ0, σ1)·R0⁻¹, for a mesh or a connection on one.
+    """A mesh's connection as one on its bundle of frames, for use with `dlc.bundles`.
 
-    The rows of R are a frame's vectors, in the frame of cell σ. So horizontal frames are parallel,
-    and `holonomy` is the mesh's. The domain is the pairs of equal or neighbouring cells.
+    A point is (σ, R): a cell, and a frame whose vectors are the rows of R, in the frame of σ. Then
+    A_d((σ0, R0), (σ1, R1)) = R1·A(σ0, σ1)·R0⁻¹. So horizontal frames are parallel, and `holonomy`
+    is the mesh's.
+
+    Args:
+        mesh: a manifold, for its Levi-Civita connection, or a `Connection` on one.
+
+    Returns:
+        A `DiscreteConnection` whose domain is the pairs of equal or neighbouring cells.
+
+    Raises:
+        MeshError: if `mesh` is neither.
+        DomainError: if the connection has reflections, as on a mesh that is not orientable.
+
+    Example:
+        >>> import dlc, numpy as np
+        >>> cube = dlc.shapes.cube()
+        >>> A = dlc.frame_bundle_connection(cube)
+        >>> print(np.degrees(A.bundle.group.norm(A.holonomy(cube.dual.loop(0)))).round(6))
+        90.0
     """
     connection = mesh if isinstance(mesh, Connection) else levi_civita(mesh)
     if (np.linalg.det(connection.matrices) < 0).any():

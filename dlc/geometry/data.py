@@ -1,5 +1,7 @@
 """What travels with a mesh besides its geometry."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from types import MappingProxyType
@@ -17,9 +19,9 @@ class MeshData:
 
     Floating-point arrays are quantities, and are interpolated when the mesh changes. Other arrays
     are labels, and are inherited. Three names have a meaning: "color" (uint8 sRGB, with or without
-    alpha, which is interpolated), "uv" and "normal".
+    alpha, which is interpolated), "uv" and "normal". Each argument is kept under its own name.
 
-    Attributes:
+    Args:
         point: arrays (V, ...), a row for each vertex.
         cell: arrays (C, ...), a row for each simplex.
         corner: arrays (C, n + 1, ...), for values that jump between cells, as UVs do at a seam.
@@ -29,6 +31,16 @@ class MeshData:
             Facets' tags are named apart: {"facet:group": {1: "inlet"}}. Where groups overlap,
             "group:2" holds each element's second group, and so on.
         header: what a file says of the whole mesh: {"unit": "inch", "mtllib": "part.mtl"}.
+
+    Raises:
+        MeshError: for a name that is no string, or an array that is ragged or holds Python objects.
+            Lengths are checked when the data is given to a mesh.
+
+    Example:
+        >>> import dlc
+        >>> data = dlc.MeshData(cell={"group": [1, 2]}, names={"group": {1: "steel", 2: "air"}})
+        >>> dlc.shapes.grid(2, divisions=1).with_data(data).data.names["group"][2]
+        'air'
     """
 
     point: Mapping[str, Array] = field(default_factory=dict)

@@ -1,5 +1,7 @@
 """The paper's discrete Riemannian manifold: a complex with a flat metric in each cell."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -40,6 +42,14 @@ class Manifold(Immutable):
         data: the values, colours and tags that travel with the mesh.
         metric: the tensors or the function given to `from_metric`, or None.
         metric_on: "vertices" or "cells" if `metric` is an array, or None.
+
+    Example:
+        >>> import dlc
+        >>> mesh = dlc.Manifold.from_points([[0, 0], [4, 0], [0, 3]], [[0, 1, 2]])
+        >>> mesh
+        <Manifold of dimension 2, in R^2: 3 vertices, 1 cells>
+        >>> mesh.edge_lengths.round(9).tolist()
+        [4.0, 3.0, 5.0]
     """
 
     complex: SimplicialComplex
@@ -57,7 +67,27 @@ class Manifold(Immutable):
     def from_points(
         cls, points: ArrayLike, simplices: ArrayLike, *, data: MeshData | None = None
     ) -> Self:
-        """The mesh with the lengths of an embedding: points (V, d) and simplices (C, n + 1)."""
+        """The mesh whose lengths are the distances between its points.
+
+        Args:
+            points: (V, d) coordinates, with d >= n. They are copied.
+            simplices: (C, n + 1) vertices of each cell, counted from 0 and in any winding:
+                triangles, tetrahedra or their like in more dimensions.
+            data: the values that travel with the mesh.
+
+        Returns:
+            The mesh, with its vertices and cells in the order given.
+
+        Raises:
+            MeshError: for a wrong shape, an index out of range, a cell that repeats a vertex, a
+                coordinate that is not finite, or data that does not fit.
+
+        Example:
+            >>> import dlc
+            >>> corners = [[0, 0, 0], [1, 0, 0], [0, 2, 0], [0, 0, 3]]
+            >>> round(dlc.Manifold.from_points(corners, [[0, 1, 2, 3]]).measure, 9)
+            1.0
+        """
         coordinates, complex = _charted(points, simplices)
         return cls._assemble(complex, points=coordinates, data=data)
 
@@ -71,9 +101,27 @@ class Manifold(Immutable):
         points: ArrayLike | None = None,
         data: MeshData | None = None,
     ) -> Self:
-        """The abstract mesh in which `edges` (E, 2), in any order, have these `lengths` (E,).
+        """The mesh with given lengths, which need not fit in any space.
 
-        `points` serve only to draw and to store the mesh.
+        Args:
+            simplices: (C, n + 1) vertices of each cell.
+            edges: (E, 2) the two vertices of every edge, in any order.
+            lengths: (E,) the length of each of `edges`.
+            points: (V, d) coordinates that serve only to draw and to store the mesh.
+            data: the values that travel with the mesh.
+
+        Returns:
+            The mesh. Its own `edges` are sorted, whatever the order given.
+
+        Raises:
+            MeshError: for a wrong shape or index, or an edge that belongs to no cell.
+            MetricError: if an edge has no valid length, or a cell's lengths make no simplex.
+
+        Example:
+            >>> import dlc
+            >>> edges = [[0, 1], [1, 2], [2, 0]]
+            >>> round(dlc.Manifold.from_edge_lengths([[0, 1, 2]], edges, [3, 4, 5]).measure, 9)
+            6.0
         """
         coordinates = None if points is None else metrics.checked_points(points)
         count = None if coordinates is None else len(coordinates)
@@ -110,10 +158,12 @@ class Manifold(Immutable):
             MetricError: for tensors that are not positive definite or that disagree, and for a
                 mesh that is too coarse for its metric.
 
-        >>> import dlc
-        >>> square = dlc.shapes.grid(2, divisions=1)
-        >>> dlc.Manifold.from_metric(square.points, square.simplices, [[4, 0], [0, 9]]).measure
-        6.0
+        Example:
+            >>> import dlc
+            >>> square = dlc.shapes.grid(2, divisions=1)
+            >>> mesh = dlc.Manifold.from_metric(square.points, square.simplices, [[4, 0], [0, 9]])
+            >>> round(mesh.measure, 9)
+            6.0
         """
         chart, complex = _charted(points, simplices)
         kept: Array | MetricFunction
@@ -167,9 +217,26 @@ class Manifold(Immutable):
         return mesh
 
     def with_data(self, data: MeshData) -> Self:
-        """The same mesh with other data; what is already computed is shared."""
+        """The same mesh with other data.
+
+        Args:
+            data: what takes the place of `self.data`, all of it. To add an array and keep the rest,
+                use `dataclasses.replace` on `self.data`.
+
+        Returns:
+            A new mesh, which shares what this one has already computed.
+
+        Raises:
+            MeshError: if `data` is no `MeshData`, or an array's length does not fit the mesh.
+
+        Example:
+            >>> import dlc
+            >>> ball = dlc.shapes.icosphere(level=0)
+            >>> list(ball.with_data(dlc.MeshData(point={"height": ball.points[:, 2]})).data.point)
+            ['height']
+        """
         mesh = type(self).__new__(type(self))
-        mesh._set(**{**self.__dict__, "data": _fitting(data, self.complex)})
+        mesh.__dict__.update(self.__dict__, data=_fitting(data, self.complex))
         return mesh
 
     def __repr__(self) -> str:
@@ -199,20 +266,32 @@ class Manifold(Immutable):
         """Whether lengths are the distances between `points`."""
         return self._lengths is None
 
-    def dual_graph(self) -> "networkx.Graph":
-        """A new networkx graph in which node i is simplex i, joined to its neighbours."""
+    def dual_graph(self) -> networkx.Graph:
+        """The cells and their neighbours, as a new networkx graph.
+
+        Returns:
+            `dual.graph()`, in which node i is simplex i, joined to each that shares a facet with
+            it.
+
+        Example:
+            >>> import dlc
+            >>> graph = dlc.shapes.icosphere(level=0).dual_graph()
+            >>> len(graph), graph.degree[0]
+            (20, 3)
+        """
         return self.dual.graph()
 
-    def dual_cell_graph(self) -> "networkx.Graph":
+    def dual_cell_graph(self) -> networkx.Graph:
         """The whole dual cell complex, as a new networkx graph.
 
         Returns:
             `dual.cell_graph()`, in which node (k, i) is the k-cell dual to row i of
             `complex.faces(n - k)`. Each node also has its "volume", from `dual_volumes`.
 
-        >>> import dlc
-        >>> dlc.shapes.grid(2, divisions=1).dual_cell_graph().nodes[2, 0]
-        {'dimension': 2, 'face': (0,), 'volume': 0.25}
+        Example:
+            >>> import dlc
+            >>> dlc.shapes.grid(2, divisions=1).dual_cell_graph().nodes[2, 0]
+            {'dimension': 2, 'face': (0,), 'volume': 0.25}
         """
         graph, n = self.dual.cell_graph(), self.dimension
         sizes = [self.dual_volumes(n - k).tolist() for k in range(1, n + 1)]
@@ -248,7 +327,22 @@ class Manifold(Immutable):
         return self._sizes[1]
 
     def face_volumes(self, k: int) -> Array:
-        """(F,) k-volume of each of `complex.faces(k)`; a vertex has volume 1."""
+        """Measure the faces of one dimension.
+
+        Args:
+            k: from 0 to n: 1 for lengths, 2 for areas. A vertex has volume 1.
+
+        Returns:
+            (F,) the k-volume of each of `complex.faces(k)`.
+
+        Raises:
+            MeshError: if k is out of range.
+
+        Example:
+            >>> import dlc
+            >>> dlc.shapes.simplex_boundary(3).face_volumes(2)[:2].round(3).tolist()  # √3/4
+            [0.433, 0.433]
+        """
         if k == 0:
             return frozen(np.ones(self.vertex_count))
         if k == 1:
@@ -258,9 +352,24 @@ class Manifold(Immutable):
         return frozen(volumes.face_volumes(self.complex, self._layouts, k))
 
     def dual_volumes(self, k: int) -> Array:
-        """(F,) (n - k)-volume of the dual cell of each of `complex.faces(k)`; never negative.
+        """Measure the dual cell of each face of one dimension.
 
         Vertices of a surface get their mixed Voronoi area, and all else is barycentric.
+
+        Args:
+            k: from 0 to n. With 0 the result is each vertex's share of `measure`: the weights with
+                which to integrate values at vertices.
+
+        Returns:
+            (F,) the (n - k)-volume dual to each of `complex.faces(k)`. It is never negative.
+
+        Raises:
+            MeshError: if k is out of range.
+
+        Example:
+            >>> import dlc
+            >>> dlc.shapes.grid(2, divisions=1).dual_volumes(0).round(9).tolist()
+            [0.25, 0.25, 0.25, 0.25]
         """
         if (self.dimension, k) == (2, 0):
             return self._surface_sums[1]

@@ -1,5 +1,7 @@
 """Generated meshes whose curvature is known."""
 
+from __future__ import annotations
+
 from itertools import combinations, permutations, product
 
 import numpy as np
@@ -13,14 +15,44 @@ _GOLDEN = (1 + 5**0.5) / 2
 
 
 def simplex_boundary(dimension: int) -> Manifold:
-    """The boundary of the regular simplex with unit edges in R^(dimension + 1)."""
+    """The boundary of a regular simplex with unit edges: the coarsest sphere.
+
+    Args:
+        dimension: n, at least 2. With 2 it is the tetrahedron's surface.
+
+    Returns:
+        n + 2 cells in R^(n + 1). Every hinge has the deficit 2π - 3·arccos(1/n).
+
+    Raises:
+        MeshError: if `dimension` is no integer, or too small.
+
+    Example:
+        >>> import dlc
+        >>> dlc.shapes.simplex_boundary(3)
+        <Manifold of dimension 3, in R^4: 5 vertices, 5 cells>
+    """
     _at_least(2, dimension=dimension)
     corners = (np.eye(dimension + 2) - 1 / (dimension + 2)) / np.sqrt(2)
     return _hull(np.linalg.qr(corners).R[:-1].T)
 
 
 def icosphere(*, level: int = 3) -> Manifold:
-    """The unit sphere with 20·4^level triangles; level 0 is the icosahedron."""
+    """The unit sphere in nearly equilateral triangles.
+
+    Args:
+        level: how many times the icosahedron's triangles are split in four.
+
+    Returns:
+        20·4^level triangles, wound to face outwards.
+
+    Raises:
+        MeshError: if `level` is negative, or no integer.
+
+    Example:
+        >>> import dlc
+        >>> dlc.shapes.icosphere(level=1)
+        <Manifold of dimension 2, in R^3: 42 vertices, 80 cells>
+    """
     _at_least(0, level=level)
     seeds = [(0, a, b * _GOLDEN) for a, b in product((-1, 1), repeat=2)]
     mesh = _hull(_on_sphere(np.vstack([np.roll(seeds, shift, axis=1) for shift in range(3)])))
@@ -33,7 +65,16 @@ def icosphere(*, level: int = 3) -> Manifold:
 
 
 def six_hundred_cell() -> Manifold:
-    """The regular 600-cell, with its 120 vertices on the unit 3-sphere."""
+    """The regular 600-cell, with its 120 vertices on the unit 3-sphere.
+
+    Returns:
+        600 tetrahedra in R⁴. Each of the 720 edges has the deficit 2π - 5·arccos(1/3).
+
+    Example:
+        >>> import dlc
+        >>> print(dlc.curvature(dlc.shapes.six_hundred_cell()).deficit.max().round(6))
+        0.128388
+    """
     signs = np.array(list(product((-1.0, 1.0), repeat=4)))
     even = [p for p in permutations(range(4)) if sum(a > b for a, b in combinations(p, 2)) % 2 == 0]
     golden = signs[::2] * [_GOLDEN, 1, 1 / _GOLDEN, 0] / 2
@@ -41,7 +82,23 @@ def six_hundred_cell() -> Manifold:
 
 
 def grid(dimension: int, *, divisions: int = 8) -> Manifold:
-    """The flat cube [0, 1]^n in divisions^n small cubes of n! simplices each."""
+    """The flat solid cube [0, 1]^n: a chart to give to `Manifold.from_metric`.
+
+    Args:
+        dimension: n, at least 2.
+        divisions: the number of small cubes along each side.
+
+    Returns:
+        divisions^n small cubes of n! simplices each.
+
+    Raises:
+        MeshError: if an argument is no integer, or too small.
+
+    Example:
+        >>> import dlc
+        >>> dlc.shapes.grid(3, divisions=2)
+        <Manifold of dimension 3, in R^3: 27 vertices, 48 cells>
+    """
     _at_least(2, dimension=dimension)
     _at_least(1, divisions=divisions)
     shape = (divisions + 1,) * dimension
@@ -55,7 +112,23 @@ def grid(dimension: int, *, divisions: int = 8) -> Manifold:
 
 
 def cube(*, dimension: int = 2, divisions: int = 1) -> Manifold:
-    """The boundary of the cube [-1, 1]^(dimension + 1); by default the usual cube's surface."""
+    """The boundary of the cube [-1, 1]^(n + 1); by default the usual cube's surface.
+
+    Args:
+        dimension: n, that of the boundary, at least 2.
+        divisions: the number of cells along each edge.
+
+    Returns:
+        A closed mesh that faces outwards. On the usual cube each corner has the deficit π/2.
+
+    Raises:
+        MeshError: if an argument is no integer, or too small.
+
+    Example:
+        >>> import dlc
+        >>> round(dlc.shapes.cube(divisions=3).measure, 9)
+        24.0
+    """
     side = grid(dimension, divisions=divisions)
     lattice = np.rint(side._chart * divisions).astype(np.int64)
     sides = list(product(range(dimension + 1), (0, divisions)))
@@ -66,7 +139,23 @@ def cube(*, dimension: int = 2, divisions: int = 1) -> Manifold:
 
 
 def sphere(dimension: int, *, divisions: int = 4) -> Manifold:
-    """The unit sphere in R^(dimension + 1): a cube's boundary, projected with equal angles."""
+    """The unit sphere of any dimension: a cube's boundary, projected with equal angles.
+
+    Args:
+        dimension: n, at least 2.
+        divisions: the number of cells along each edge of the cube.
+
+    Returns:
+        A closed mesh whose vertices lie on the unit sphere in R^(n + 1).
+
+    Raises:
+        MeshError: if an argument is no integer, or too small.
+
+    Example:
+        >>> import dlc
+        >>> dlc.shapes.sphere(3, divisions=1)
+        <Manifold of dimension 3, in R^4: 16 vertices, 48 cells>
+    """
     box = cube(dimension=dimension, divisions=divisions)
     return Manifold.from_points(_on_sphere(np.tan(box._chart * np.pi / 4)), box.simplices)
 
@@ -79,10 +168,27 @@ def torus(
     jitter: float = 0.0,
     seed: int = 0,
 ) -> Manifold:
-    """A torus round the z axis, on a grid of `divisions` by half as many.
+    """A torus round the z axis, regular or irregular.
 
-    With `jitter`, each vertex moves at random by up to that fraction of a cell in both
-    parameters, and the diagonals are random.
+    Args:
+        major: the distance from the axis to the middle of the tube.
+        minor: the radius of the tube.
+        divisions: the number of cells round the axis, at least 6. Half as many go round the tube.
+        jitter: the fraction of a cell by which each vertex may move at random, in both parameters.
+            If it is not 0 the diagonals are random too.
+        seed: fixes those random choices.
+
+    Returns:
+        A mesh whose vertices lie on the torus. At the angle v round the tube, from its outer
+        equator, the Gaussian curvature is cos v / (minor·(major + minor·cos v)).
+
+    Raises:
+        MeshError: if `divisions` is no integer, or too small.
+
+    Example:
+        >>> import dlc
+        >>> dlc.shapes.torus(divisions=12, jitter=0.3).complex.euler_characteristic
+        0
     """
     _at_least(6, divisions=divisions)
     shape, random = np.array([divisions, divisions // 2]), np.random.default_rng(seed)
@@ -96,7 +202,22 @@ def torus(
 
 
 def moebius(*, divisions: int = 48) -> Manifold:
-    """A Möbius strip round the unit circle, with `divisions` cells along it."""
+    """A Möbius strip of width 0.8 round the unit circle.
+
+    Args:
+        divisions: the number of cells along the strip, at least 6.
+
+    Returns:
+        A surface with one side and one boundary curve.
+
+    Raises:
+        MeshError: if `divisions` is no integer, or too small.
+
+    Example:
+        >>> import dlc
+        >>> dlc.shapes.moebius().complex.orientable
+        False
+    """
     _at_least(6, divisions=divisions)
     shape = (divisions, divisions // 8 + 2)
     along, across = np.indices(shape).reshape(2, -1)

@@ -1,5 +1,7 @@
 """The simplicial complex: cells, their faces, and how they meet."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,42 +22,98 @@ if TYPE_CHECKING:
 class SimplicialComplex(Immutable):
     """Cells of one dimension n >= 2, with all their faces. It need not be a manifold.
 
+    It knows how cells meet, and nothing of lengths. A facet is a face of dimension n - 1, and a cut
+    is a facet that has more than two cells. Every mesh has one, as `mesh.complex`.
+
     Args:
         simplices: (C, n + 1) vertex indices, in any winding.
         vertex_count: the number of vertices, unused ones included; by default the largest index
             plus one.
 
+    Attributes:
+        simplices: (C, n + 1) the cells as given, in int32.
+        vertex_count, dimension: V and n.
+
     Raises:
         MeshError: for a wrong shape, an index out of range or a cell that repeats a vertex.
+
+    Example:
+        >>> import dlc
+        >>> square = dlc.SimplicialComplex([[0, 1, 2], [0, 2, 3]])
+        >>> square.euler_characteristic, len(square.boundary_facets)
+        (1, 4)
     """
 
     simplices: Array
     vertex_count: int
     dimension: int
-    _faces: dict[int, tuple[Array, Array]]
 
     def __init__(self, simplices: ArrayLike, *, vertex_count: int | None = None) -> None:
         cells, count = checked_simplices(simplices, vertex_count)
-        self._set(simplices=cells, vertex_count=count, dimension=cells.shape[1] - 1, _faces={})
+        self._set(simplices=cells, vertex_count=count, dimension=cells.shape[1] - 1)
 
     def __repr__(self) -> str:
         return f"<SimplicialComplex: {len(self.simplices):,} cells of dimension {self.dimension}>"
 
     def faces(self, k: int) -> Array:
-        """(F, k + 1) vertices of each k-face, sorted within and between rows.
+        """List the faces of one dimension.
 
-        The 0-faces are all the vertices, used or not. The n-faces are the cells as listed.
+        Args:
+            k: from 0 to n: 0 for vertices, 1 for edges, 2 for triangles.
+
+        Returns:
+            (F, k + 1) vertices of each k-face, sorted within and between rows. The 0-faces are all
+            the vertices, used or not. The n-faces are the cells as listed.
+
+        Raises:
+            MeshError: if k is out of range.
+
+        Example:
+            >>> import dlc
+            >>> dlc.SimplicialComplex([[2, 0, 1]]).faces(1).tolist()
+            [[0, 1], [0, 2], [1, 2]]
         """
         return self._faces_and_ids(k)[0]
 
     def cell_faces(self, k: int) -> Array:
-        """(C, m) rows of `faces(k)` in each cell, in `itertools.combinations` order of corners."""
+        """Find which faces of one dimension each cell has.
+
+        Args:
+            k: the faces' dimension, from 0 to n.
+
+        Returns:
+            (C, m) rows of `faces(k)`, in the order of `itertools.combinations` of a cell's corners.
+
+        Raises:
+            MeshError: if k is out of range.
+
+        Example:
+            >>> import dlc
+            >>> square = dlc.SimplicialComplex([[0, 1, 2], [0, 2, 3]])
+            >>> square.faces(1)[square.cell_faces(1)[1]].tolist()  # the edges of cell 1
+            [[0, 2], [0, 3], [2, 3]]
+        """
         return self._faces_and_ids(k)[1]
 
-    def boundary_operator(self, k: int) -> "csr_array":
-        """The sparse matrix of ∂ from k-chains to (k - 1)-chains, for k from 1 to n.
+    def boundary_operator(self, k: int) -> csr_array:
+        """The matrix of ∂, which takes a k-face to the signed sum of its own faces.
 
         Faces are oriented by their sorted vertices, and cells by `orientation`.
+
+        Args:
+            k: from 1 to n.
+
+        Returns:
+            A SciPy sparse array of ±1, with a row for each of `faces(k - 1)` and a column for each
+            of `faces(k)`.
+
+        Raises:
+            MeshError: if k is out of range.
+
+        Example:
+            >>> import dlc
+            >>> dlc.SimplicialComplex([[0, 1, 2]]).boundary_operator(2).toarray().tolist()
+            [[1], [-1], [1]]
         """
         from scipy.sparse import csr_array
 
@@ -136,6 +194,11 @@ class SimplicialComplex(Immutable):
         between = [len(self.faces(k)) for k in range(1, n - 1)]
         counts = [np.count_nonzero(self.used), *between, facets, len(self.simplices)]
         return int(sum((-1) ** k * count for k, count in enumerate(counts)))
+
+    @derived
+    def _faces(self) -> dict[int, tuple[Array, Array]]:
+        """`_faces_and_ids` for each k that has been asked for."""
+        return {}
 
     @derived
     def _fans(self) -> Fans:

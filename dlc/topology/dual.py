@@ -1,5 +1,7 @@
 """The dual complex: a vertex for each cell, an edge for each facet, a loop for each hinge."""
 
+from __future__ import annotations
+
 from itertools import repeat
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -27,11 +29,31 @@ class DualEdges(NamedTuple):
 
 
 class DualComplex(Immutable):
-    """The dual of a simplicial complex: arrays as far as its 2-cells, and graphs on request."""
+    """The dual of a simplicial complex: arrays as far as its 2-cells, and graphs on request.
+
+    It has a vertex for each cell, an edge for each facet between two cells, and a loop round each
+    inner hinge. A hinge is a face of dimension n - 2: a vertex of a surface, or an edge among
+    tetrahedra. Every mesh has one, as `mesh.dual`.
+
+    Args:
+        primal: the complex, which is kept under that name.
+
+    Raises:
+        MeshError: if `primal` is no `SimplicialComplex`.
+
+    Example:
+        >>> import dlc
+        >>> dlc.DualComplex(dlc.SimplicialComplex([[0, 1, 2], [0, 2, 3]])).edges.tolist()
+        [[0, 1]]
+    """
 
     primal: SimplicialComplex
 
     def __init__(self, primal: SimplicialComplex) -> None:
+        if not isinstance(primal, SimplicialComplex):
+            raise MeshError(
+                f"expected a SimplicialComplex such as mesh.complex, not a {type(primal).__name__}"
+            )
         self._set(primal=primal)
 
     @property
@@ -65,9 +87,24 @@ class DualComplex(Immutable):
         return self.primal._fans.kinds & (HAS_SEVERAL_FANS | HAS_CUT) == HAS_SEVERAL_FANS
 
     def loops(self, hinge: int) -> list[Array]:
-        """The loops [s0, s1, ..., s0] round a hinge: one, none at the boundary, more if pinched.
+        """Every closed ring of cells round a hinge.
 
-        A loop starts at its least cell, and turns in the positive sense of that cell's frame.
+        Args:
+            hinge: a row of `hinges`; on a surface, a vertex.
+
+        Returns:
+            Arrays [s0, s1, ..., s0] of cells: one as a rule, none at the boundary, and more if the
+            hinge is pinched. A loop starts at its least cell, and turns in the positive sense of
+            that cell's frame.
+
+        Raises:
+            MeshError: if there is no such hinge.
+
+        Example:
+            >>> import dlc
+            >>> dual = dlc.shapes.grid(2, divisions=2).dual
+            >>> len(dual.loops(4)), len(dual.loops(0))  # the middle vertex, and a corner
+            (1, 0)
         """
         hinge = int(indices(hinge, len(self.hinges), "hinge"))
         fans = self.primal._fans
@@ -79,14 +116,39 @@ class DualComplex(Immutable):
         return [np.append(ring, ring[0])[:: self.primal.orientation[ring[0]]] for ring in rings]
 
     def loop(self, hinge: int) -> Array:
-        """The first of `loops(hinge)`. Raises DomainError if the hinge has none."""
+        """The ring of cells round a hinge: the first of `loops(hinge)`.
+
+        Args:
+            hinge: a row of `hinges`; on a surface, a vertex.
+
+        Returns:
+            The cells [s0, s1, ..., s0], as `Connection.holonomy` takes them.
+
+        Raises:
+            MeshError: if there is no such hinge.
+            DomainError: if it has no loop, being on the boundary or unused.
+
+        Example:
+            >>> import dlc
+            >>> len(dlc.shapes.icosphere(level=0).dual.loop(0))  # five cells, and the first again
+            6
+        """
         loops = self.loops(hinge)
         if not loops:
             raise DomainError(f"hinge {hinge} has no loop: it is on the boundary, or unused")
         return loops[0]
 
-    def graph(self) -> "networkx.Graph":
-        """A new networkx graph: node i is cell i, and an edge's "index" is its row of `edges`."""
+    def graph(self) -> networkx.Graph:
+        """The cells and their neighbours, as a new networkx graph.
+
+        Returns:
+            A graph in which node i is cell i, and an edge's "index" is its row of `edges`.
+
+        Example:
+            >>> import dlc
+            >>> list(dlc.shapes.grid(2, divisions=1).dual.graph().edges(data=True))
+            [(0, 1, {'index': 0})]
+        """
         import networkx
 
         graph = networkx.Graph()
@@ -95,7 +157,7 @@ class DualComplex(Immutable):
         graph.add_weighted_edges_from(rows, weight="index")
         return graph
 
-    def cell_graph(self) -> "networkx.Graph":
+    def cell_graph(self) -> networkx.Graph:
         """The whole dual cell complex, as a new networkx graph.
 
         Returns:
@@ -103,10 +165,11 @@ class DualComplex(Immutable):
             its "dimension" k and the vertices of that "face". Unused vertices have none. An edge
             joins each cell to each on its boundary, with the "sign" of the primal incidence.
 
-        >>> import dlc
-        >>> graph = dlc.shapes.icosphere(level=0).dual.cell_graph()
-        >>> len(graph), graph.degree[2, 0]  # a dodecahedron, and the sides of a pentagon
-        (62, 5)
+        Example:
+            >>> import dlc
+            >>> graph = dlc.shapes.icosphere(level=0).dual.cell_graph()
+            >>> len(graph), graph.degree[2, 0]  # a dodecahedron, and the sides of a pentagon
+            (62, 5)
         """
         import networkx
 
