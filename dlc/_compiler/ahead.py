@@ -50,7 +50,7 @@ class Helpers:
                 thread.join(0.2)  # on Windows, Ctrl-C cannot end a longer wait
 
     def _feed(self) -> None:
-        code = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import _serve; _serve()"
+        code = f"import sys; sys.path[:] = {sys.path!a}; from {__name__} import _serve; _serve()"
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
         command, environment = [sys.executable, "-c", code], os.environ | {"OMP_NUM_THREADS": "1"}
         with (

@@ -60,14 +60,16 @@ class _Process:
     """The worker's side of a process that runs `_serve`."""
 
     def __init__(self) -> None:
-        code = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import _serve; _serve()"
+        code = f"import sys; sys.path[:] = {sys.path!a}; from {__name__} import _serve; _serve()"
         self._child = subprocess.Popen(
             [sys.executable, "-c", code],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             env={**_KEEP_MEMORY, **os.environ, **_ONE_THREAD},
-            start_new_session=True,  # Ctrl-C is for the worker, which then stops us in good order
+            # Ctrl-C is for the worker, which then stops us in good order.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._messages = _listen(self._child.stdout, lambda: None)
 
@@ -122,6 +124,18 @@ def _listen(pipe: IO[bytes] | None, at_end: Callable[[], None]) -> "SimpleQueue[
     return messages
 
 
+def _take_stdin() -> IO[bytes]:
+    """Standard input, which the rest of the process then sees as empty.
+
+    On Windows the libraries under numpy and SciPy inspect it as they load, and hang while a thread
+    is waiting to read from it (numpy issue 24290).
+    """
+    pipe = os.fdopen(os.dup(0), "rb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return pipe
+
+
 def _serve() -> None:
     """Answer tasks with outcomes, and say True or False whenever the clock should run or stand."""
     import gc
@@ -138,7 +152,7 @@ def _serve() -> None:
     signal(SIGINT, default_int_handler)  # it is inherited as ignored from a background job
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not reach the pipe
-    tasks = _listen(os.fdopen(os.dup(0), "rb"), give_up)
+    tasks = _listen(_take_stdin(), give_up)
 
     from dlc._kernels import on_compilation
 

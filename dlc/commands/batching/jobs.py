@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from dlc._notices import collect_notices
-from dlc.commands.picture import RESULT_SUFFIXES
+from dlc.commands.picture import MAP_SUFFIXES, RESULT_SUFFIXES
 from dlc.commands.report import plain
 from dlc.commands.runner import (
     EXPECTED_ERRORS,
@@ -116,4 +116,4 @@ def _parse_options(job: str, arguments: list[str]) -> dict[str, Any]:
 
 
 def _output_suffixes(job: str) -> frozenset[str]:
-    return {"info": frozenset(), "curvature": RESULT_SUFFIXES}.get(job, WRITABLE | RESULT_SUFFIXES)
+    return {"info": frozenset(), "curvature": MAP_SUFFIXES}.get(job, WRITABLE | RESULT_SUFFIXES)

@@ -39,7 +39,10 @@ def find_inputs(paths: Sequence[str], folder: Path) -> dict[str, Path]:
             raise FileError(f"{folder} holds the inputs; give the results a folder of their own")
         roots.add(root)
         files.update(found)
-    top = Path(os.path.commonpath([*roots, *{file.parent for file in files}]))
+    try:
+        top = Path(os.path.commonpath([*roots, *{file.parent for file in files}]))
+    except ValueError:
+        raise FileError("the inputs are on several drives; run a batch for each") from None
     return dict(sorted((file.relative_to(top).as_posix(), file) for file in files))
 
 
