@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-LANES = 16
+LANES = 8
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 

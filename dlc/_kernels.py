@@ -39,6 +39,11 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     return routine(function, forceinline=True)
 
 
+def fused(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Mark an `inline` routine that may fuse and reorder its sums, and so use the vector units."""
+    return routine(function, forceinline=True, fastmath={"contract", "reassoc"})
+
+
 def thread_count() -> int:
     """As many as numba would use. To ask it outright would start its threads, and with them fix
     the start method of the caller's `multiprocessing`."""

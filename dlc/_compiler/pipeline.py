@@ -14,7 +14,9 @@ from numba.core import ir, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import AnalysisPass, register_pass
-from numba.core.typed_passes import AnnotateTypes
+from numba.core.typed_passes import AnnotateTypes, NativeLowering
+
+from dlc._compiler.lowering import DirectLowering
 
 # These serve parts of the language that no kernel uses.
 _IDLE_PASSES = {
@@ -53,7 +55,11 @@ class _Lean(CompilerBase):
 
     def define_pipelines(self) -> list[Any]:
         manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        manager.passes = [step for step in manager.passes if step[0].__name__ not in _IDLE_PASSES]
+        manager.passes = [
+            (DirectLowering if step is NativeLowering else step, description)
+            for step, description in manager.passes
+            if step.__name__ not in _IDLE_PASSES
+        ]
         manager.add_pass_after(_ChooseLibrary, AnnotateTypes)
         manager.finalize()
         return [manager]

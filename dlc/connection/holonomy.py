@@ -122,8 +122,8 @@ def _hinge_frames(mesh: Manifold, gauge: Array | None, hinges: Array, cells: Arr
 @inline
 def _step(loops: Loops, a: Array, side: int) -> tuple[int, int]:
     """The edge that a side of a loop crosses, and 1 if it runs against that edge."""
-    at, soon = np.uint32(side), upcoming(side, loops.rows, 16)
-    prefetch(loops.steps, loops.rows[upcoming(side, loops.rows, 40)])
+    at, soon = np.uint32(side), upcoming(side, loops.rows, 48)
+    prefetch(loops.steps, loops.rows[upcoming(side, loops.rows, 112)])
     prefetch(a, loops.steps[np.uint32(loops.rows[soon]), loops.columns[soon]] >> 1)
     step = loops.steps[np.uint32(loops.rows[at]), loops.columns[at]]
     return np.uint32(step >> 1), step & 1  # type: ignore[return-value]

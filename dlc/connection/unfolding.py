@@ -7,6 +7,8 @@ onto normal together with the twist inside the facet. Where the two cells' orien
 somewhere on a Möbius strip they must, the last axis is reversed and A is a reflection.
 """
 
+from typing import Any
+
 import numpy as np
 
 from dlc._arrays import Array, allocate
@@ -14,7 +16,7 @@ from dlc._intrinsics import prefetch
 from dlc._kernels import inline, kernel, parallel, upcoming
 from dlc.geometry.frames import face_frame
 from dlc.geometry.manifold import Manifold
-from dlc.geometry.triangles import corner_rotation, measure_corner
+from dlc.geometry.triangles import corner_rotation, measure_corner, prefetch_corners
 from dlc.geometry.vectors import Vector, cross3, difference, dot3, unit3
 from dlc.topology.adjacency import Adjacency
 from dlc.topology.dual import DualEdges
@@ -26,7 +28,9 @@ def unfold(mesh: Manifold) -> Array:
     matrices = allocate((len(edges.cells), n, n))
     shared = (mesh.simplices, edges, mesh.complex._adjacency, mesh.complex.orientation, matrices)
     if n == 2:
-        parallel(_unfold_triangles, len(matrices), *mesh._triangles, *shared)
+        sides = allocate((len(mesh.simplices), 4))
+        parallel(_side_directions, len(sides), *mesh._triangles, mesh.simplices, sides)
+        parallel(_unfold_triangles, len(matrices), sides, *shared[1:])
     else:
         method = _unfold_tetrahedra if n == 3 else _unfold_simplices
         parallel(method, len(matrices), mesh.local_points, *shared)
@@ -34,52 +38,51 @@ def unfold(mesh: Manifold) -> Array:
 
 
 @inline
-def _crossing(
-    edge: int, edges: DualEdges, adjacency: Adjacency, signs: Array
-) -> tuple[int, int, int, int]:
+def _crossing(edge: int, edges: DualEdges, adjacency: Adjacency, signs: Array) -> tuple[Any, ...]:
     """A dual edge's two cells, the first's corner opposite the facet, and its determinant."""
-    first, second, corner = edges.cells[edge, 0], edges.cells[edge, 1], edges.corners[edge]
+    first, second = np.uint32(edges.cells[edge, 0]), np.uint32(edges.cells[edge, 1])
+    corner = edges.corners[edge]
     determinant = (1 - 2 * adjacency.flips[first, corner]) * signs[first] * signs[second]
     return first, second, corner, determinant
 
 
+@kernel
+def _side_directions(
+    start: int, stop: int, points: Array | None, lengths: Array | None, simplices: Array, out: Array
+) -> None:
+    """In each triangle's frame, the unit vectors from corner 1 to 2 and from 2 to 0."""
+    for cell in range(start, stop):
+        prefetch_corners(points, simplices, cell)
+        for side in range(2):
+            # The first leaves the frame's first axis at corner 1's angle; the second meets it at 0's.
+            cos, sin = corner_rotation(measure_corner(points, lengths, simplices, cell, side, 2))
+            out[cell, 2 * side], out[cell, 2 * side + 1] = -cos, (1 - 2 * side) * sin
+
+
 @inline
-def _side(
-    points: Array | None, lengths: Array | None, simplices: Array, cell: int, corner: int
-) -> tuple[float, float]:
-    """The unit vector along the side opposite `corner`, as the triangle winds, in its frame."""
-    if corner == 2:
-        return 1.0, 0.0
-    # Side 1→2 leaves the first axis at corner 1's angle; side 2→0 meets it at corner 0's.
-    cos, sin = corner_rotation(measure_corner(points, lengths, simplices, cell, corner, 2))
-    return -cos, (1 - 2 * corner) * sin
+def _side(sides: Array, cell: int, corner: int) -> tuple[float, float]:
+    """The unit vector along the side opposite `corner`, as the triangle winds."""
+    x, y = sides[cell, 2 * (corner & 1)], sides[cell, 2 * (corner & 1) + 1]
+    return 1.0 if corner == 2 else x, 0.0 if corner == 2 else y
 
 
 @kernel
 def _unfold_triangles(
     start: int,
     stop: int,
-    points: Array | None,
-    lengths: Array | None,
-    simplices: Array,
+    sides: Array,
     edges: DualEdges,
     adjacency: Adjacency,
     signs: Array,
     out: Array,
 ) -> None:
-    for edge in range(start, stop):
-        prefetch(simplices, edges.cells[upcoming(edge, out, 32), 1])
-        if points is not None:
-            soon = upcoming(edge, out, 12)
-            for k in range(3):
-                prefetch(points, simplices[np.uint32(edges.cells[soon, 1]), k])
-            prefetch(points, simplices[np.uint32(edges.cells[soon, 0]), edges.corners[soon]])
+    for edge in range(np.uint32(start), np.uint32(stop)):
+        prefetch(sides, edges.cells[upcoming(edge, out, 32), 1])
         first, second, corner, determinant = _crossing(edge, edges, adjacency, signs)
-        across = np.int64(adjacency.corners[first, corner])
-        x0, y0 = _side(points, lengths, simplices, first, np.int64(corner))
-        x1, y1 = _side(points, lengths, simplices, second, across)
+        x0, y0 = _side(sides, first, corner)
+        x1, y1 = _side(sides, second, adjacency.corners[first, corner])
         way = 2 * adjacency.flips[first, corner] - 1  # triangles that agree run along it oppositely
-        y0, x1, y1 = y0 * signs[first] * determinant, x1 * way, y1 * way * signs[second]
+        y0, x1, y1 = y0 * (signs[first] * determinant), x1 * way, y1 * (way * signs[second])
         cos, sin = x1 * x0 + y1 * y0, y1 * x0 - x1 * y0
         out[edge, 0, 0], out[edge, 0, 1] = cos, -sin * determinant
         out[edge, 1, 0], out[edge, 1, 1] = sin, cos * determinant

@@ -8,11 +8,11 @@ import numpy as np
 from dlc._arrays import Array, allocate, frozen
 from dlc._intrinsics import prefetch
 from dlc._kernels import inline, kernel, parallel, upcoming
-from dlc.geometry.triangles import corner_rotation, measure_corner, mixed_voronoi_area
-from dlc.geometry.vectors import cross3, difference, dot3
-from dlc.topology.fans import CLOSED_END, Fans, off_hinge_corners
+from dlc.geometry.triangles import corner_angle, measure_corner, mixed_voronoi_area
+from dlc.geometry.vectors import Vector, cross3, dot3, mix3, row3
+from dlc.topology.fans import CLOSED_END, Fans, most_wedges, off_hinge_corners
 
-_BLOCK = 64
+_BLOCK = 32
 
 
 class AngleSums(NamedTuple):
@@ -29,7 +29,12 @@ def surface_angle_sums(
     count = len(fans.hinges)
     # Few vertices have turning, and zeros that are never written cost nothing.
     sums, areas = AngleSums(allocate(count), np.zeros(count)), allocate(count)
-    parallel(_sum_corners, count, points, lengths, simplices, fans, sums, areas)
+
+    def add(start: int, stop: int) -> None:
+        scratch = np.ones((7, 2 * most_wedges(fans.offsets, start, stop, _BLOCK) + 1))
+        _sum_corners(start, stop, points, lengths, simplices, fans, scratch, sums, areas)
+
+    parallel(add, count)
     return AngleSums(*map(frozen, sums)), frozen(areas)
 
 
@@ -52,11 +57,12 @@ def corner_angles(points: Array | None, lengths: Array | None, simplices: Array)
 
 
 @inline
-def _close_fan(sums: AngleSums, hinge: int, end: int, half_turns: int, angle: float) -> None:
+def _close_fan(sums: AngleSums, hinge: int, end: int, eighths: float, rest: float) -> None:
+    """Count a fan whose angle is eighths·π/8 + rest."""
     if end == CLOSED_END:
-        sums.deficit[hinge] += (2 - half_turns) * pi - angle
+        sums.deficit[hinge] += (16 - eighths) * (pi / 8) - rest
     else:
-        sums.turning[hinge] += (1 - half_turns) * pi - angle
+        sums.turning[hinge] += (8 - eighths) * (pi / 8) - rest
 
 
 @kernel
@@ -68,7 +74,7 @@ def _sum_angles(
         for wedge in range(fans.offsets[hinge], fans.offsets[hinge + 1]):
             angle += angles[fans.cells[wedge], local_hinge[fans.behind[wedge], fans.ahead[wedge]]]
             if fans.ends[wedge]:
-                _close_fan(sums, hinge, fans.ends[wedge], 0, angle)
+                _close_fan(sums, hinge, fans.ends[wedge], 0.0, angle)
                 angle = 0.0
 
 
@@ -80,87 +86,105 @@ def _sum_corners(
     lengths: Array | None,
     simplices: Array,
     fans: Fans,
+    scratch: Array,
     sums: AngleSums,
     areas: Array,
 ) -> None:
-    """Works on blocks of vertices, so that the roots and quotients can use vector instructions."""
-    scratch = np.empty((4, 0))
+    """Works on blocks of vertices, so that the arithmetic can use vector instructions.
+
+    A fan has a column of `scratch` for each of its sides, which also serves the wedge after it.
+    """
+    sides, corners = scratch[:3], scratch[3:]
     for block in range(start, stop, _BLOCK):
         until = min(block + _BLOCK, stop)
-        base, count = fans.offsets[block], fans.offsets[until] - fans.offsets[block]
-        if scratch.shape[1] < count:
-            scratch = np.empty((4, 2 * count))
         if points is not None:
-            _corners_from_points(block, until, points, simplices, fans, scratch)
+            count = _list_sides(block, until, points, simplices, fans, sides)
+            _corners_between(count, sides, corners)
         if lengths is not None:
-            for k in range(count):
-                i, j = np.int64(fans.behind[base + k]), np.int64(fans.ahead[base + k])
-                dot, cross, aa, bb = measure_corner(
-                    None, lengths, simplices, fans.cells[base + k], i, j
-                )
-                scratch[0, k], scratch[1, k], scratch[2, k], scratch[3, k] = dot, cross**2, aa, bb
-        _rotations_and_areas(count, scratch[0], scratch[1], scratch[2], scratch[3])
-        _multiply_rotations(block, until, scratch, fans, sums, areas)
+            count = _corners_from_lengths(block, until, lengths, simplices, fans, corners)
+        _angles_and_areas(count, corners)
+        _add_up(block, until, corners, fans, sums, areas)
 
 
 @inline
-def _corners_from_points(
+def _list_sides(
     start: int, stop: int, points: Array, simplices: Array, fans: Fans, out: Array
-) -> None:
-    """Columns a·b, |a×b|², |a|², |b|² for the wedges of some vertices; each side is read once."""
-    wedge, k = np.uint32(fans.offsets[start]), np.uint32(0)
+) -> int:
+    """Columns for the vectors along the sides of some vertices' fans; their number."""
+    k = np.uint32(0)
     for vertex in range(np.uint32(start), np.uint32(stop)):
-        while wedge < fans.offsets[np.uint32(vertex + 1)]:
-            first = b = difference(points, np.uint32(fans.link[wedge]), vertex)
-            end, bb = 0, dot3(b, b)
-            while not end:
-                prefetch(points, fans.link[upcoming(wedge, fans.link)])
-                end, a, aa, b = fans.ends[wedge], b, bb, first
-                if end != CLOSED_END:
-                    b = difference(points, vertex_ahead(simplices, fans, wedge), vertex)
-                normal, bb = cross3(a, b), dot3(b, b)
-                out[0, k], out[1, k], out[2, k], out[3, k] = (
-                    dot3(a, b),
-                    dot3(normal, normal),
-                    aa,
-                    bb,
-                )
-                wedge, k = np.uint32(wedge + 1), np.uint32(k + 1)
+        origin, begin = row3(points, vertex, 0), np.uint32(fans.offsets[vertex])
+        for wedge in range(begin, np.uint32(fans.offsets[np.uint32(vertex + 1)])):
+            prefetch(points, fans.link[upcoming(wedge, fans.link, 48)])
+            k = _add_side(points, fans.link[wedge], origin, out, k)
+            if fans.ends[wedge]:
+                last = fans.link[begin]
+                if fans.ends[wedge] != CLOSED_END:
+                    last = simplices[fans.cells[wedge], fans.ahead[wedge]]
+                k, begin = _add_side(points, last, origin, out, k), np.uint32(wedge + 1)
+    return np.int64(k)  # type: ignore[return-value]
 
 
 @inline
-def _rotations_and_areas(
-    count: int, first: Array, second: Array, third: Array, fourth: Array
-) -> None:
-    """Turn the rows a·b, |a×b|², |a|², |b|² into cosine, sine and area, in place."""
+def _add_side(points: Array, end: int, origin: Vector, out: Array, k: Any) -> Any:
+    out[0, k], out[1, k], out[2, k] = mix3(1.0, row3(points, np.uint32(end), 0), -1.0, origin)
+    return np.uint32(k + 1)
+
+
+@inline
+def _corners_between(count: int, sides: Array, out: Array) -> None:
+    """Rows a·b, |a×b|, |a|², |b|² for each column of `sides` and the next."""
     for k in range(count):
-        corner = first[k], sqrt(second[k]), third[k], fourth[k]
-        first[k], second[k] = corner_rotation(corner)
-        third[k] = mixed_voronoi_area(corner)
+        a, b = (
+            (sides[0, k], sides[1, k], sides[2, k]),
+            (sides[0, k + 1], sides[1, k + 1], sides[2, k + 1]),
+        )
+        normal = cross3(a, b)
+        out[0, k], out[1, k] = dot3(a, b), sqrt(dot3(normal, normal))
+        out[2, k], out[3, k] = dot3(a, a), dot3(b, b)
 
 
 @inline
-def _multiply_rotations(
+def _corners_from_lengths(
+    start: int, stop: int, lengths: Array, simplices: Array, fans: Fans, out: Array
+) -> int:
+    """The same rows from lengths; the number of columns."""
+    k = 0
+    for wedge in range(fans.offsets[start], fans.offsets[stop]):
+        i, j = np.int64(fans.behind[wedge]), np.int64(fans.ahead[wedge])
+        corner = measure_corner(None, lengths, simplices, fans.cells[wedge], i, j)
+        out[0, k], out[1, k], out[2, k], out[3, k] = corner
+        k += 2 if fans.ends[wedge] else 1
+    return k
+
+
+@inline
+def _angles_and_areas(count: int, rows: Array) -> None:
+    """Turn those rows into the two parts of an angle, and an area."""
+    for k in range(count):
+        corner = rows[0, k], rows[1, k], rows[2, k], rows[3, k]
+        rows[0, k], rows[1, k] = corner_angle(corner)
+        rows[2, k] = mixed_voronoi_area(corner)
+
+
+@inline
+def _add_up(
     start: int, stop: int, corners: Array, fans: Fans, sums: AngleSums, areas: Array
 ) -> None:
-    """Angles add when complex numbers multiply, so a whole fan needs one arctangent.
-
-    `half_turns` counts how often the product x + iy has crossed the real axis.
-    """
-    wedge, k = np.uint32(fans.offsets[start]), np.uint32(0)
+    k = np.uint32(0)
     for vertex in range(np.uint32(start), np.uint32(stop)):
-        area = sums.deficit[vertex] = 0.0
-        while wedge < fans.offsets[np.uint32(vertex + 1)]:
-            x, y, half_turns, end = 1.0, 0.0, 0, 0
-            while not end:
-                cos, sin, end = corners[0, k], corners[1, k], fans.ends[wedge]
-                x, y = x * cos - y * sin, x * sin + y * cos
-                half_turns += ((y if y != 0 else x) < 0) != half_turns & 1
-                area += corners[2, k]
-                wedge, k = np.uint32(wedge + 1), np.uint32(k + 1)
-            # Measured from the nearest whole number of half turns, a fine mesh's angle is small.
-            half_turns += (x < 0) != half_turns & 1
-            _close_fan(sums, vertex, end, half_turns, arctan(y, x))
+        area = eighths = rest = sums.deficit[vertex] = 0.0
+        begin, end = fans.offsets[vertex], fans.offsets[np.uint32(vertex + 1)]
+        for wedge in range(np.uint32(begin), np.uint32(end)):
+            eighths, rest, area = (
+                eighths + corners[0, k],
+                rest + corners[1, k],
+                area + corners[2, k],
+            )
+            k = np.uint32(k + 1)
+            if fans.ends[wedge]:
+                _close_fan(sums, vertex, fans.ends[wedge], eighths, rest)
+                k, eighths, rest = np.uint32(k + 1), 0.0, 0.0
         areas[vertex] = area
 
 
@@ -188,5 +212,5 @@ def _corner_angles(
     for cell in range(start, stop):
         for k in range(3):
             corner = measure_corner(points, lengths, simplices, cell, (k + 1) % 3, (k + 2) % 3)
-            cos, sin = corner_rotation(corner)
-            out[cell, k] = atan2(sin, cos)
+            eighths, rest = corner_angle(corner)
+            out[cell, k] = eighths * (pi / 8) + rest

@@ -11,7 +11,7 @@ import numpy as np
 from dlc._arrays import Array, allocate
 from dlc._kernels import inline, kernel, parallel
 from dlc.geometry.triangles import prefetch_corners
-from dlc.geometry.vectors import cross3, difference, dot3
+from dlc.geometry.vectors import Vector, cross3, difference, dot3, mix3
 from dlc.topology.faces import local_faces
 from dlc.topology.fans import off_hinge_corners
 
@@ -20,7 +20,8 @@ def layouts_from_points(points: Array, simplices: Array) -> Array:
     """(C, n + 1, n) layout of each embedded cell."""
     n = simplices.shape[1] - 1
     layouts = allocate((len(simplices), n + 1, n))
-    parallel(_lay_out, len(simplices), points, simplices, layouts)
+    method = _lay_out_tetrahedra if points.shape[1] == n == 3 else _lay_out
+    parallel(method, len(simplices), points, simplices, layouts)
     return layouts
 
 
@@ -161,6 +162,36 @@ def _lay_out(start: int, stop: int, points: Array, simplices: Array, layouts: Ar
             layouts[cell, 0, j] = 0.0
             for i in range(n):
                 layouts[cell, i + 1, j] = coordinates[i, j]
+
+
+@inline
+def _axis(edge: Vector, first: Vector, second: Vector) -> tuple[Vector, Vector]:
+    """A step of `_orthonormalize` in R³: an edge's new axis, and its coordinates."""
+    left, x, y = edge, 0.0, 0.0
+    for _ in range(2):
+        along, across = dot3(left, first), dot3(left, second)
+        left, x, y = (
+            mix3(1.0, left, -1.0, mix3(along, first, across, second)),
+            x + along,
+            y + across,
+        )
+    height = sqrt(dot3(left, left))
+    solid = height > 1e-16 * (abs(edge[0]) + abs(edge[1]) + abs(edge[2]))
+    scale = 1 / height if solid else 0.0
+    return (left[0] * scale, left[1] * scale, left[2] * scale), (x, y, height * solid)
+
+
+@kernel
+def _lay_out_tetrahedra(start: int, stop: int, points: Array, simplices: Array, out: Array) -> None:
+    none = 0.0, 0.0, 0.0
+    for cell in range(np.uint32(start), np.uint32(stop)):
+        prefetch_corners(points, simplices, cell)
+        origin = np.uint32(simplices[cell, 0])
+        u, a = _axis(difference(points, np.uint32(simplices[cell, 1]), origin), none, none)
+        v, b = _axis(difference(points, np.uint32(simplices[cell, 2]), origin), u, none)
+        _, c = _axis(difference(points, np.uint32(simplices[cell, 3]), origin), u, v)
+        for k, corner in enumerate((none, (a[2], 0.0, 0.0), (b[0], b[2], 0.0), c)):
+            out[cell, k, 0], out[cell, k, 1], out[cell, k, 2] = corner
 
 
 @kernel

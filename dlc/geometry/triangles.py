@@ -1,15 +1,17 @@
 """A triangle's corner, measured from points or from lengths, for the kernels of surfaces."""
 
-from math import sqrt
+from math import pi, sqrt, tan
 
 import numpy as np
 
 from dlc._arrays import Array
 from dlc._intrinsics import prefetch
-from dlc._kernels import inline, upcoming
+from dlc._kernels import fused, inline, upcoming
 from dlc.geometry.vectors import cross3, difference, dot3
 
 Corner = tuple[float, float, float, float]  # of its two sides a and b: a·b, |a×b|, |a|², |b|²
+
+_TAN_16TH, _TAN_8TH, _TAN_3_16THS = (tan(k * pi / 16) for k in (1, 2, 3))
 
 
 @inline
@@ -46,18 +48,48 @@ def prefetch_corners(points: Array | None, simplices: Array, cell: int) -> None:
 
 
 @inline
-def corner_rotation(corner: Corner) -> tuple[float, float]:
-    """The cosine and sine of a corner's angle.
+def _direction(corner: Corner) -> tuple[float, float]:
+    """A positive multiple of the cosine and sine of a corner's angle.
 
     A side of length zero has a right angle at each end, and a triangle that is a point has three
     equal angles. So the angles of every triangle sum to π, which Gauss-Bonnet needs.
     """
     dot, cross, aa, bb = corner
-    size = dot * dot + cross * cross
-    scale, proper, point = 1 / sqrt(size), size > 1e-300, aa + bb == 0
-    cos = dot * scale if proper else 0.5 if point else 0.0
-    sin = cross * scale if proper else sqrt(0.75) if point else 1.0
-    return cos, sin
+    proper, point = dot * dot + cross * cross > 1e-300, aa + bb == 0
+    return dot if proper else 1.0 * point, cross if proper else sqrt(3.0) if point else 1.0
+
+
+@inline
+def corner_rotation(corner: Corner) -> tuple[float, float]:
+    """The cosine and sine of a corner's angle."""
+    x, y = _direction(corner)
+    scale = 1 / sqrt(x * x + y * y)
+    return x * scale, y * scale
+
+
+@inline
+def corner_angle(corner: Corner) -> tuple[float, float]:
+    """A corner's angle as a whole number of times π/8, which sums exactly, and a small rest.
+
+    Unlike the library's atan2, this has no call and no branch, so a loop can do several at once.
+    """
+    x, y = _direction(corner)
+    steep = y > abs(x)
+    low, high = abs(x) if steep else y, y if steep else abs(x)
+    first, second = low > _TAN_16TH * high, low > _TAN_3_16THS * high
+    eighths, slope = 1.0 * first + second, 1.0 if second else _TAN_8TH * first
+    rest = _small_arctan((low - slope * high) / (high + slope * low))
+    eighths, rest = 4 - eighths if steep else eighths, -rest if steep else rest
+    return 8 - eighths if x < 0 else eighths, -rest if x < 0 else rest
+
+
+@fused
+def _small_arctan(t: float) -> float:
+    """Eleven terms of the series are exact to round-off as far as tan(π/16)."""
+    total = 0.0
+    for k in range(10):
+        total = (1 / (21 - 2 * k) - total) * (t * t)
+    return t - t * total
 
 
 @inline

@@ -27,10 +27,8 @@ _PAIRS = [
     (2, 3.0, 0.32),
 ]
 _WIDER = {2.1: 3.0, 3.0: 4.2, 4.2: 6.0}
-_LEVEL = (
-    1.7,
-    2.4,
-)  # the most that noise's power grows at a step; one with a wide grain settles slowly
+# The most that noise's power grows at a step; one with a wide grain settles slowly.
+_LEVEL = 1.7, 2.4
 _GRAIN = 120  # the most that it grows in all; beyond that it is a texture
 _FEWEST, _PROBES = 100, 3000  # windows that a verdict needs, and that suffice
 _QUICK_PROBES = 400

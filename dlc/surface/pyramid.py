@@ -147,12 +147,14 @@ def _coarsen(points: Array, links: Links, spacings: Array) -> tuple[Array, Array
     keys = turns % 1
     order = np.argsort(keys).astype(np.int32)
     parents = np.full(len(points), -1, np.int32)
-    centres = np.flatnonzero(_choose_centres(order, links)).astype(np.int32)
+    chosen = np.ones(len(order), np.bool_)
+    _choose_centres(order, links, chosen)
+    centres = np.flatnonzero(chosen).astype(np.int32)
     parents[centres] = np.arange(len(centres))
     parallel(_adopt, len(points), points, links, keys, parents.copy(), parents)
     members = np.argsort(parents, kind="stable").astype(np.int32)
     offsets, ends = np.zeros(len(centres) + 1, links.offsets.dtype), np.empty_like(links.ends)
-    _join_parents(links, members, parents, offsets, ends)
+    _join_parents(links, members, parents, np.full(len(centres), -1, np.int32), offsets, ends)
     return centres, parents, Links(frozen(offsets), frozen(ends[: offsets[-1]].copy()))
 
 
@@ -207,13 +209,11 @@ def _collect(start: int, stop: int, links: Links, areas: Array, rows: Array, out
 
 
 @kernel
-def _choose_centres(order: Array, links: Links) -> Array:
-    chosen = np.ones(len(order), np.bool_)
+def _choose_centres(order: Array, links: Links, chosen: Array) -> None:
     for node in order:
         if chosen[node]:
             for link in range(links.offsets[node], links.offsets[node + 1]):
                 chosen[links.ends[link]] = False
-    return chosen
 
 
 @kernel
@@ -233,10 +233,10 @@ def _adopt(
 
 @kernel
 def _join_parents(
-    links: Links, members: Array, parents: Array, offsets: Array, ends: Array
+    links: Links, members: Array, parents: Array, seen: Array, offsets: Array, ends: Array
 ) -> None:
     """Link the parents of linked nodes; `members` lists the nodes by parent."""
-    seen, count = np.full(len(offsets), -1, np.int32), 0
+    count = 0
     for node in members:
         parent = seen[parents[node]] = parents[node]
         for link in range(links.offsets[node], links.offsets[node + 1]):

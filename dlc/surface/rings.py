@@ -28,7 +28,12 @@ _DETERMINED = 0.01  # the least pivot of a fit; a regular ring's is 0.16
 def ring_normals(sheet: Sheet) -> Array:
     """(N, 3) unit normals of quadrics through each node, with an error of second order."""
     normals = allocate(sheet.points.shape)
-    parallel(_fit_quadrics, len(normals), sheet.points, sheet.links, sheet._sums, normals)
+    given = sheet.points, sheet.links, sheet._sums
+
+    def fit(start: int, stop: int) -> None:
+        _fit_quadrics(start, stop, *given, _no_nodes(), np.empty((6, 6)), normals)
+
+    parallel(fit, len(normals))
     return normals
 
 
@@ -38,8 +43,13 @@ def ring_shapes(sheet: Sheet, normals: Array) -> Array:
     A node whose normal is NaN is a cone's tip: the normal does not change on the way to it.
     """
     shapes = allocate(sheet.points.shape)
-    parallel(_fit_shapes, len(shapes), sheet.points, sheet.links, frozen(normals), shapes)
+    given = sheet.points, sheet.links, frozen(normals)
+    parallel(lambda *rows: _fit_shapes(*rows, *given, _no_nodes(), shapes), len(shapes))
     return shapes
+
+
+def _no_nodes() -> Array:
+    return np.empty(_MOST_NODES, np.int32)
 
 
 @routine
@@ -58,13 +68,19 @@ def _next_ring(links: Links, found: Array, begin: int, count: int) -> int:
 
 @kernel
 def _fit_quadrics(
-    start: int, stop: int, points: Array, links: Links, sums: Array, out: Array
+    start: int,
+    stop: int,
+    points: Array,
+    links: Links,
+    sums: Array,
+    found: Array,
+    gram: Array,
+    out: Array,
 ) -> None:
     """Fit height = gradient·(x, y) + a quadratic form, whose round part is exact on a sphere.
 
     Rings are added until the fit is determined, as at a rim or among triangles of no area.
     """
-    found, gram = np.empty(_MOST_NODES, np.int32), np.empty((6, 6))
     for node in range(start, stop):
         found[0], begin, count = node, 0, 1
         up, normal = (0.0, 0.0, 0.0), (np.nan, np.nan, np.nan)
@@ -117,9 +133,8 @@ def _fit_quadrics(
 
 @kernel
 def _fit_shapes(
-    start: int, stop: int, points: Array, links: Links, normals: Array, out: Array
+    start: int, stop: int, points: Array, links: Links, normals: Array, found: Array, out: Array
 ) -> None:
-    found = np.empty(_MOST_NODES, np.int32)
     for node in range(start, stop):
         found[0], begin, count = node, 0, 1
         normal, shape = row3(normals, node, 0), (np.nan, np.nan, np.nan)

@@ -13,10 +13,8 @@ from dlc.surface.rings import ring_normals, ring_shapes
 from dlc.surface.sheet import Sheet
 from dlc.surface.windows import Fitted, at_centres, fit_windows
 
-_FINEST, _ONE_SIDED = (
-    2.5,
-    4.0,
-)  # radii, in spacings, of windows on exact points: inside, and at a rim
+# Radii, in spacings, of windows on exact points: inside, and at a rim.
+_FINEST, _ONE_SIDED = 2.5, 4.0
 _EVEN = 1e-5, 3e-3  # relative errors: one that never needs mending, and one that always does
 _BLOCK = 100_000  # windows at a time, as whole fits take much memory
 

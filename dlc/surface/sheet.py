@@ -1,5 +1,6 @@
 """A surface cut open along chosen edges, so that nothing computed on it can cross them."""
 
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -133,7 +134,7 @@ def _add_areas(points: Array, corners: Array, signs: Array, out: Array) -> None:
         prefetch_corners(out, corners, cell)
         p, q, r = corners[cell, 0], corners[cell, 1], corners[cell, 2]
         normal = cross3(difference(points, q, p), difference(points, r, p))
-        area = np.sqrt(dot3(normal, normal)) / 6
+        area = sqrt(dot3(normal, normal)) / 6
         for node in (p, q, r):
             store3(out, node, 0, mix3(1.0, row3(out, node, 0), signs[cell] / 6, normal))
             out[node, 3] += area

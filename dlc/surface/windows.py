@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlc._arrays import Array, allocate, frozen
-from dlc._kernels import inline, kernel, parallel, routine
+from dlc._kernels import fused, inline, kernel, parallel, routine
 from dlc.geometry.vectors import (
     Vector,
     difference,
@@ -40,7 +40,13 @@ def fit_windows(samples: Samples, centres: Array, width: float) -> Array:
     """(M, 28) a fit round each of the samples `centres` (M,), with a radius of `width` spacings."""
     fits = allocate((len(centres), _CUBICS + 2 * _TERMS))
     frozen(samples.weights), frozen(samples.spacings)  # or the kernel is compiled for each mixture
-    parallel(_fit, len(centres), samples, centres, width, fits, grain=256)
+
+    def fit(start: int, stop: int) -> None:
+        lists = np.full(len(samples.points), -1, np.int32), np.empty(_MOST_SAMPLES, np.int32)
+        rows = np.empty((_TERMS + 2, _MOST_SAMPLES)), np.empty((_TERMS + 4, _TERMS))
+        _fit(start, stop, samples, centres, width, (*lists, *rows), fits)
+
+    parallel(fit, len(centres), grain=256)
     return fits
 
 
@@ -68,14 +74,12 @@ def _cubic(fits: Array, row: int, first: int, x: float, y: float) -> Vector:
     return value + y * (cy + y * (cyy + y * c03)), along, across
 
 
+@fused
 def _product(rows: Array, i: int, j: int, count: int) -> float:
     total = 0.0
     for k in range(count):
         total += rows[i, k] * rows[j, k]
     return total
-
-
-_product = routine(_product, fastmath={"reassoc", "contract"}, forceinline=True)
 
 
 @routine
@@ -91,19 +95,24 @@ def _gather(samples: Samples, centre: int, radius: float, seen: Array, found: Ar
                 seen[other], found[count] = centre, other
                 chord = difference(samples.points, other, centre)
                 facing = dot3(up, row3(samples.normals, other, 0)) > _WIDEST
-                facing |= (
-                    samples.weights[other] == 0
-                )  # it has no normal, and must not block the way
+                facing |= samples.weights[other] == 0  # with no normal, it must not block the way
                 count += facing & (dot3(chord, chord) < radius * radius)
         done += 1
     return count
 
 
 @kernel
-def _fit(start: int, stop: int, samples: Samples, centres: Array, width: float, out: Array) -> None:
+def _fit(
+    start: int,
+    stop: int,
+    samples: Samples,
+    centres: Array,
+    width: float,
+    scratch: tuple[Array, ...],
+    out: Array,
+) -> None:
     points, normals = samples.points, samples.normals
-    seen, found = np.full(len(points), -1, np.int32), np.empty(_MOST_SAMPLES, np.int32)
-    terms, gram = np.empty((_TERMS + 2, _MOST_SAMPLES)), np.empty((_TERMS + 4, _TERMS))
+    seen, found, terms, gram = scratch
     for row in range(start, stop):
         centre, radius = centres[row], width * samples.spacings[centres[row]]
         up = row3(normals, centre, 0)

@@ -1,5 +1,6 @@
 """Turning a caller's index arrays into ones that kernels can trust."""
 
+from collections.abc import Sized
 from math import comb
 
 import numpy as np
@@ -57,7 +58,8 @@ def checked_simplices(simplices: ArrayLike, vertex_count: int | None) -> tuple[A
         raise MeshError(f"the number of vertices must be below 2³¹, not {vertex_count}")
     copy = allocate(given.shape, np.int32)
     given = frozen(np.ascontiguousarray(given).view())
-    cell = min(parallel(_copy_until_invalid, len(given), given, int(vertex_count), copy))
+    width = (0,) * given.shape[1] if given.shape[1] < 5 else np.empty(given.shape[1], np.uint8)
+    cell = min(parallel(_copy_until_invalid, len(given), given, width, int(vertex_count), copy))
     if cell < len(given):
         row = given[cell].tolist()
         if min(row) < 0 or max(row) >= vertex_count:
@@ -69,16 +71,18 @@ def checked_simplices(simplices: ArrayLike, vertex_count: int | None) -> tuple[A
 
 
 @kernel
-def _copy_until_invalid(start: int, stop: int, given: Array, vertex_count: int, out: Array) -> int:
+def _copy_until_invalid(
+    start: int, stop: int, given: Array, width: Sized, vertex_count: int, out: Array
+) -> int:
     """Copy cells, and return the first that is invalid, or the number of cells if none is."""
-    for cell in range(start, stop):
+    for cell in range(np.uint32(start), np.uint32(stop)):
         invalid = False
-        for i in range(given.shape[1]):
+        for i in range(len(width)):
             vertex = given[cell, i]
             invalid |= (vertex < 0) | (vertex >= vertex_count)
             for j in range(i):
                 invalid |= vertex == given[cell, j]
             out[cell, i] = vertex
         if invalid:
-            return cell
+            return int(cell)
     return len(given)

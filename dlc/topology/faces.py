@@ -43,7 +43,9 @@ def group_faces(simplices: Array, vertex_count: int, k: int) -> Faces:
             f"the cells have {count:,} {k}-faces in all; {MAX_INCIDENCES:,} is the most"
         )
     columns = allocate((k + 1, count), np.int32)
-    parallel(_sorted_faces, len(simplices), simplices, corners, columns)
+    parallel(
+        _sorted_edges if k == 1 else _sorted_faces, len(simplices), simplices, corners, columns
+    )
     _, members = counting_sort(columns[k], vertex_count)
     for column in columns[k - 1 :: -1]:
         _, members = counting_sort(column, vertex_count, members)
@@ -98,8 +100,8 @@ def _gather(start: int, stop: int, values: Array, order: Array, out: Array) -> N
 
 @kernel
 def _tally(start: int, stop: int, keys: Array, tally: Array) -> None:
-    for i in range(start, stop):
-        tally[keys[i]] += 1
+    for i in range(np.uint32(start), np.uint32(stop)):
+        tally[np.uint32(keys[i])] += 1
 
 
 @kernel
@@ -119,11 +121,11 @@ def _accumulate(tallies: Array, offsets: Array) -> None:
 def _scatter(
     start: int, stop: int, keys: Array, cursor: Array, order: Array | None, out: Array
 ) -> None:
-    for i in range(start, stop):
+    for i in range(np.uint32(start), np.uint32(stop)):
         prefetch(cursor, keys[upcoming(i, keys, 48)])
         prefetch(out, cursor[np.uint32(keys[upcoming(i, keys)])])
-        key = keys[i]
-        place = cursor[key]
+        key = np.uint32(keys[i])
+        place = np.uint32(cursor[key])
         out[place] = i if order is None else order[i]
         cursor[key] = place + 1
 
@@ -140,6 +142,16 @@ def _sorted_faces(start: int, stop: int, simplices: Array, corners: Array, colum
                 for j in range(size):
                     rank += simplices[cell, corners[face, j]] < vertex
                 columns[rank, faces * cell + face] = vertex
+
+
+@kernel
+def _sorted_edges(start: int, stop: int, simplices: Array, corners: Array, columns: Array) -> None:
+    at = np.uint32(len(corners) * start)
+    for cell in range(np.uint32(start), np.uint32(stop)):
+        for edge in range(len(corners)):
+            a = simplices[cell, np.uint32(corners[edge, 0])]
+            b = simplices[cell, np.uint32(corners[edge, 1])]
+            columns[0, at], columns[1, at], at = min(a, b), max(a, b), np.uint32(at + 1)
 
 
 @kernel

@@ -20,8 +20,7 @@ REVERSED, AT_CUT = 1, 2  # bits of a wedge's marks
 HAS_OPEN_FAN, HAS_SEVERAL_FANS, HAS_CUT = 1, 2, 4  # bits of a hinge's kind
 
 _UNSORTED = 255  # the kind of a hinge that the quick pass leaves to the general one
-_FIRST_ENDS = 0x5555  # the even bits
-_BLOCK = 256  # hinges whose links the quick pass reads at a time
+_BLOCK = 128  # hinges whose links the quick pass reads at a time
 
 
 class Fans(NamedTuple):
@@ -53,6 +52,11 @@ def off_hinge_corners(dimension: int) -> Array:
     return frozen(np.array(pairs, dtype=np.int64))
 
 
+def most_wedges(offsets: Array, start: int, stop: int, block: int) -> int:
+    """The most that any block of hinges has, when range(start, stop) is cut into blocks."""
+    return int(np.diff(offsets[start:stop:block], append=offsets[stop]).max())
+
+
 def find_fans(simplices: Array, vertex_count: int) -> Fans:
     """Group the cells by hinge, and put each group in order."""
     n = simplices.shape[1] - 1
@@ -77,8 +81,7 @@ def find_fans(simplices: Array, vertex_count: int) -> Fans:
     cells = (simplices, hinge_corners, pairs)
 
     def order(start: int, stop: int) -> None:
-        most = int(np.diff(offsets[start:stop:_BLOCK], append=offsets[stop]).max())
-        links = _Links.empty(most + LANES, pairs, words)
+        links = _Links.empty(most_wedges(offsets, start, stop, _BLOCK) + LANES, pairs, words)
         _order_single_loops(start, stop, *cells, links, fans)
         others = start + np.flatnonzero(fans.kinds[start:stop] == _UNSORTED)
         if len(others):
@@ -95,7 +98,7 @@ class _Links(NamedTuple):
 
     cells: Array  # for each edge
     codes: Array  # for each edge: 4 * local hinge, + 2 if its even order swaps the pair of corners
-    vertices: Array  # for each end
+    vertices: Array  # (2, edges) at the first ends, and at the second
     mates: Array  # for each end
     templates: Array  # the word of a wedge, by its code + 1 if it is entered at its second end
     words: Array  # (W,) where the wedges' words go
@@ -106,7 +109,8 @@ class _Links(NamedTuple):
         fields[..., :2] = pairs[:, [[0, 1], [1, 0], [1, 0], [0, 1]]]
         fields[:, 1::2, 3] = REVERSED
         cells, codes, vertices, mates = (np.zeros(k * edges, np.int32) for k in (1, 1, 2, 2))
-        return cls(cells, codes, vertices, mates, fields.view(np.uint32).ravel(), words)
+        templates = fields.view(np.uint32).ravel()
+        return cls(cells, codes, vertices.reshape(2, -1), mates, templates, words)
 
 
 @kernel
@@ -123,25 +127,28 @@ def _read_links(
     count = np.uint32(3 if hinge_corners is None else len(pairs))
     for edge in range(last - first):
         at = np.uint32(first + edge)
-        prefetch(simplices, np.uint32(members[upcoming(at, members)]) // count)
+        prefetch(simplices, np.uint32(members[upcoming(at, members, 48)]) // count)
         cell = np.uint32(members[at]) // count
         local, odd = np.uint32(members[at] - cell * count), False
         if hinge_corners is not None:
             for i in range(1, hinge_corners.shape[1]):
-                vertex = simplices[cell, hinge_corners[local, i]]
+                vertex = simplices[cell, np.uint32(hinge_corners[local, i])]
                 for j in range(i):
-                    odd ^= simplices[cell, hinge_corners[local, j]] > vertex
+                    odd ^= simplices[cell, np.uint32(hinge_corners[local, j])] > vertex
+        a, b = (
+            simplices[cell, np.uint32(pairs[local, 0])],
+            simplices[cell, np.uint32(pairs[local, 1])],
+        )
         links.cells[edge], links.codes[edge] = cell, 4 * local + 2 * odd
-        for side in range(2):
-            links.vertices[2 * edge + side] = simplices[cell, np.uint32(pairs[local, side ^ odd])]
+        links.vertices[0, edge], links.vertices[1, edge] = b if odd else a, a if odd else b
 
 
 @inline
-def _write_wedge(links: _Links, end: int, fans: Fans, wedge: int) -> None:
-    """Write the wedge that a walk enters at `end`."""
-    at, edge = np.uint32(wedge), np.uint32(end >> 1)
-    fans.cells[at], fans.link[at] = links.cells[edge], links.vertices[np.uint32(end)]
-    links.words[at] = links.templates[np.uint32(links.codes[edge] + (end & 1))]
+def _write_wedge(links: _Links, edge: int, side: int, fans: Fans, wedge: int) -> None:
+    """Write the wedge that a walk enters at an edge's first or second end."""
+    at, row = np.uint32(wedge), np.uint32(edge)
+    fans.cells[at], fans.link[at] = links.cells[row], links.vertices[side, row]
+    links.words[at] = links.templates[np.uint32(links.codes[row] + side)]
 
 
 @kernel
@@ -161,35 +168,31 @@ def _order_single_loops(
         _read_links(base, fans.offsets[until], simplices, hinge_corners, pairs, fans.cells, links)
         for hinge in range(np.uint32(block), np.uint32(until)):
             first = fans.offsets[hinge]
-            size, origin = fans.offsets[np.uint32(hinge + 1)] - first, 2 * (first - base)
-            fans.kinds[hinge] = _UNSORTED
-            if not 1 < size <= LANES // 2:
-                continue
-            mates = _next_ends(links.vertices, origin, size)
-            end = seen = 0
-            for _ in range(size):
-                seen |= 1 << end
-                end = mates >> 2 * end & 15
-            if end != 0 or seen != _FIRST_ENDS & ((1 << 2 * size) - 1):
-                continue
-            for wedge in range(first, first + size):
-                _write_wedge(links, origin + (end & 14), fans, wedge)
-                end = mates >> 2 * end & 15
-            fans.ends[np.uint32(first + size - 1)] = CLOSED_END
-            fans.kinds[hinge], fans.loop_begins[hinge] = 0, first
+            size, origin = fans.offsets[np.uint32(hinge + 1)] - first, first - base
+            if 1 < size <= LANES and _walk_loop(links, origin, size, fans, first):
+                fans.ends[np.uint32(first + size - 1)] = CLOSED_END
+                fans.kinds[hinge], fans.loop_begins[hinge] = 0, first
+            else:
+                fans.kinds[hinge] = _UNSORTED
+                for i in range(size):  # the walk has overwritten the members
+                    local = links.codes[origin + i] >> 2
+                    fans.cells[first + i] = len(pairs) * links.cells[origin + i] + local
 
 
 @inline
-def _next_ends(vertices: Array, origin: int, size: int) -> int:
-    """For each edge of a link, in four bits: a first end at the vertex of its second end.
+def _walk_loop(links: _Links, origin: int, size: int, fans: Fans, first: int) -> bool:
+    """Write wedges, going on from each edge to the first that begins where it ends.
 
-    15 if there is none. When these lead round all the edges, no vertex can have a third end.
+    Returns whether that led round all the edges. If so, no vertex can have a third end.
     """
-    present, mates = _FIRST_ENDS & ((1 << 2 * size) - 1), 0
-    for edge in range(size):
-        matches = equal_lanes(vertices, origin, vertices[np.uint32(origin + 2 * edge + 1)])
-        mates |= min(lowest_bit(matches & present), 15) << 4 * edge
-    return mates
+    beginnings, present = links.vertices[0], (1 << size) - 1
+    edge = seen = 0
+    for step in range(size):
+        seen |= 1 << edge
+        _write_wedge(links, origin + edge, 0, fans, first + step)
+        end = links.vertices[1, np.uint32(origin + edge)]
+        edge = lowest_bit(equal_lanes(beginnings, origin, end) | present + 1)
+    return (edge == 0) & (seen == present)
 
 
 @kernel
@@ -230,7 +233,7 @@ def _pair_ends(links: _Links, ends: int, table: Array, hinge: int) -> int:
     """
     mask, kind = len(table) - 1, 0
     for end in range(ends):
-        vertex = links.vertices[end]
+        vertex = links.vertices[end & 1, end >> 1]
         row = (vertex * 2654435761 >> 16) & mask
         while table[row, 0] == hinge and table[row, 1] != vertex:
             row = (row + 1) & mask
@@ -252,7 +255,7 @@ def _walk(links: _Links, first: int, fans: Fans, wedge: int) -> int:
     """Write the fan that is entered at end `first` from `wedge` on; return the next free wedge."""
     end = first
     while True:
-        _write_wedge(links, end, fans, wedge)
+        _write_wedge(links, end >> 1, end & 1, fans, wedge)
         fans.marks[wedge] |= AT_CUT * (links.mates[end | 1] < -1)
         links.cells[end >> 1] = -1
         wedge += 1
