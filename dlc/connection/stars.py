@@ -171,15 +171,31 @@ def _unfold_stars(
             if left == size:
                 out.roots[vertex] = cells.corners[cells.offsets[vertex] + roots[0]] // (n + 1)
                 out.whole[vertex] = reached == size
-            for i in range(reached):
-                star.sizes[star.order[i]] = -1.0
-                for leg in range(n):
-                    spoke = star.spokes[star.order[i], leg]
-                    if not placed[spoke]:
-                        placed[spoke], out.joined[first + spoke] = True, left == size
-                        length = cells.lengths[out.steps[first + spoke] >> 1]
-                        _stretch(n, mean[0, spoke], length, out.vectors[first + spoke])
+            _place(n, star, reached, left == size, mean[0], cells.lengths, first, placed, out)
             left -= reached
+
+
+@inline
+def _place(
+    n: int,
+    star: _Star,
+    reached: int,
+    chief: bool,
+    shape: Array,
+    lengths: Array,
+    first: int,
+    placed: Array,
+    out: Stars,
+) -> None:
+    """Write the spokes of the piece just unfolded, and let none of its cells be a root again."""
+    for i in range(reached):
+        star.sizes[star.order[i]] = -1.0
+        for leg in range(n):
+            spoke = star.spokes[star.order[i], leg]
+            if not placed[spoke]:
+                placed[spoke], out.joined[first + spoke] = True, chief
+                length = lengths[out.steps[first + spoke] >> 1]
+                _stretch(n, shape[spoke], length, out.vectors[first + spoke])
 
 
 @inline

@@ -29,11 +29,14 @@ def axes(size: int, *, dimension: int | None = None) -> Axes:
 
 
 def scratch(rows: Axes, columns: Axes) -> Array:
-    """An uninitialised matrix, which lasts until the kernel that asks for it returns."""
+    """An uninitialised matrix, which lasts until the kernel that asks for it returns.
+
+    Inlining it makes numba prune that kernel's dead code, and numba takes a write to a field of a
+    local tuple for dead. Leave such writes to the kernel's helpers.
+    """
     return np.empty((len(rows), len(columns)))
 
 
-@intrinsic
 def _on_stack(context: Any, rows: Any, columns: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         number = context.get_data_type(types.float64)
@@ -42,10 +45,13 @@ def _on_stack(context: Any, rows: Any, columns: Any) -> Any:
     return types.CPointer(types.float64)(rows, columns), generate
 
 
+_stack_room: Any = intrinsic(_on_stack)
+
+
 @overload(scratch, inline="always")
 def _scratch(rows: Any, columns: Any) -> Any:
     def fixed(rows: Any, columns: Any) -> Any:
-        place = _on_stack(rows, columns)  # type: ignore[call-arg]
+        place = _stack_room(rows, columns)
         return carray(place, (len(rows), len(columns)))
 
     return fixed if isinstance(rows, types.UniTuple) else scratch

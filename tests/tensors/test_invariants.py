@@ -142,6 +142,7 @@ def test_a_pinch_mixes_no_frames():
     mesh = Manifold.from_points(points, np.vstack([sphere.simplices, twins]))
     T = dlc.curvature_tensors(mesh)
     assert_allclose(T.scalar[mesh.complex.used], 6, rtol=0.15)
+    assert_allclose(np.linalg.norm(T.edge_vectors, axis=2).T, [mesh.edge_lengths] * 2)
 
 
 def test_ordinary_tetrahedra_are_flat():
