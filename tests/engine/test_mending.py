@@ -11,7 +11,7 @@ import dlc
 from dlc import Manifold, MetricError, shapes
 from dlc.geometry import mending
 from dlc.geometry.metrics import measure_edges
-from tests.tensors.spaces import H3
+from tests.tensors.spaces import H3, error, middle
 
 
 def hyperbolic(x):
@@ -46,11 +46,15 @@ def test_a_mended_mesh_comes_back_from_a_file(tmp_path, suffix):
     assert_allclose(dlc.load(tmp_path / f"mesh{suffix}").edge_lengths, mesh.edge_lengths)
 
 
-def test_the_flat_cells_of_a_cubic_lattice_are_mended():
-    points = shapes.grid(3, divisions=8).points
+@pytest.mark.parametrize("seed", range(2))
+def test_the_flat_cells_of_a_cubic_lattice_are_mended(seed):
+    # A cube's corners lie on one sphere, so the cells depend on their order and on round-off.
+    points = np.random.default_rng(seed).permutation(shapes.grid(3, divisions=16).points)
     with pytest.warns(dlc.Notice):
         mesh = Manifold.from_metric(points, Delaunay(points).simplices, H3.metric)
-    assert np.median(dlc.curvature_tensors(mesh).scalar) == pytest.approx(-6, rel=0.03)
+    T = dlc.curvature_tensors(mesh)
+    assert np.median(T.scalar) == pytest.approx(-6, rel=0.01)
+    assert error(T.riemann, H3.riemann(points, T.frames), middle(points)) < 0.02
 
 
 def test_lifting_finishes_what_projections_leave(monkeypatch):

@@ -20,6 +20,7 @@ from dlc.maps.tensors.charts import coordinate_frames, with_geodesic_edges
 from dlc.maps.tensors.curved_cells import curved_deficits
 from dlc.maps.tensors.interior import without_hull_slivers
 from dlc.maps.tensors.measure import vertex_measure
+from dlc.maps.tensors.slivers import with_slivers_turned
 
 
 class _Source(NamedTuple):
@@ -207,8 +208,11 @@ class CurvatureTensors(Immutable):
         inside = inside if raw else without_hull_slivers(stars, inside)
         averaging = Averaging(stars, form._vertex_volumes, inside)
         deficits, cells = form.deficit, np.zeros(len(inside))
+        if not raw:
+            deficits = with_slivers_turned(form.mesh, form.mesh.angles, deficits)
         if form.mesh is not self.mesh:  # its cells stand for pieces of a smooth metric
-            guesses = averaging.roughly(form._held) / (n * (n - 1))
+            held = 2 * form._at_vertices(deficits * form._hinge_volumes)
+            guesses = averaging.roughly(held) / (n * (n - 1))
             deficits, cells = curved_deficits(form.mesh, guesses)
         return _Source(averaging, deficits * form._hinge_volumes, cells)
 

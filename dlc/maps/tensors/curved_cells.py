@@ -15,6 +15,7 @@ from dlc.geometry.angles import angle_sums
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.small_matrices import Axes, axes, scratch, solve_definite
 from dlc.geometry.volumes import barycentric_shares
+from dlc.maps.tensors.slivers import with_slivers_turned
 from dlc.topology.fans import off_hinge_corners
 
 
@@ -26,7 +27,8 @@ def curved_deficits(mesh: Manifold, guesses: Array) -> tuple[Array, Array]:
     given = mesh.simplices, mesh._cell_lengths, guesses, off_hinge_corners(n)
     parallel(_curve_cells, len(angles), axes(n), *given, angles, curvatures)
     held = barycentric_shares(mesh.complex, curvatures * mesh.volumes, 0)
-    return angle_sums(frozen(angles), mesh.complex._fans).deficit, held
+    deficits = angle_sums(frozen(angles), mesh.complex._fans).deficit
+    return with_slivers_turned(mesh, angles, deficits), held
 
 
 @kernel
