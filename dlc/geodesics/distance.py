@@ -49,10 +49,11 @@ def geodesic_distance(
         DomainError: if there is no source, or one belongs to no cell.
         MeshError: if a source is no vertex.
 
-    >>> import dlc
-    >>> box = dlc.shapes.cube()
-    >>> round(float(dlc.geodesic_distance(box, [0]).max()) ** 2, 6)  # over two faces: 2² + 4²
-    20.0
+    Example:
+        >>> import dlc
+        >>> box = dlc.shapes.cube()
+        >>> round(float(dlc.geodesic_distance(box, [0]).max()) ** 2, 6)  # over two faces: 2² + 4²
+        20.0
     """
     rim, tolerance = isinstance(sources, str), checked_tolerance(tolerance)
     require_manifold(mesh)
@@ -62,7 +63,7 @@ def geodesic_distance(
     if mesh.dimension == 2:
         found = propagate(mesh, vertices, tolerance, rim=rim).front[:2]
     else:
-        found = _in_plain_view(mesh, vertices, rim) or march(mesh, vertices, rim=rim)
+        found = _in_solid(mesh, vertices, rim)
     found[1][vertices] = vertices
     return found if nearest else found[0]
 
@@ -102,8 +103,21 @@ def boundary_vertices(mesh: Manifold, name: str) -> Array:
     return np.unique(mesh.complex.boundary_facets).astype(np.int64)
 
 
+def _in_solid(mesh: Manifold, sources: Array, rim: bool) -> tuple[Array, Array]:
+    """Distances and nearest sources in over two dimensions."""
+    region = mesh.embedded and mesh._chart.shape[1] == mesh.dimension
+    if region and _tiles_space(mesh) and (found := _in_plain_view(mesh, sources, rim)):
+        return found
+    found = march(mesh, sources, rim=rim)
+    if region and not rim:
+        from dlc.geodesics.sightlines import shorten
+
+        shorten(mesh, *found)
+    return found
+
+
 def _in_plain_view(mesh: Manifold, sources: Array, rim: bool) -> tuple[Array, Array] | None:
-    """Straight-line distances, if the mesh is a region of space in which nothing is in their way.
+    """Straight-line distances, if nothing in this region of space is in their way.
 
     Nothing hides the nearest point of the boundary, or any point of a convex region.
     """
@@ -111,8 +125,6 @@ def _in_plain_view(mesh: Manifold, sources: Array, rim: bool) -> tuple[Array, Ar
 
     from dlc.geometry.closest.triangles import TriangleTree
 
-    if not mesh.embedded or mesh._chart.shape[1] > mesh.dimension or not _tiles_space(mesh):
-        return None
     used, facets = mesh.complex.used, mesh.complex.boundary_facets
     distances, nearest = np.full(len(used), np.inf), np.full(len(used), -1)
     if rim and mesh.dimension == 3:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlc._arrays import Array
-from dlc._kernels import inline, kernel
+from dlc._kernels import inline, kernel, routine
 from dlc.connection.levi_civita import Connection
 from dlc.errors import DomainError
 from dlc.geodesics.curves import NEAR, Segments, joined
@@ -26,7 +26,9 @@ class Shot(NamedTuple):
     left: float  # the length that it did not go
 
 
-class _Space(NamedTuple):
+class Space(NamedTuple):
+    """What a line reads of the mesh and its connection."""
+
     simplices: Array
     neighbors: Array
     corners: Array
@@ -34,14 +36,18 @@ class _Space(NamedTuple):
     steps: Array
     matrices: Array
 
+    @classmethod
+    def of(cls, connection: Connection) -> "Space":
+        mesh = connection.mesh
+        shape = (mesh.simplices, mesh.complex.neighbors, mesh.local_points, mesh.normals)
+        return cls(*shape, mesh.dual._edges.steps, connection.matrices)
+
 
 def shoot(
     connection: Connection, cell: int, weights: Array, direction: Array, length: float
 ) -> Shot:
     """Go from a place in a cell along a unit vector. On a surface, stop at a vertex on the way."""
-    mesh, n = connection.mesh, connection.mesh.dimension
-    shape = (mesh.simplices, mesh.complex.neighbors, mesh.local_points, mesh.normals)
-    space = _Space(*shape, mesh.dual._edges.steps, connection.matrices)
+    mesh, n, space = connection.mesh, connection.mesh.dimension, Space.of(connection)
     state = np.array([weights @ mesh.local_points[cell], direction])
     parts: list[Segments] = []
     outcome = _UNFINISHED
@@ -76,13 +82,20 @@ def _collapsed(corners: Array, opposite: int, least: float) -> bool:
 
 @kernel
 def _shoot(
-    space: _Space, cell: int, state: Array, left: float, cells: Array, places: Array
+    space: Space, cell: int, state: Array, left: float, cells: Array, places: Array
 ) -> tuple[int, int, float, int]:
-    """Write segments, and move the place and direction in `state` on.
+    return follow(space, cell, state, np.empty_like(state), left, cells, places)
+
+
+@routine
+def follow(
+    space: Space, cell: int, state: Array, moved: Array, left: float, cells: Array, places: Array
+) -> tuple[int, int, float, int]:
+    """Write segments, and move the place and direction in `state` on; `moved` is spare room.
 
     Returns the number of segments, the cell reached, the length left and the outcome.
     """
-    n, luck, moved = state.shape[1], 1, np.empty_like(state)
+    n, luck = state.shape[1], 1
     for count in range(len(cells)):
         corners, size = space.corners[cell], 0.0
         for i in range(1, n + 1):

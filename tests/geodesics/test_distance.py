@@ -97,13 +97,24 @@ def test_a_flat_domain_with_a_hole_is_exact():
     assert_allclose(geodesic_distance(mesh, 3), exact(mesh, [3]), rtol=1e-10)
 
 
-def test_distance_goes_round_a_hole_in_a_solid():
-    plan, solid = holed(2, 12), holed(3, 12)
-    across = geodesic_distance(plan, at(plan, 0, 0.5)).repeat(13)
+@pytest.mark.parametrize("divisions", [12, 24])
+def test_distance_goes_round_a_hole_in_a_solid(divisions):
+    plan, solid = holed(2, divisions), holed(3, divisions)
+    across = geodesic_distance(plan, at(plan, 0, 0.5)).repeat(divisions + 1)
     truth, used = np.hypot(across, solid.points[:, 2]), solid.complex.used & (across > 0)
     errors = geodesic_distance(solid, at(solid, 0, 0.5, 0))[used] / truth[used] - 1
-    assert -1e-12 < errors.min() <= errors.max() < 0.025
-    assert errors.mean() < 0.003
+    assert -1e-12 < errors.min() <= errors.max() < 0.3 / divisions
+    assert errors.mean() < 0.0005
+
+
+def test_no_line_of_sight_crosses_a_slit():
+    grid = shapes.grid(3, divisions=8)
+    x, y, _ = grid.points.T
+    lips, right = (x == 0.5) & (y < 0.75), x[grid.simplices].mean(axis=1, keepdims=True) > 0.5
+    cells = grid.simplices + len(x) * (lips[grid.simplices] & right)
+    slit = Manifold.from_points(np.vstack([grid.points] * 2), cells)
+    found = geodesic_distance(slit, at(grid, 0.25, 0, 0))[at(grid, 0.75, 0, 0)]
+    assert found == pytest.approx(2 * np.hypot(0.25, 0.75))
 
 
 @pytest.mark.parametrize(
