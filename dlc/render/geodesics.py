@@ -41,7 +41,8 @@ def distance_scene(
             are the mesh's.
     """
     display, notes = Display(mesh), []
-    opacity = 1.0 if mesh.dimension == 2 or path is None else 0.4  # a path inside must show
+    buried = mesh.dimension > 2 and path is not None  # it must show through several layers
+    opacity, radius = (0.25, 0.006 * display.size) if buried else (1.0, 0.003 * display.size)
     skin, layers = distances[display.triangles], [display.outline()]
     if mesh.dimension == 2:
         fine = _subdivided(display)
@@ -66,12 +67,13 @@ def distance_scene(
     if style.edges and mesh.dimension == 2:
         layers.append(Layer(display.points, mesh.edges, MUTED, width=0.6))
     notes += [f"contours {number(spacing)} apart"] + ["grey is out of reach"] * (not reached.all())
+    marker = radius + 0.005 * display.size
     if len(sources := np.flatnonzero(distances == 0)) <= _MOST_MARKED:
-        layers.append(balls(display.points[sources], 0.008 * display.size, color=GREEN))
+        layers.append(balls(display.points[sources], marker, color=GREEN))
     if path is not None:
-        line, radius = display.place(path.points), 0.003 * display.size
+        line = display.place(path.points)
         layers += [tubes(line[:-1], line[1:], radius, color=BLUE), balls(line, radius, color=BLUE)]
-        layers.append(balls(line[-1:], 0.008 * display.size, color=BLUE))
+        layers.append(balls(line[-1:], marker, color=BLUE))
         notes.append(f"the path is {number(path.length, 5)} long")
     subtitle = captioned("; ".join([f"distance from {origin}", *notes]), display)
     return Scene([Panel(layers, title, subtitle, scale)], display.view(style), style.size)
