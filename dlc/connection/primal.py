@@ -21,6 +21,15 @@ class PrimalConnection(Immutable):
     """An orthogonal matrix on each edge, taking one vertex's frame to its neighbour's.
 
     `primal_levi_civita` makes one. Everything is computed on first use.
+
+    Attributes:
+        mesh: the manifold.
+
+    Example:
+        >>> import dlc
+        >>> P = dlc.primal_levi_civita(dlc.shapes.icosphere(level=0))
+        >>> P.frames.shape, P.matrices.shape
+        ((12, 3, 2), (30, 2, 2))
     """
 
     mesh: Manifold
@@ -72,7 +81,25 @@ class PrimalConnection(Immutable):
         return PrimalCurvature(self)
 
     def between(self, first: ArrayLike, second: ArrayLike) -> Array:
-        """(..., n, n) along edges from vertex to vertex; the identity from one to itself."""
+        """The matrices along edges, from vertex to vertex.
+
+        Args:
+            first, second: vertices, or arrays of them that broadcast together.
+
+        Returns:
+            (..., n, n) from the frame of `first` to that of `second`; the identity if they are one.
+
+        Raises:
+            DomainError: if no edge joins a pair, or the shapes do not broadcast.
+            MeshError: if one is no vertex.
+
+        Example:
+            >>> import dlc
+            >>> P = dlc.primal_levi_civita(dlc.shapes.icosphere(level=0))
+            >>> a, b = P.edges[0]
+            >>> bool((P.between(b, a) == P.matrices[0].T).all())
+            True
+        """
         tails, heads = (indices(ends, self.mesh.vertex_count, "vertex") for ends in (first, second))
         try:
             tails, heads = np.broadcast_arrays(tails, heads)
@@ -89,12 +116,47 @@ class PrimalConnection(Immutable):
         )
 
     def along(self, path: ArrayLike) -> Array:
-        """(n, n) transport along vertices [v0, v1, ..., vk], from v0's frame to vk's."""
+        """Transport along a path of edges.
+
+        Args:
+            path: the vertices [v0, v1, ..., vk].
+
+        Returns:
+            (n, n) from v0's frame to vk's.
+
+        Raises:
+            DomainError: if the path is empty, or no edge joins two vertices in a row.
+            MeshError: if one is no vertex.
+
+        Example:
+            >>> import dlc
+            >>> P = dlc.primal_levi_civita(dlc.shapes.icosphere(level=0))
+            >>> P.along(P.mesh.simplices[0]).shape
+            (2, 2)
+        """
         stops = checked_path(path, "vertices")
         return ordered_product(self.between(np.append(stops[0], stops[:-1]), stops))
 
     def holonomy(self, loop: ArrayLike) -> Array:
-        """(n, n) transport round vertices [v0, v1, ..., v0], in v0's frame."""
+        """Transport round a loop of edges.
+
+        Args:
+            loop: the vertices [v0, v1, ..., v0].
+
+        Returns:
+            (n, n) in v0's frame.
+
+        Raises:
+            DomainError: if it is no path of edges, or ends at another vertex.
+            MeshError: if one is no vertex.
+
+        Example:
+            >>> import dlc
+            >>> P = dlc.primal_levi_civita(dlc.shapes.icosphere(level=0))
+            >>> a, b, c = P.mesh.simplices[0]
+            >>> print(P.holonomy([a, b, c, a])[0, 0].round(3))  # the cosine of 4π / 20
+            0.809
+        """
         product, stops = self.along(loop), np.asarray(loop)
         if stops[0] != stops[-1]:
             raise DomainError(f"a loop must end at its first vertex {stops[0]}, not at {stops[-1]}")
@@ -110,7 +172,19 @@ class PrimalConnection(Immutable):
 
 
 class PrimalCurvature(Immutable):
-    """A row for each triangle. On a surface triangle i is cell i."""
+    """The curvature of a primal connection, with a row for each triangle.
+
+    `PrimalConnection.curvature` makes one. On a surface triangle i is cell i.
+
+    Attributes:
+        connection: the primal connection.
+
+    Example:
+        >>> import dlc
+        >>> F = dlc.primal_levi_civita(dlc.shapes.icosphere(level=0)).curvature
+        >>> print(F.holonomy.shape, F.angle.sum().round(3))  # 4π
+        (20, 2, 2) 12.566
+    """
 
     connection: PrimalConnection
 
@@ -159,5 +233,20 @@ def primal_levi_civita(mesh: Manifold) -> PrimalConnection:
 
     A surface's comes from its angles. In more dimensions it comes from the embedding or from
     metric tensors at the vertices; failing those, from unfolding the cells round each vertex.
+
+    Args:
+        mesh: a manifold of any dimension.
+
+    Returns:
+        The connection, with `frames` at vertices, `matrices` on edges and `curvature` on triangles.
+
+    Raises:
+        MeshError: if `mesh` is no Manifold.
+
+    Example:
+        >>> import dlc
+        >>> P = dlc.primal_levi_civita(dlc.shapes.icosphere())
+        >>> print(P.curvature.sectional.mean().round(1))
+        1.0
     """
     return PrimalConnection(mesh)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import partial
 from math import lcm, pi
 from numbers import Integral, Real
 from typing import Any, Literal
@@ -37,13 +38,17 @@ class DirectionField(Immutable):
         symmetry: N; 1 for vectors, 2 for lines, 4 for crosses.
         rotations: (E,) the angle by which the field turns across each dual edge, beyond parallel
             transport, in the orientation of the edge's first cell.
+
+    Example:
+        >>> import dlc
+        >>> lines = dlc.fields.direction_field(dlc.shapes.icosphere(level=2), symmetry=2)
+        >>> lines.directions.shape, lines.indices[lines.singularities].tolist()
+        ((320, 2, 3), [0.5, 0.5, 0.5, 0.5])
     """
 
     mesh: Manifold
     symmetry: int
     rotations: Array
-    _surface: Triangulation
-    _nodes: Nodes
     _votes: Array | None  # (C,) e^(iNθ) for the angle θ that guides want, times its weight
 
     def __init__(self, *_: object, **__: object) -> None:
@@ -105,6 +110,18 @@ class DirectionField(Immutable):
         return round(self._turns[~self._nodes.closed].sum() * self.symmetry) / self.symmetry
 
     @derived
+    def _clustered(self) -> tuple[Triangulation, Nodes]:
+        return clustered(self.mesh)
+
+    @property
+    def _surface(self) -> Triangulation:
+        return self._clustered[0]
+
+    @property
+    def _nodes(self) -> Nodes:
+        return self._clustered[1]
+
+    @derived
     def _turns(self) -> Array:
         cycles = vertex_cycles(self._surface, len(self._nodes.vertices))
         return (self._nodes.defects + cycles @ self.rotations) / (2 * pi)
@@ -160,11 +177,13 @@ def direction_field(
 
     Raises:
         DomainError: if the mesh is no surface, or no field can be as asked.
+        MeshError: for a vertex or a triangle that the mesh lacks, or if it has no area.
 
-    >>> import dlc
-    >>> crosses = dlc.fields.direction_field(dlc.shapes.cube(divisions=2), align="creases")
-    >>> crosses.symmetry, len(crosses.singularities)
-    (4, 8)
+    Example:
+        >>> import dlc
+        >>> crosses = dlc.fields.direction_field(dlc.shapes.cube(divisions=2), align="creases")
+        >>> crosses.symmetry, len(crosses.singularities)
+        (4, 8)
     """
     if require_manifold(mesh).dimension != 2:
         raise DomainError(
@@ -180,9 +199,9 @@ def direction_field(
     symmetry = suited_symmetry(guides) if guides and symmetry is None else symmetry
     symmetry = _checked_symmetry(symmetry, wanted)
     surface, nodes = clustered(require_size(mesh))
-    shared = {"mesh": mesh, "symmetry": symmetry, "_surface": surface, "_nodes": nodes}
     if guides:
-        return _aligned(find_guides(mesh, guides, symmetry, crease_angle, scale), shared)
+        found = find_guides(mesh, guides, symmetry, crease_angle, scale)
+        return _aligned(mesh, surface, nodes, symmetry, found)
     if singularities is None:
         rotations = smoothest_rotations(surface, nodes, symmetry)
     else:
@@ -190,31 +209,55 @@ def direction_field(
         bound = _bound_nodes(mesh, surface, nodes, turns)
         sums = (2 * pi * turns - nodes.defects)[bound]
         rotations = least_rotations(surface, nodes, levi_civita(mesh), bound, sums)
-    return _field(rotations, _votes=None, **shared)
+    return _field(mesh, (surface, nodes), rotations, symmetry=symmetry, _votes=None)
 
 
-def _field(rotations: Array, **attributes: Any) -> DirectionField:
+def _field(
+    mesh: Manifold, layout: tuple[Triangulation, Nodes], rotations: Array, **attributes: Any
+) -> DirectionField:
     field = DirectionField.__new__(DirectionField)
-    field._set(rotations=frozen(rotations), **attributes)
+    field._set(mesh=mesh, rotations=frozen(rotations), **attributes)
+    vars(field)["_clustered"] = layout  # as a cache, so that a pickle leaves it out
     return field
 
 
-def _aligned(guides: Guides, shared: dict[str, Any]) -> DirectionField:
-    mesh, symmetry, surface = shared["mesh"], shared["symmetry"], shared["_surface"]
-    rotations, wanted = aligned_rotations(mesh, surface, shared["_nodes"], symmetry, guides)
+def _aligned(
+    mesh: Manifold, surface: Triangulation, nodes: Nodes, symmetry: int, guides: Guides
+) -> DirectionField:
+    rotations, wanted = aligned_rotations(mesh, surface, nodes, symmetry, guides)
+    field = partial(_field, mesh, (surface, nodes), symmetry=symmetry)
     held = ~np.isnan(wanted)
     votes = guides.pulls * np.exp(1j * symmetry * guides.preferred)
     votes[held] = _HELD * mesh.volumes[held] / mesh.measure * np.exp(1j * symmetry * wanted[held])
-    angles = _field(rotations, _votes=votes, **shared).angles
+    angles = field(rotations, _votes=votes).angles
     # A triangle that the flips cut up has only a mean direction. Turning it moves no singularity.
     turns = np.where(held, wrapped(symmetry * (wanted - angles)) / symmetry, 0)
     first, second = turns[mesh.dual.edges.T]
     rotations = rotations + surface.signs[: len(first)] * second - first
-    return _field(rotations, angles=frozen(wrapped(angles + turns)), **shared)
+    return field(rotations, angles=frozen(wrapped(angles + turns)))
 
 
 def trivial_connection(mesh: Manifold, singularities: Singularities) -> Connection:
-    """The connection nearest to Levi-Civita's whose only holonomy is 2π·index at given vertices."""
+    """The connection nearest to Levi-Civita's whose only holonomy is 2π·index at given vertices.
+
+    Args:
+        mesh: an orientable surface.
+        singularities: the index at each vertex that is to be singular, such as 1 or -1/4. On a
+            closed surface they must sum to χ.
+
+    Returns:
+        The connection. Its holonomy round each of its `generators()` is the identity.
+
+    Raises:
+        DomainError: if the mesh is no orientable surface, or no field has these singularities.
+        MeshError: for a vertex that the mesh lacks.
+
+    Example:
+        >>> import dlc
+        >>> flat = dlc.fields.trivial_connection(dlc.shapes.torus(divisions=12), {})
+        >>> [round(float(flat.holonomy(loop).trace()), 6) for loop in flat.generators()]
+        [2.0, 2.0]
+    """
     return direction_field(mesh, singularities=singularities).connection
 
 

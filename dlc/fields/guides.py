@@ -86,11 +86,11 @@ def _noting(found: Array, lack: str) -> Array:
 
 
 def _creases(mesh: Manifold, crease_angle: float | None) -> Array:
-    from dlc.surface.features import Features
+    from dlc.surface.reading import Reading
 
     if not mesh.embedded:
         raise DomainError("creases need a surface in space, with no other metric")
-    return Features(mesh, crease_angle=crease_angle).creases[mesh.complex.cell_faces(1)[:, ::-1]]
+    return Reading(mesh, crease_angle=crease_angle).creases
 
 
 def _principal(mesh: Manifold, crease_angle: float | None, scale: Any) -> tuple[Array, Array]:

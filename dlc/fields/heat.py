@@ -17,7 +17,7 @@ from dlc._notices import notify
 from dlc.connection.paths import checked_vectors
 from dlc.connection.primal import PrimalConnection
 from dlc.errors import DomainError
-from dlc.fields.laplacian import VertexGraph, vertex_graph
+from dlc.fields.laplacian import VertexGraph, require_size, vertex_graph
 from dlc.geometry.manifold import Manifold
 from dlc.solvers.bands import decay_graph, solve_in_bands
 from dlc.solvers.factorization import Solver, factor
@@ -40,37 +40,54 @@ class VectorHeat(Immutable):
 
     Attributes:
         connection: the primal connection, in whose frames local vectors are.
+
+    Raises:
+        DomainError: if `smoothing` is under 0.001, or not finite.
+        MeshError: if `mesh` is no Manifold, or all its cells are degenerate.
+
+    Example:
+        >>> import dlc
+        >>> heat = dlc.fields.VectorHeat(dlc.shapes.icosphere(level=2))
+        >>> heat.transport([0, 40], [[1, 0], [0, 2]]).shape
+        (162, 2)
     """
 
     connection: PrimalConnection
-    _nodes: VertexGraph
-    _time: float
-    _solvers: dict[tuple[float, bool], Solver]
+    _smoothing: float
 
     def __init__(self, mesh: Manifold, *, smoothing: float = 1.0) -> None:
         if not (isinstance(smoothing, Real) and _LEAST_SMOOTHING <= smoothing < inf):
             raise DomainError(
                 f"smoothing must be finite and at least {_LEAST_SMOOTHING}, not {smoothing!r}"
             )
-        connection = PrimalConnection(mesh)
-        nodes = vertex_graph(connection)
-        # Past the size of the mesh more time changes nothing, but makes the matrix singular.
-        time = (min(smoothing, len(nodes.vertices)) * float(nodes.lengths.mean())) ** 2
-        self._set(connection=connection, _nodes=nodes, _time=time, _solvers={})
+        self._set(connection=PrimalConnection(mesh), _smoothing=smoothing)
+        require_size(mesh)
 
     def __repr__(self) -> str:
         return f"<VectorHeat on {self.connection.mesh.vertex_count:,} vertices>"
 
     def transport(self, sources: ArrayLike, vectors: ArrayLike, *, ambient: bool = False) -> Array:
-        """(V, n) at each vertex, the vector of the nearest source, carried along the geodesic.
-
-        Vertices that no source reaches, unused ones among them, get zero.
+        """At each vertex, the vector of the nearest source, carried along the geodesic.
 
         Args:
             sources: one vertex, or (K,) different ones.
             vectors: one vector for all, or (K, n), in the sources' frames.
             ambient: take and return (..., d) vectors in the coordinates of the points. They lose
                 any part that is not tangent at their source.
+
+        Returns:
+            (V, n) vectors, or if `ambient` (V, d). Unused vertices get zero, and so, with a
+            `dlc.Notice`, do those that no source reaches.
+
+        Raises:
+            DomainError: for a wrong shape, or a source that is repeated or belongs to no cell.
+            MeshError: if a source is no vertex.
+
+        Example:
+            >>> import dlc
+            >>> heat = dlc.fields.VectorHeat(dlc.shapes.grid(2))
+            >>> heat.transport(0, [1, 2], ambient=True)[-1].round(6).tolist()
+            [1.0, 2.0]
         """
         nodes, local = self._checked(sources, vectors, ambient)
         directions, sizes = _split(local)
@@ -123,8 +140,9 @@ class VectorHeat(Immutable):
 
     def _diffuse(self, heat: Array, *, scalar: bool = False) -> Array:
         """One implicit step of the heat equation, made longer if heat would otherwise underflow."""
-        graph, time = self._nodes.graph, self._time
-        surface = self.connection.mesh.dimension == 2
+        graph, surface = self._nodes.graph, self.connection.mesh.dimension == 2
+        # Past the size of the mesh more time changes nothing, but makes the matrix singular.
+        time = (min(self._smoothing, len(graph.masses)) * float(self._nodes.lengths.mean())) ** 2
         while True:
             if (time, scalar) not in self._solvers:
                 self._solvers[time, scalar] = _stepper(self._nodes, time, scalar, surface)
@@ -137,6 +155,15 @@ class VectorHeat(Immutable):
             if not ((sizes > 0) & (sizes < _COLDEST)).any():
                 return result
             time *= 4
+
+    @derived
+    def _nodes(self) -> VertexGraph:
+        return vertex_graph(self.connection)
+
+    @derived
+    def _solvers(self) -> dict[tuple[float, bool], Solver]:
+        """By the time step, and whether it is for scalars. `_diffuse` adds to them."""
+        return {}
 
     @derived
     def _pieces(self) -> Array:

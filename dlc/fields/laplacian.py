@@ -27,6 +27,12 @@ class ConnectionLaplacian:
         vertices: (N,) the vertex of each node, in order. Unused vertices have no node, and where a
             surface is cut or pinched a vertex has one for each fan.
         connection: the primal connection, in whose frames the components are.
+
+    Example:
+        >>> import dlc
+        >>> L = dlc.fields.connection_laplacian(dlc.shapes.cube())
+        >>> L.stiffness.shape, L.vertices.tolist()
+        ((16, 16), [0, 1, 2, 3, 4, 5, 6, 7])
     """
 
     stiffness: csr_array
@@ -50,6 +56,22 @@ def connection_laplacian(mesh: Manifold) -> ConnectionLaplacian:
     A surface has the cotangent weights of its intrinsic Delaunay triangulation. In more dimensions
     each cell carries its vertices' vectors into one frame and interpolates them linearly, which
     keeps the energy from being negative however poor the cells are.
+
+    Args:
+        mesh: a manifold of any dimension.
+
+    Returns:
+        Its sparse `stiffness` and `mass` matrices, for vectors in the primal connection's frames.
+
+    Raises:
+        MeshError: if `mesh` is no Manifold, or all its cells are degenerate.
+
+    Example:
+        >>> import dlc
+        >>> from scipy.sparse.linalg import eigsh
+        >>> L = dlc.fields.connection_laplacian(dlc.shapes.icosphere())
+        >>> print(eigsh(L.stiffness, 1, L.mass, sigma=0)[0][0].round(1))
+        1.0
     """
     connection = PrimalConnection(mesh)
     graph, vertices, of_vertex, _ = vertex_graph(connection)

@@ -63,6 +63,12 @@ class Geodesic(Immutable):
         barycentric: (K, 2, n + 1) where each segment starts and ends in its cell.
         closed: whether it is a loop of shortest paths, so that `matrix` is a holonomy.
         blocked: whether it is a ray that the boundary or a cut has stopped short.
+
+    Example:
+        >>> import dlc
+        >>> path = dlc.geodesic_path(dlc.shapes.cube(), 0, 7)
+        >>> round(path.length, 3), path.points.shape[1], path.closed
+        (4.472, 3, False)
     """
 
     mesh: Manifold
@@ -132,18 +138,45 @@ class Geodesic(Immutable):
         return self._products[-1]
 
     def frames_along(self, *, ambient: bool = False) -> Array:
-        """(K, n, n) the first cell's frame, as columns, carried to each segment.
+        """The first cell's frame, carried to each segment.
 
-        If `ambient` the result is (K, d, n), in the coordinates of the points.
+        Args:
+            ambient: give the axes in the coordinates of the points, and not in each cell's frame.
+
+        Returns:
+            (K, n, n), or if `ambient` (K, d, n), with the axes as columns.
+
+        Raises:
+            DomainError: if the path crosses a cut or a pinch.
+
+        Example:
+            >>> import dlc
+            >>> path = dlc.geodesic_path(dlc.shapes.cube(), 0, 7)
+            >>> path.frames_along(ambient=True).shape[1:]
+            (3, 2)
         """
         products = self._products[: len(self.cells)]
         return self._connection._ambient_frames[self.cells] @ products if ambient else products
 
     def transport(self, vectors: ArrayLike, *, ambient: bool = False) -> Array:
-        """Carry vectors (..., n) from the first cell to the last, or round a loop.
+        """Carry vectors from the first cell to the last, or round a loop.
 
-        If `ambient` they are (..., d), in the coordinates of the points, and lose any part that is
-        not tangent to the first cell. Raises DomainError if the path crosses a cut or a pinch.
+        Args:
+            vectors: (..., n) in the first cell's frame.
+            ambient: they are (..., d), in the coordinates of the points. They lose any part that
+                is not tangent to the first cell.
+
+        Returns:
+            The vectors at the end, in the same form.
+
+        Raises:
+            DomainError: for a wrong shape, or if the path crosses a cut or a pinch.
+
+        Example:
+            >>> import dlc
+            >>> path = dlc.geodesic_path(dlc.shapes.grid(2), 0, 12)
+            >>> path.transport([1, 2], ambient=True).round(6).tolist()
+            [1.0, 2.0]
         """
         product = self.matrix
         if ambient:

@@ -40,12 +40,14 @@ def geodesic_ray(
         The path, whose last point is exp(vector).
 
     Raises:
-        DomainError: for a start or a vector of the wrong form.
+        DomainError: for a start or a vector of the wrong form, or a ray through millions of cells.
+        MeshError: if the start is no vertex or cell.
 
-    >>> import dlc
-    >>> ray = dlc.geodesic_ray(dlc.shapes.grid(2), 0, [3, 1], ambient=True)
-    >>> ray.points[-1].round(3).tolist(), ray.blocked
-    ([1.0, 0.333], True)
+    Example:
+        >>> import dlc
+        >>> ray = dlc.geodesic_ray(dlc.shapes.grid(2), 0, [3, 1], ambient=True)
+        >>> ray.points[-1].round(3).tolist(), ray.blocked
+        ([1.0, 0.333], True)
     """
     connection, n = levi_civita(require_manifold(mesh)), mesh.dimension
     given = checked_vectors(vector, mesh._chart.shape[1] if ambient else n, ambient)
@@ -98,12 +100,14 @@ def logarithmic_map(mesh: Manifold, source: int, *, tolerance: float = PATH_TOLE
 
     Raises:
         DomainError: if the mesh is no surface, or the source belongs to no cell.
+        MeshError: if the source is no vertex.
 
-    >>> import dlc
-    >>> square = dlc.shapes.grid(2)
-    >>> axes = dlc.primal_levi_civita(square).frames[0]
-    >>> (axes @ dlc.logarithmic_map(square, 0)[-1]).round(6).tolist()
-    [1.0, 1.0]
+    Example:
+        >>> import dlc
+        >>> square = dlc.shapes.grid(2)
+        >>> axes = dlc.primal_levi_civita(square).frames[0]
+        >>> (axes @ dlc.logarithmic_map(square, 0)[-1]).round(6).tolist()
+        [1.0, 1.0]
     """
     if require_manifold(mesh).dimension != 2:
         raise DomainError(f"the logarithmic map needs a surface, not dimension {mesh.dimension}")

@@ -47,10 +47,11 @@ def geodesic_path(
         DomainError: if no path joins two of the vertices, or one belongs to no cell.
         MeshError: if one is no vertex.
 
-    >>> import dlc
-    >>> path = dlc.geodesic_path(dlc.shapes.cube(), 0, 7)  # between opposite corners
-    >>> round(path.length**2, 6), path.points[[0, -1]].tolist()
-    (20.0, [[-1.0, -1.0, -1.0], [1.0, 1.0, 1.0]])
+    Example:
+        >>> import dlc
+        >>> path = dlc.geodesic_path(dlc.shapes.cube(), 0, 7)  # between opposite corners
+        >>> round(path.length**2, 6), path.points[[0, -1]].tolist()
+        (20.0, [[-1.0, -1.0, -1.0], [1.0, 1.0, 1.0]])
     """
     stops = [one_vertex(mesh, stop) for stop in (*np.atleast_1d(via).tolist(), b)]
     tolerance, rim = checked_tolerance(tolerance), isinstance(a, str)

@@ -40,6 +40,14 @@ class CurvatureTensors(Immutable):
     Attributes:
         mesh: the manifold.
         scale: "auto", or the length over which curvature is averaged.
+
+    Example:
+        >>> import dlc
+        >>> T = dlc.curvature_tensors(dlc.shapes.sphere(3, divisions=8))
+        >>> T.riemann.shape[1:], T.frames.shape[1:]
+        ((3, 3, 3, 3), (4, 3))
+        >>> print(T.einstein[:, 0, 0].mean().round(1))
+        -1.0
     """
 
     mesh: Manifold
@@ -119,10 +127,11 @@ class CurvatureTensors(Immutable):
         Raises:
             DomainError: for a wrong shape, or vectors that span a plane nowhere.
 
-        >>> import dlc
-        >>> T = dlc.curvature_tensors(dlc.shapes.sphere(3, divisions=8))
-        >>> print(T.sectional([1, 0, 0], [0, 1, 1]).mean().round(1))
-        1.0
+        Example:
+            >>> import dlc
+            >>> T = dlc.curvature_tensors(dlc.shapes.sphere(3, divisions=8))
+            >>> print(T.sectional([1, 0, 0], [0, 1, 1]).mean().round(1))
+            1.0
         """
         u, v = self._components(u, ambient), self._components(v, ambient)
         planes = wedge(u, v)
@@ -146,10 +155,11 @@ class CurvatureTensors(Immutable):
             DomainError: for a wrong shape.
             MeshError: if the mesh has no points.
 
-        >>> import dlc
-        >>> T = dlc.curvature_tensors(dlc.shapes.sphere(3, divisions=8))
-        >>> T.in_coordinates(T.ricci).shape[1:]
-        (4, 4)
+        Example:
+            >>> import dlc
+            >>> T = dlc.curvature_tensors(dlc.shapes.sphere(3, divisions=8))
+            >>> T.in_coordinates(T.ricci).shape[1:]
+            (4, 4)
         """
         count, n = self.mesh.vertex_count, self.mesh.dimension
         result = _numbers(tensor, "a tensor")
@@ -255,9 +265,10 @@ def curvature_tensors(mesh: Manifold, *, scale: float | str = "auto") -> Curvatu
         MeshError: if `mesh` is no Manifold.
         DomainError: if `scale` is neither "auto" nor a length.
 
-    >>> import dlc
-    >>> T = dlc.curvature_tensors(dlc.shapes.sphere(3, divisions=8))
-    >>> print(T.scalar.mean().round(), T.ricci.shape[1:])
-    6.0 (3, 3)
+    Example:
+        >>> import dlc
+        >>> T = dlc.curvature_tensors(dlc.shapes.sphere(3, divisions=8))
+        >>> print(T.scalar.mean().round(), T.ricci.shape[1:])
+        6.0 (3, 3)
     """
     return CurvatureTensors(mesh, scale=scale)
