@@ -11,7 +11,19 @@ _MOST_NAMES = 12
 
 
 class Notice(UserWarning):
-    """The warning given when input was mended, or when something could not be kept."""
+    """The warning given when input was mended, or when something could not be kept.
+
+    Python's `warnings` filters can hide it, or make it an error.
+
+    Example:
+        >>> import dlc, tempfile, warnings
+        >>> cube = dlc.shapes.cube()
+        >>> with tempfile.TemporaryDirectory() as tmp, warnings.catch_warnings(record=True) as log:
+        ...     warnings.simplefilter("always", dlc.Notice)
+        ...     dlc.save(f"{tmp}/cube.stl", cube, cell_data={"area": cube.volumes})
+        >>> any("'area'" in str(notice.message) for notice in log)  # STL holds no data
+        True
+    """
 
 
 @dataclass

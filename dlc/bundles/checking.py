@@ -1,5 +1,7 @@
 """Which axioms a connection keeps, and how well it approximates another."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -30,10 +32,27 @@ _ROUND_OFF = 1e-12
 
 @dataclass(frozen=True)
 class AxiomReport:
-    """The largest error in a matrix entry, for each axiom tried. It is true if none is broken."""
+    """What `check_axioms` found. It is true if no axiom is broken, and prints as a table.
+
+    Attributes:
+        errors: for each axiom tried, by name, the largest error in a matrix entry.
+        tolerance: the error above which an axiom counts as broken.
+
+    Example:
+        >>> import dlc
+        >>> report = dlc.bundles.check_axioms(dlc.bundles.hopf_connection())
+        >>> bool(report), report.errors["identity"] < 1e-12
+        (True, True)
+    """
 
     errors: Mapping[str, float]
     tolerance: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "errors", MappingProxyType(dict(self.errors)))
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, float], float]]:
+        return type(self), (dict(self.errors), self.tolerance)  # a mapping proxy does not pickle
 
     @property
     def broken(self) -> tuple[str, ...]:
@@ -52,7 +71,19 @@ class AxiomReport:
 
 @dataclass(frozen=True, eq=False)
 class OrderFit:
-    """The k in errors ≈ c·steps^(k + 1). It is infinite if the errors are round-off."""
+    """What `measure_order` found.
+
+    Attributes:
+        order: the k in errors ≈ c·steps^(k + 1). It is infinite if the errors are round-off.
+        steps: the lengths tried.
+        errors: the largest error at each.
+
+    Example:
+        >>> import dlc
+        >>> flat = dlc.bundles.trivial_connection(dlc.bundles.TrivialBundle(dlc.lie.SO(2), 1))
+        >>> dlc.bundles.measure_order(flat, [0], reference=flat).order
+        inf
+    """
 
     order: float
     steps: Array
@@ -66,7 +97,27 @@ def check_axioms(
     tolerance: float = 1e-9,
     seed: int = 0,
 ) -> AxiomReport:
-    """Try each axiom with random group elements, over `shapes` (x0, x1) or random nearby ones."""
+    """Test whether a function that you gave really is a connection, with random group elements.
+
+    Args:
+        connection: the one to test.
+        shapes: the pairs (x0, x1) to test over; by default random ones that lie close together.
+        tolerance: the largest error in a matrix entry that counts as none.
+        seed: fixes the random choices.
+
+    Returns:
+        A report, which is true if every axiom holds. Print it to see them all.
+
+    Raises:
+        DomainError: if a pair is outside the connection's domain; then give `shapes`.
+
+    Example:
+        >>> from dlc import bundles, lie
+        >>> Q = bundles.TrivialBundle(lie.SO(2), 1)
+        >>> wrong = bundles.DiscreteConnection.from_local(Q, lambda x0, x1: Q.group.exp(x1 + x0))
+        >>> bundles.check_axioms(wrong).broken
+        ('identity', 'splitting')
+    """
     bundle, rng = require_connection(connection).bundle, np.random.default_rng(seed)
     x0, x1 = bundle._sample(_SAMPLES, rng) if shapes is None else map(bundle._shapes, shapes)
     batch = common_batch(bundle._batch(x0), bundle._batch(x1)) or (_SAMPLES,)
@@ -79,7 +130,7 @@ def check_axioms(
         errors = {error.axiom: np.inf}
     except DomainError as error:
         raise DomainError(f"{error}; pass shapes=(x0, x1) inside the domain") from error
-    return AxiomReport(MappingProxyType(errors), tolerance)
+    return AxiomReport(errors, tolerance)
 
 
 def _axiom_errors(
@@ -106,9 +157,31 @@ def measure_order(
     steps: ArrayLike = (0.16, 0.08, 0.04, 0.02),
     seed: int = 0,
 ) -> OrderFit:
-    """Fit how fast |A_ref·A_d⁻¹| falls on pairs that leave the shape x in random unit directions.
+    """Measure how well one connection approximates another, as steps get shorter.
 
-    The default reference is transport in the connection's own continuous limit.
+    It fits how fast |A_ref·A_d⁻¹| falls on pairs that leave a shape in random directions.
+
+    Args:
+        connection: the approximation.
+        x: the shape to start from, or a batch of them.
+        reference: the connection to compare with; by default, transport in the approximation's own
+            continuous limit.
+        steps: two or more lengths to try.
+        seed: fixes the directions.
+
+    Returns:
+        The fitted order, with the error at each step.
+
+    Raises:
+        DomainError: if the reference is on another bundle, the steps are not positive and
+            different, or only one of them gives an error above round-off.
+
+    Example:
+        >>> from dlc import bundles, lie
+        >>> Q = bundles.TrivialBundle(lie.SO(2), 1)
+        >>> midpoint = bundles.approximate_connection(Q, lambda x: [x**2], order=2)
+        >>> round(bundles.measure_order(midpoint, [1]).order, 2)
+        2.0
     """
     bundle, lengths = require_connection(connection).bundle, np.array(steps, dtype=np.float64)
     if reference is None:

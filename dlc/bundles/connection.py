@@ -1,6 +1,9 @@
 """A discrete connection: given in any one of its forms, it yields all the others."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -11,15 +14,28 @@ from dlc.bundles import forms, limits
 from dlc.bundles.bundle import Bundle, Coordinates, Pair, Point, common_batch
 from dlc.bundles.callbacks import Callback, Function
 from dlc.errors import DomainError
-from dlc.lie.group import first_place
 
 
 class DiscreteConnection(Immutable):
-    """A 1-form A_d: Q × Q → G with A_d(q, q) = e and A_d(g·q0, h·q1) = h·A_d(q0, q1)·g⁻¹.
+    """A rule that splits each step on a bundle into a change of shape and a group element.
+
+    It is a 1-form A_d: Q × Q → G with A_d(q, q) = e and A_d(g·q0, h·q1) = h·A_d(q0, q1)·g⁻¹. A pair
+    of points is horizontal if A_d = e: for a wheel, if it rolls without slipping.
 
     The `from_` methods make one from a function of single points or, if `batched`, of arrays with
     one leading axis. Its methods broadcast either way. `check_axioms` tells whether the function
-    keeps the laws. Paths run along their first axis.
+    keeps the laws. Paths run along their first axis. It pickles if the function does.
+
+    Attributes:
+        bundle: where its points lie.
+
+    Example:
+        >>> from dlc import bundles, lie
+        >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)  # a wheel's angle, and its place on the road
+        >>> wheel = bundles.DiscreteConnection.from_local(Q, lambda a, b: Q.group.exp((a - b) / 2))
+        >>> angle, place = wheel.lift(Q.section([0]), [4])
+        >>> Q.group.log(place).tolist()
+        [2.0]
     """
 
     bundle: Bundle
@@ -39,23 +55,90 @@ class DiscreteConnection(Immutable):
 
     @classmethod
     def _of_local(cls, bundle: Bundle, local: Callable[[Array, Array], Array]) -> Self:
-        return cls._of(bundle, forms.from_local(bundle, local))
+        return cls._of(bundle, partial(forms.from_local, bundle, local))
+
+    @classmethod
+    def _of_splitting(
+        cls, bundle: Bundle, splitting: Callable[[Array, Array, Array], Array]
+    ) -> Self:
+        return cls._of(bundle, partial(forms.from_form_splitting, bundle, splitting))
 
     @classmethod
     def from_one_form(cls, bundle: Bundle, form: Function, *, batched: bool = False) -> Self:
-        """From form(q0, q1) = A_d."""
+        """Make a connection from its 1-form.
+
+        Args:
+            bundle: where the points lie.
+            form: a function of two points q0 and q1 that gives the group element A_d.
+            batched: whether it takes arrays with one leading axis, which is much faster.
+
+        Returns:
+            The connection. Use `check_axioms`, as nothing makes such a function equivariant.
+
+        Raises:
+            DomainError: if `bundle` is no bundle, or the function is none.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.GroupBundle(lie.SO(3))
+            >>> A = bundles.DiscreteConnection.from_one_form(Q, lambda g0, g1: g1 @ g0.T)
+            >>> bool(bundles.check_axioms(A))
+            True
+        """
         return cls._of(bundle, Callback(bundle, form, "the 1-form", "qq", batched).elements)
 
     @classmethod
     def from_local(cls, bundle: Bundle, local: Function, *, batched: bool = False) -> Self:
-        """From local(x0, x1) = A, for A_d = g1·A·g0⁻¹."""
+        """Make a connection from its local representation, which is the easiest form to give.
+
+        Args:
+            bundle: where the points lie.
+            local: a function of two shapes x0 and x1 that gives the group element A. It must give
+                the identity if they are equal.
+            batched: whether it takes arrays with one leading axis, which is much faster.
+
+        Returns:
+            The connection with A_d = g1·A·g0⁻¹, which is equivariant whatever the function.
+
+        Raises:
+            DomainError: if `bundle` is no bundle, or the function is none.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> A = bundles.DiscreteConnection.from_local(Q, lambda x0, x1: Q.group.exp(x1 - x0))
+            >>> A.potential([0]).round(9).tolist()
+            [[1.0]]
+        """
         given = Callback(bundle, local, "the local representation", "xx", batched)
         return cls._of_local(bundle, given.elements)
 
     @classmethod
     def from_lift(cls, bundle: Bundle, lift: Function, *, batched: bool = False) -> Self:
-        """From lift(q0, x1), the point over x1 that makes a horizontal pair with q0."""
-        return cls._of(bundle, forms.from_lift(Callback(bundle, lift, "the lift", "qx", batched)))
+        """Make a connection from its horizontal lift: where a change of shape leads.
+
+        Args:
+            bundle: where the points lie.
+            lift: a function of a point q0 and a shape x1 that gives the point over x1 which makes a
+                horizontal pair with q0.
+            batched: whether it takes arrays with one leading axis, which is much faster.
+
+        Returns:
+            The connection whose `lift` that is.
+
+        Raises:
+            DomainError: if `bundle` is no bundle, or the function is none.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> def roll(q, x):
+            ...     return x, q[1] @ Q.group.exp((x - q[0]) / 2)
+            >>> bundles.DiscreteConnection.from_lift(Q, roll).potential([0]).round(9).tolist()
+            [[-0.5]]
+        """
+        given = Callback(bundle, lift, "the lift", "qx", batched)
+        return cls._of(bundle, partial(forms.from_lift, given))
 
     @classmethod
     def from_split(
@@ -66,123 +149,480 @@ class DiscreteConnection(Immutable):
         vertical: Function | None = None,
         batched: bool = False,
     ) -> Self:
-        """From the pair horizontal(q0, q1), the pair vertical(q0, q1), or both."""
-        parts = [
+        """Make a connection from the horizontal part of each step, the vertical part, or both.
+
+        Args:
+            bundle: where the points lie.
+            horizontal: a function of q0 and q1 that gives the pair (q0, A_d⁻¹·q1).
+            vertical: a function of q0 and q1 that gives the pair (q0, A_d·q0).
+            batched: whether they take arrays with one leading axis, which is much faster.
+
+        Returns:
+            The connection. Given both parts, its methods raise DomainError where they disagree.
+
+        Raises:
+            DomainError: if neither part is given, or `bundle` is no bundle.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> def keep_place(q0, q1):
+            ...     return q0, (q1[0], q0[1])
+            >>> A = bundles.DiscreteConnection.from_split(Q, horizontal=keep_place)
+            >>> bool(bundles.check_axioms(A))
+            True
+        """
+        if horizontal is None and vertical is None:
+            raise DomainError("a split needs its horizontal part, its vertical part or both")
+        along, across = (
             None if part is None else Callback(bundle, part, f"the {name} part", "qq", batched)
             for name, part in [("horizontal", horizontal), ("vertical", vertical)]
-        ]
-        return cls._of(bundle, forms.from_split(*parts))
+        )
+        return cls._of(bundle, partial(forms.from_split, along, across))
 
     @classmethod
     def from_form_splitting(
         cls, bundle: Bundle, splitting: Function, *, batched: bool = False
     ) -> Self:
-        """From splitting(x0, x1, f) = w, a map (Q × Q)/G → G̃ that splits the Atiyah sequence."""
+        """Make a connection from a map (Q × Q)/G → G̃ that splits the Atiyah sequence.
+
+        Args:
+            bundle: where the points lie.
+            splitting: a function of x0, x1 and f = g0⁻¹·g1 that gives the group element w.
+            batched: whether it takes arrays with one leading axis, which is much faster.
+
+        Returns:
+            The connection with A_d = g0·w·g0⁻¹.
+
+        Raises:
+            DomainError: if `bundle` is no bundle, or the function is none.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> flat = bundles.DiscreteConnection.from_form_splitting(Q, lambda x0, x1, f: f)
+            >>> Q.group.log(flat.local([0], [4])).tolist()
+            [0.0]
+        """
         given = Callback(bundle, splitting, "the splitting", "xxg", batched)
-        return cls._of(bundle, forms.from_form_splitting(bundle, given.elements))
+        return cls._of_splitting(bundle, given.elements)
 
     @classmethod
     def from_lift_splitting(
         cls, bundle: Bundle, splitting: Function, *, batched: bool = False
     ) -> Self:
-        """From splitting(x0, x1) = f, a map S × S → (Q × Q)/G that splits the Atiyah sequence."""
+        """Make a connection from a map S × S → (Q × Q)/G that splits the Atiyah sequence.
+
+        Args:
+            bundle: where the points lie.
+            splitting: a function of x0 and x1 that gives f = g0⁻¹·g1 for a horizontal pair.
+            batched: whether it takes arrays with one leading axis, which is much faster.
+
+        Returns:
+            The connection whose local representation is A = f⁻¹.
+
+        Raises:
+            DomainError: if `bundle` is no bundle, or the function is none.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> G = Q.group
+            >>> A = bundles.DiscreteConnection.from_lift_splitting(Q, lambda a, b: G.exp(b - a))
+            >>> G.log(A.local([0], [4])).tolist()
+            [-4.0]
+        """
         given = Callback(bundle, splitting, "the splitting", "xx", batched)
-        return cls._of_local(bundle, lambda x0, x1: bundle.group.inverse(given.elements(x0, x1)))
+        return cls._of(bundle, partial(forms.from_lift_splitting, given))
 
     def restrict(self, domain: Function, *, batched: bool = False) -> Self:
-        """The same connection, raising DomainError for pairs where domain(x0, x1) is false."""
+        """The same connection on a smaller domain, so that a step too long for it is refused.
+
+        Args:
+            domain: a function of two shapes that is true where the connection holds.
+            batched: whether it takes arrays with one leading axis, which is much faster.
+
+        Returns:
+            A connection whose methods raise DomainError for every other pair.
+
+        Raises:
+            DomainError: if `domain` is no function.
+
+        Example:
+            >>> from dlc.bundles import hopf_connection
+            >>> near = hopf_connection().restrict(lambda x0, x1: x0 @ x1 > 0.5)
+            >>> near.local([1, 0, 0], [0, 1, 0])
+            Traceback (most recent call last):
+            dlc.errors.DomainError: the pair is outside the connection's domain
+        """
         given = Callback(self.bundle, domain, "the domain", "xx", batched)
-
-        def form(q0: Coordinates, q1: Coordinates) -> Array:
-            outside = ~given.array((), q0[0], q1[0], dtype=bool)
-            if outside.any():
-                raise DomainError(
-                    f"the pair{first_place(outside)} is outside the connection's domain"
-                )
-            return self._form(q0, q1)
-
-        return self._of(self.bundle, form)
+        return self._of(self.bundle, partial(forms.restricted, self._form, given))
 
     def one_form(self, q0: Point, q1: Point) -> Array:
-        """A_d(q0, q1), the g for which (q0, g⁻¹·q1) is horizontal."""
+        """A_d(q0, q1): how far a step is from being horizontal.
+
+        Args:
+            q0, q1: the points at the step's start and end.
+
+        Returns:
+            The group element g for which (q0, g⁻¹·q1) is horizontal.
+
+        Raises:
+            DomainError: if the pair is outside the connection's domain.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> wheel = bundles.approximate_connection(Q, lambda x: [[-0.5]])  # of radius 0.5
+            >>> slip = wheel.one_form(Q.section([0]), ([4], Q.group.exp([3])))
+            >>> Q.group.log(slip).tolist()
+            [1.0]
+        """
         return self._evaluate(self.bundle._read(q0), self.bundle._read(q1))
 
     def local(self, x0: ArrayLike, x1: ArrayLike) -> Array:
-        """A(x0, x1) = A_d((x0, e), (x1, e))."""
+        """The local representation: the 1-form between two points of the section.
+
+        Args:
+            x0, x1: shapes.
+
+        Returns:
+            The group element A(x0, x1) = A_d((x0, e), (x1, e)).
+
+        Raises:
+            DomainError: if the pair is outside the connection's domain.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> wheel = bundles.approximate_connection(Q, lambda x: [[-0.5]])  # of radius 0.5
+            >>> Q.group.log(wheel.local([0], [4])).tolist()  # spinning on the spot is slipping back
+            [-2.0]
+        """
         bundle, e = self.bundle, self.bundle.group.identity
         return self._evaluate((bundle._shapes(x0), e), (bundle._shapes(x1), e))
 
     def lift(self, q0: Point, x1: ArrayLike) -> Point:
-        """(x1, g0·A⁻¹), the end of the horizontal pair from q0."""
+        """Where a change of shape leads by itself: the end of the horizontal pair.
+
+        Args:
+            q0: the point (x0, g0) to start from.
+            x1: the new shape.
+
+        Returns:
+            The point (x1, g0·A⁻¹).
+
+        Raises:
+            DomainError: if the pair is outside the connection's domain.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> wheel = bundles.approximate_connection(Q, lambda x: [[-0.5]])  # of radius 0.5
+            >>> Q.group.log(wheel.lift(Q.section([0]), [4])[1]).tolist()
+            [2.0]
+        """
         x0, g0 = self.bundle._read(q0)
         return self.bundle.point(x1, g0 @ self.lift_splitting(x0, x1))
 
     def horizontal(self, q0: Point, q1: Point) -> Pair:
-        """The pair (q0, A_d⁻¹·q1)."""
+        """The part of a step that its change of shape accounts for.
+
+        Args:
+            q0, q1: the points at the step's start and end.
+
+        Returns:
+            The pair (q0, A_d⁻¹·q1).
+
+        Raises:
+            DomainError: if the pair is outside the connection's domain.
+
+        Example:
+            >>> from dlc.bundles import hopf_connection
+            >>> start, end = hopf_connection().horizontal([1, 0], [0.6j, 0.8j])
+            >>> end.real.round(9).tolist()
+            [0.6, 0.8]
+        """
         return q0, self.bundle.act(self.bundle.group.inverse(self.one_form(q0, q1)), q1)
 
     def vertical(self, q0: Point, q1: Point) -> Pair:
-        """The pair (q0, A_d·q0)."""
+        """The part of a step that lies along the fibre. Composed with `horizontal`, it is the step.
+
+        Args:
+            q0, q1: the points at the step's start and end.
+
+        Returns:
+            The pair (q0, A_d·q0).
+
+        Raises:
+            DomainError: if the pair is outside the connection's domain.
+
+        Example:
+            >>> import dlc, numpy as np
+            >>> start, end = dlc.bundles.hopf_connection().vertical([1, 0], [0.6j, 0.8j])
+            >>> np.allclose(end, [1j, 0])
+            True
+        """
         return self.bundle.generator(q0, self.one_form(q0, q1))
 
     def form_splitting(self, x0: ArrayLike, x1: ArrayLike, f: ArrayLike) -> Array:
-        """w = f·A, which stands for the class [(x0, e), w] in G̃."""
+        """The connection as a map (Q × Q)/G → G̃ that splits the Atiyah sequence.
+
+        Args:
+            x0, x1, f: a step's class, as `bundle.quotient` gives it.
+
+        Returns:
+            w = f·A, which stands for the class [(x0, e), w] in G̃.
+
+        Raises:
+            DomainError: if f is not in the group, or the shapes are outside the domain.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> wheel = bundles.approximate_connection(Q, lambda x: [[-0.5]])  # of radius 0.5
+            >>> Q.group.log(wheel.form_splitting([0], [4], Q.group.exp([3]))).tolist()
+            [1.0]
+        """
         return self.bundle.group._members(f) @ self.local(x0, x1)
 
     def lift_splitting(self, x0: ArrayLike, x1: ArrayLike) -> Array:
-        """f = A⁻¹, for which the class (x0, x1, f) is horizontal."""
+        """The connection as a map S × S → (Q × Q)/G that splits the Atiyah sequence.
+
+        Args:
+            x0, x1: shapes.
+
+        Returns:
+            f = A⁻¹, for which the class (x0, x1, f) is horizontal.
+
+        Raises:
+            DomainError: if the pair is outside the connection's domain.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> wheel = bundles.approximate_connection(Q, lambda x: [[-0.5]])  # of radius 0.5
+            >>> Q.group.log(wheel.lift_splitting([0], [4])).tolist()
+            [2.0]
+        """
         return self.bundle.group.inverse(self.local(x0, x1))
 
     def alpha(self, q0: Point, q1: Point) -> tuple[Array, Array, Array]:
-        """The isomorphism (Q × Q)/G → (S × S) ⊕ G̃: (x0, x1, w) with w = g0⁻¹·A_d·g0."""
+        """A step in reduced variables: the isomorphism (Q × Q)/G → (S × S) ⊕ G̃.
+
+        Args:
+            q0, q1: the points at the step's start and end.
+
+        Returns:
+            The tuple (x0, x1, w), with w = g0⁻¹·A_d·g0. Acting on both points does not change it.
+
+        Raises:
+            DomainError: if the pair is outside the connection's domain.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> wheel = bundles.approximate_connection(Q, lambda x: [[-0.5]])  # of radius 0.5
+            >>> x0, x1, w = wheel.alpha(([0], Q.group.exp([10])), ([4], Q.group.exp([13])))
+            >>> Q.group.log(w).tolist()
+            [1.0]
+        """
         x0, x1, f = self.bundle.quotient(q0, q1)
         return x0, x1, self.form_splitting(x0, x1, f)
 
     def alpha_inverse(
         self, x0: ArrayLike, x1: ArrayLike, w: ArrayLike, *, start: Point = None
     ) -> Pair:
-        """The pair of the class (x0, x1, w) that begins at `start`, by default (x0, e)."""
+        """A step from its reduced variables: the inverse of `alpha`.
+
+        Args:
+            x0, x1, w: the two shapes and the group element.
+            start: the point over x0 to begin at, by default (x0, e).
+
+        Returns:
+            The pair (q0, q1).
+
+        Raises:
+            DomainError: if `start` has another shape, w is not in the group, or the shapes are
+                outside the domain.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> wheel = bundles.approximate_connection(Q, lambda x: [[-0.5]])  # of radius 0.5
+            >>> q0, q1 = wheel.alpha_inverse([0], [4], Q.group.exp([1]))  # roll by 2, slip by 1
+            >>> Q.group.log(q1[1]).tolist()
+            [3.0]
+        """
         bundle, g0 = self.bundle, start_element(self.bundle, self.bundle._shapes(x0)[None], start)
         g1 = g0 @ bundle.group._members(w) @ self.lift_splitting(x0, x1)
         return bundle.point(x0, g0), bundle.point(x1, g1)
 
     def alpha_path(self, path: Point) -> tuple[Array, Array]:
-        """The higher-order α: the shapes, and each g0⁻¹·A_d(q_l, q_{l+1})·g0, based at q_0."""
+        """A whole path in reduced variables: the higher-order α.
+
+        Args:
+            path: k + 1 points, along the first axis.
+
+        Returns:
+            The k + 1 shapes, and the k elements w_l = g0⁻¹·A_d(q_l, q_{l+1})·g0, all based at q_0.
+
+        Raises:
+            DomainError: if `path` is no path, or a step is outside the connection's domain.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> wheel = bundles.approximate_connection(Q, lambda x: [[-0.5]])  # of radius 0.5
+            >>> shapes, w = wheel.alpha_path(Q.section([[0], [2], [6]]))  # spinning on the spot
+            >>> Q.group.log(w).tolist()
+            [[-1.0], [-2.0]]
+        """
         inverse, (x, g) = self.bundle.group.inverse, self.bundle._read(path)
         steps, g = self._steps(self.bundle._path(x)), inverse(g[0]) @ g
         return x, g[1:] @ steps @ inverse(g[:-1])
 
     def alpha_path_inverse(self, shapes: ArrayLike, w: ArrayLike, *, start: Point = None) -> Point:
-        """The path from `start` with these values of `alpha_path`: w_{l-1}⋯w_0 times the lift."""
+        """A path from its reduced variables: the inverse of `alpha_path`.
+
+        Args:
+            shapes: k + 1 shapes, along the first axis.
+            w: k group elements, one for each step.
+            start: the first point, by default (x_0, e).
+
+        Returns:
+            The k + 1 points, each being w_{l-1}⋯w_0 times the horizontal lift.
+
+        Raises:
+            DomainError: if the counts differ, `start` has another shape, or a step is outside the
+                connection's domain.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> wheel = bundles.approximate_connection(Q, lambda x: [[-0.5]])  # of radius 0.5
+            >>> x, g = wheel.alpha_path_inverse([[0], [2], [6]], Q.group.exp([[0], [10]]))
+            >>> Q.group.log(g).ravel().tolist()
+            [0.0, 1.0, 13.0]
+        """
         x = self.bundle._path(shapes)
         lifted = self.bundle.group.inverse(running_products(self._steps(x)))
         return self._place(x, running_products(self._one_for_each_step(x, w)) @ lifted, start)
 
     def lift_path(self, shapes: ArrayLike, *, start: Point = None) -> Point:
-        """The horizontal path g_l = g_0·A_0⁻¹⋯A_{l-1}⁻¹ from `start`, by default (x_0, e)."""
+        """The horizontal path over a path of shapes: how the system moves as its shape changes.
+
+        Args:
+            shapes: the path, along the first axis.
+            start: the first point, or a batch of them; by default (x_0, e).
+
+        Returns:
+            A point over each shape, with g_l = g_0·A_0⁻¹⋯A_{l-1}⁻¹.
+
+        Raises:
+            DomainError: if `start` has another shape, or a step is outside the connection's domain.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> wheel = bundles.approximate_connection(Q, lambda x: [[-0.5]])  # of radius 0.5
+            >>> x, g = wheel.lift_path([[0], [2], [6]])
+            >>> Q.group.log(g).ravel().tolist()
+            [0.0, 1.0, 3.0]
+        """
         x = self.bundle._path(shapes)
         return self._place(x, self.bundle.group.inverse(running_products(self._steps(x))), start)
 
     def holonomy(self, loop: ArrayLike, *, start: Point = None) -> Array:
-        """The ordered product g_0·A_{k-1}⋯A_0·g_0⁻¹ round shapes [x_0, ..., x_{k-1}, x_0].
+        """What transport round a loop does to a vector's components: the inverse of `phase`.
 
-        It is what transport does to a vector's components, and the inverse of `phase`.
+        Args:
+            loop: shapes [x_0, ..., x_{k-1}, x_0].
+            start: a point over x_0, by default (x_0, e).
+
+        Returns:
+            The ordered product g_0·A_{k-1}⋯A_0·g_0⁻¹.
+
+        Raises:
+            DomainError: if the loop is not closed, `start` has another shape, or a step is outside
+                the connection's domain.
+
+        Example:
+            >>> import dlc, numpy as np
+            >>> octant = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 0, 0]]
+            >>> turn = dlc.bundles.tidal_connection().holonomy(octant)
+            >>> print(np.degrees(dlc.lie.SO(3).norm(turn)).round(6))
+            90.0
         """
         x = self._loop(loop)
         g0, product = start_element(self.bundle, x, start), running_products(self._steps(x))
         return g0 @ product[-1] @ self.bundle.group.inverse(g0)
 
     def phase(self, loop: ArrayLike, *, start: Point = None) -> Array:
-        """The geometric phase: the g for which a loop's horizontal lift ends at g·start."""
+        """The geometric phase: how far a system has moved when its shape has come back.
+
+        Args:
+            loop: shapes [x_0, ..., x_{k-1}, x_0].
+            start: a point over x_0, by default (x_0, e).
+
+        Returns:
+            The g for which the loop's horizontal lift ends at g·start.
+
+        Raises:
+            DomainError: if the loop is not closed, `start` has another shape, or a step is outside
+                the connection's domain.
+
+        Example:
+            >>> import dlc, numpy as np
+            >>> octant = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 0, 0]]
+            >>> np.angle(dlc.bundles.hopf_connection().phase(octant), deg=True).round(6).tolist()
+            [[-45.0]]
+        """
         return self.bundle.group.inverse(self.holonomy(loop, start=start))
 
     def continuous(self, q: Point, vector: ArrayLike) -> Array:
-        """The continuous limit 𝒜(v) = d/dt A_d(q, q(t)), a vector of the algebra."""
+        """The continuous limit 𝒜(v) = d/dt A_d(q, q(t)), by differences.
+
+        Args:
+            q: points.
+            vector: (..., dimension) velocities (ẋ, Ω) there.
+
+        Returns:
+            (..., group dimension) vectors of the algebra, zero for a horizontal velocity.
+
+        Raises:
+            DomainError: if q is outside the connection's domain.
+            SolveError: if the connection is too rough or noisy there to differentiate.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> wheel = bundles.approximate_connection(Q, lambda x: [[-0.5]])  # of radius 0.5
+            >>> wheel.continuous(Q.section([0]), [4, 3]).round(9).tolist()  # the speed of slipping
+            [1.0]
+        """
         bundle = self.bundle
         return limits.continuous(bundle, self._form, bundle._read(q), bundle._tangents(vector))
 
     def potential(self, x: ArrayLike) -> Array:
-        """(..., group dimension, shape dimension) the a(x) in 𝒜 = Ad_g(Ω + a(x)·ẋ)."""
+        """The continuous limit as a matrix: the a(x) in 𝒜 = Ad_g(Ω + a(x)·ẋ).
+
+        Args:
+            x: shapes, with any leading axes.
+
+        Returns:
+            (..., group dimension, shape dimension) matrices.
+
+        Raises:
+            DomainError: if x is outside the connection's domain.
+            SolveError: if the connection is too rough or noisy there to differentiate.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.SO(2), 2)
+            >>> bundles.approximate_connection(Q, lambda x: [x]).potential([3, 4]).round(6).tolist()
+            [[3.0, 4.0]]
+        """
         return limits.potential(self.bundle, self._form, self.bundle._shapes(x))
 
     def curvature(
@@ -205,10 +645,11 @@ class DiscreteConnection(Immutable):
         Raises:
             DomainError: if a side is outside the connection's domain.
 
-        >>> from dlc.bundles import hopf_connection
-        >>> octant = hopf_connection().curvature([1, 0, 0], [0, 1, 0], [0, 0, 1])
-        >>> (octant / np.pi).round(12)
-        array([0.25])
+        Example:
+            >>> import dlc, numpy as np
+            >>> octant = dlc.bundles.hopf_connection().curvature([1, 0, 0], [0, 1, 0], [0, 0, 1])
+            >>> (octant / np.pi).round(9).tolist()
+            [0.25]
         """
         corners = [self.bundle._shapes(x) for x in (x0, x1, x2)]
         common_batch(*map(self.bundle._batch, corners))
@@ -231,19 +672,58 @@ class DiscreteConnection(Immutable):
             DomainError: if x is outside the connection's domain.
             SolveError: if the connection is too rough or noisy there to differentiate twice.
 
-        >>> from dlc.bundles import hopf_connection
-        >>> hopf_connection().continuous_curvature([0, 0.6, 0.8])[0, 0, 1].round(9)
-        np.float64(0.5)
+        Example:
+            >>> from dlc.bundles import hopf_connection
+            >>> print(hopf_connection().continuous_curvature([0, 0.6, 0.8])[0, 0, 1].round(6))
+            0.5
         """
         return limits.curvature(self.bundle, self._form, self.bundle._shapes(x))
 
     def horizontal_variation(self, q0: Point, q1: Point, vector: ArrayLike) -> Array:
-        """The tangent vector to the end of hor(q0, q1) as q1 moves along `vector`."""
+        """How the horizontal part of a step changes when the step's end moves.
+
+        Args:
+            q0, q1: the points at the step's start and end.
+            vector: (..., dimension) the velocity of q1.
+
+        Returns:
+            (..., dimension) the velocity of the end of `horizontal(q0, q1)`.
+
+        Raises:
+            DomainError: if the pair is outside the connection's domain.
+            SolveError: if the connection is too rough or noisy there to differentiate.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> wheel = bundles.approximate_connection(Q, lambda x: [[-0.5]])  # of radius 0.5
+            >>> wheel.horizontal_variation(Q.section([0]), Q.section([1]), [4, 3]).round(6).tolist()
+            [4.0, 2.0]
+        """
         inverse = self.bundle.group.inverse
         return self._variation(lambda a, _, q: (q[0], inverse(a) @ q[1]), q0, q1, vector)
 
     def vertical_variation(self, q0: Point, q1: Point, vector: ArrayLike) -> Array:
-        """The tangent vector to the end of ver(q0, q1) as q1 moves along `vector`."""
+        """How the vertical part of a step changes when the step's end moves.
+
+        Args:
+            q0, q1: the points at the step's start and end.
+            vector: (..., dimension) the velocity of q1.
+
+        Returns:
+            (..., dimension) the velocity of the end of `vertical(q0, q1)`, which changes no shape.
+
+        Raises:
+            DomainError: if the pair is outside the connection's domain.
+            SolveError: if the connection is too rough or noisy there to differentiate.
+
+        Example:
+            >>> from dlc import bundles, lie
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> wheel = bundles.approximate_connection(Q, lambda x: [[-0.5]])  # of radius 0.5
+            >>> print(wheel.vertical_variation(Q.section([0]), Q.section([1]), [4, 3])[1].round(6))
+            1.0
+        """
         return self._variation(lambda a, q, _: (q[0], a @ q[1]), q0, q1, vector)
 
     def _evaluate(self, q0: Coordinates, q1: Coordinates) -> Array:

@@ -3,18 +3,22 @@
 Its potential a(x) is a function from a shape to a (group dimension, shape dimension) matrix.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
+from functools import partial
 from math import sqrt
 
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.bundles import forms
 from dlc.bundles.bundle import Bundle, apply, require_flat_shapes
 from dlc.bundles.callbacks import Callback, Function
 from dlc.bundles.connection import DiscreteConnection
 from dlc.errors import DomainError, SolveError
 from dlc.lie.group import Group
+
+Rate = Callable[[Array, Array, float], Array]  # a(x0 + t·Δx)·Δx, from x0, x1 and t
 
 _GAUSS_OFFSET = sqrt(3) / 6
 _MOST_STEPS = 2000
@@ -23,13 +27,31 @@ _MOST_STEPS = 2000
 def transport_connection(
     bundle: Bundle, potential: Function, *, batched: bool = False
 ) -> DiscreteConnection:
-    """Parallel transport along the chord: A(1) for A′ = hat(a(x0 + t·Δx)·Δx)·A and A(0) = e."""
-    rate, group = _chord_rate(bundle, potential, batched), bundle.group
+    """The discrete connection that is exact for a continuous one, along straight lines of shapes.
 
-    def local(x0: Array, x1: Array) -> Array:
-        return transport(group, lambda t: rate(x0, x1, t))
+    It is A(1) for A′ = hat(a(x0 + t·Δx)·Δx)·A and A(0) = e, solved to about 13 digits.
 
-    return DiscreteConnection._of_local(bundle, local)
+    Args:
+        bundle: one whose shapes are vectors.
+        potential: a function from a shape to the (group dimension, shape dimension) matrix a(x) in
+            𝒜 = Ad_g(Ω + a(x)·ẋ).
+        batched: whether it takes shapes with one leading axis, which is much faster.
+
+    Returns:
+        The connection. Its methods raise SolveError where the potential is singular.
+
+    Raises:
+        DomainError: if the shapes are not vectors, or `potential` is no function.
+
+    Example:
+        >>> import dlc
+        >>> Q = dlc.bundles.TrivialBundle(dlc.lie.Rn(1), 1)
+        >>> A = dlc.bundles.transport_connection(Q, lambda x: [x**2])
+        >>> Q.group.log(A.local([0], [3])).round(9).tolist()  # the integral of x²
+        [9.0]
+    """
+    rate = _chord_rate(bundle, potential, batched)
+    return DiscreteConnection._of_local(bundle, partial(_transported, bundle.group, rate))
 
 
 def approximate_connection(
@@ -40,22 +62,33 @@ def approximate_connection(
     method: str = "exp",
     batched: bool = False,
 ) -> DiscreteConnection:
-    """Transport to order 1 (a at x0), 2 (at the midpoint) or 4 (Magnus's series at Gauss points).
+    """A discrete connection in closed form that approximates `transport_connection`.
 
-    `method` is "exp", or its approximant "pade" or "cayley". Cayley's caps the order at 2.
+    Args:
+        bundle: one whose shapes are vectors.
+        potential: a function from a shape to the (group dimension, shape dimension) matrix a(x).
+        order: 1 takes a at x0, 2 at the midpoint, and 4 takes Magnus's series at Gauss's points.
+        method: "exp", or its approximant "pade" or "cayley". Cayley's caps the order at 2.
+        batched: whether `potential` takes shapes with one leading axis, which is much faster.
+
+    Returns:
+        The connection, whose error on a step of length h is about h^(order + 1).
+
+    Raises:
+        DomainError: for another order or method, or if the shapes are not vectors.
+
+    Example:
+        >>> import dlc
+        >>> Q = dlc.bundles.TrivialBundle(dlc.lie.Rn(1), 1)
+        >>> A = dlc.bundles.approximate_connection(Q, lambda x: [x**2])
+        >>> Q.group.log(A.local([0], [3])).tolist()  # the midpoint rule for the integral of x²
+        [6.75]
     """
     rate, group = _chord_rate(bundle, potential, batched), bundle.group
     exp, _ = _maps(group, method)
     if order not in (1, 2, 4):
         raise DomainError(f"the order must be 1, 2 or 4, not {order!r}")
-
-    def local(x0: Array, x1: Array) -> Array:
-        if order < 4:
-            return exp(rate(x0, x1, 0 if order == 1 else 0.5))
-        early, late = rate(x0, x1, 0.5 - _GAUSS_OFFSET), rate(x0, x1, 0.5 + _GAUSS_OFFSET)
-        return exp((early + late) / 2 + _GAUSS_OFFSET / 2 * group.bracket(late, early))
-
-    return DiscreteConnection._of_local(bundle, local)
+    return DiscreteConnection._of_local(bundle, partial(_magnus, group, exp, order, rate))
 
 
 def exact_connection(
@@ -64,22 +97,57 @@ def exact_connection(
     """The paper's exp(𝒜(log(q0, q1))) in the product metric: g0·exp(log f + a(x0)·Δx)·g0⁻¹.
 
     Unless the group is abelian it breaks the two-sided law, so `horizontal` gives pairs that are
-    only nearly horizontal. `method` "cayley" or "pade" approximates both exp and log.
+    only nearly horizontal. For exact transport, use `transport_connection`.
+
+    Args:
+        bundle: one whose shapes are vectors.
+        potential: a function from a shape to the (group dimension, shape dimension) matrix a(x).
+        method: "exp", or "cayley" or "pade" to approximate both exp and log.
+        batched: whether `potential` takes shapes with one leading axis.
+
+    Returns:
+        The connection.
+
+    Raises:
+        DomainError: for another method, or if the shapes are not vectors.
+
+    Example:
+        >>> import dlc
+        >>> Q = dlc.bundles.TrivialBundle(dlc.lie.SO(3), 1)
+        >>> A = dlc.bundles.exact_connection(Q, lambda x: [[1], [0], [0]])
+        >>> "two-sided" in dlc.bundles.check_axioms(A).broken
+        True
     """
     rate = _chord_rate(bundle, potential, batched)
     exp, log = _maps(bundle.group, method)
-    form = forms.from_form_splitting(bundle, lambda x0, x1, f: exp(log(f) + rate(x0, x1, 0)))
-    return DiscreteConnection._of(bundle, form)
+    return DiscreteConnection._of_splitting(bundle, partial(_product_splitting, exp, log, rate))
 
 
-def _chord_rate(
-    bundle: Bundle, potential: Function, batched: bool
-) -> Callable[[Array, Array, float], Array]:
-    """The function a(x0 + t·Δx)·Δx of x0, x1 and t."""
+def _transported(group: Group, rate: Rate, x0: Array, x1: Array) -> Array:
+    return transport(group, partial(rate, x0, x1))
+
+
+def _magnus(group: Group, exp: Function, order: int, rate: Rate, x0: Array, x1: Array) -> Array:
+    if order < 4:
+        return exp(rate(x0, x1, 0 if order == 1 else 0.5))
+    early, late = rate(x0, x1, 0.5 - _GAUSS_OFFSET), rate(x0, x1, 0.5 + _GAUSS_OFFSET)
+    return exp((early + late) / 2 + _GAUSS_OFFSET / 2 * group.bracket(late, early))
+
+
+def _product_splitting(
+    exp: Function, log: Function, rate: Rate, x0: Array, x1: Array, f: Array
+) -> Array:
+    return exp(log(f) + rate(x0, x1, 0))
+
+
+def _chord_rate(bundle: Bundle, potential: Function, batched: bool) -> Rate:
     require_flat_shapes(bundle, "a potential")
-    given = Callback(bundle, potential, "the potential", "x", batched)
-    shape = bundle.group.dimension, bundle.shape_dimension
-    return lambda x0, x1, t: apply(given.array(shape, x0 + t * (x1 - x0)), x1 - x0)
+    return partial(_rate, Callback(bundle, potential, "the potential", "x", batched))
+
+
+def _rate(potential: Callback, x0: Array, x1: Array, t: float) -> Array:
+    shape = potential.bundle.group.dimension, potential.bundle.shape_dimension
+    return apply(potential.array(shape, x0 + t * (x1 - x0)), x1 - x0)
 
 
 def _maps(group: Group, method: str) -> tuple[Function, Function]:

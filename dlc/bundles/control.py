@@ -1,5 +1,7 @@
 """Control: the parts of a wanted motion, and loops of shapes that reorient."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -28,6 +30,13 @@ class Motion(NamedTuple):
         shape: the change δx of shape.
         group: the element A_d that is left for the group's actuators.
         carried: the point that the change of shape leads to by itself.
+
+    Example:
+        >>> import dlc
+        >>> hopf = dlc.bundles.hopf_connection()
+        >>> shape, group, carried = dlc.bundles.split_motion(hopf, [1, 0], [0.6j, 0.8j])
+        >>> carried.real.round(9).tolist()
+        [0.6, 0.8]
     """
 
     shape: Array
@@ -36,7 +45,26 @@ class Motion(NamedTuple):
 
 
 def split_motion(connection: DiscreteConnection, start: Point, goal: Point) -> Motion:
-    """The shape and group parts of a relative motion, or of each in a formation's batch."""
+    """Split a wanted motion into a change of shape, and what is then left for the group.
+
+    Args:
+        connection: says where a change of shape leads by itself.
+        start, goal: points, or batches of them, as for a formation.
+
+    Returns:
+        A `Motion`, in which `group` takes `carried` to the goal.
+
+    Raises:
+        DomainError: if the pair is outside the connection's domain.
+
+    Example:
+        >>> from dlc import bundles, lie
+        >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+        >>> wheel = bundles.approximate_connection(Q, lambda x: [[-0.5]])  # of radius 0.5
+        >>> motion = bundles.split_motion(wheel, Q.section([0]), ([4], Q.group.exp([3])))
+        >>> motion.shape.tolist(), Q.group.log(motion.group).tolist()  # roll by 2, and slide by 1
+        ([4.0], [1.0])
+    """
     bundle = require_connection(connection).bundle
     element = connection.one_form(start, goal)
     change = bundle.displacement(start, goal)[..., : bundle.shape_dimension]
@@ -53,11 +81,34 @@ def find_loop(
     radius: ArrayLike = 0.5,
     seed: int = 0,
 ) -> Array:
-    """A loop of laps·segments + 1 shapes whose horizontal lift takes `start` to phase·start.
+    """A loop of shapes that turns or moves a system by a wanted amount, as a falling cat does.
 
-    A lap is a curve of three harmonics. The search begins with a random one of about `radius` and
-    changes it as little as it can. More laps let each be smaller. The radius is in the shapes' own
-    units: one number, or one for each coordinate. `least_effort_loop` finds a shortest loop.
+    A lap is a curve of three harmonics. The search begins with a random one and changes it as
+    little as it can. `least_effort_loop` finds a shortest loop.
+
+    Args:
+        connection: any discrete connection.
+        start: one point, over the loop's first and last shape.
+        phase: one group element. The loop's horizontal lift takes `start` to phase·start.
+        segments: how many each lap has.
+        laps: how many times the curve is run. More let it be smaller.
+        radius: about how large the first curve is, in the shapes' own units: one number, or one for
+            each coordinate.
+        seed: fixes that curve.
+
+    Returns:
+        The laps·segments + 1 shapes.
+
+    Raises:
+        DomainError: if `start` is outside the connection's domain, or an option is out of range.
+        SolveError: if no loop is found, as when the curvature cannot give this phase.
+
+    Example:
+        >>> import dlc, numpy as np
+        >>> hopf = dlc.bundles.hopf_connection()
+        >>> loop = dlc.bundles.find_loop(hopf, [1, 0], [[np.exp(0.5j)]])
+        >>> np.angle(hopf.phase(loop)).round(9).tolist()
+        [[0.5]]
     """
     x0, wanted = loop_goal(connection, start, phase, laps)
     bundle, group = connection.bundle, connection.bundle.group

@@ -1,5 +1,7 @@
 """The Hopf bundle, which no one continuous section covers."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,6 +18,11 @@ class HopfBundle(Bundle):
     The section is (cos α/2, e^{iφ} sin α/2) at colatitude α and longitude φ, and jumps at the south
     pole. Shapes move along great circles: δx is an arc, in the frame that a meridian carries down
     from the first two axes at the north pole.
+
+    Example:
+        >>> from dlc.bundles import HopfBundle
+        >>> HopfBundle().project([[1, 0], [1j, 0], [0, 1]])[:, 2].tolist()  # a phase is no change
+        [1.0, 1.0, -1.0]
     """
 
     def __init__(self) -> None:

@@ -1,5 +1,7 @@
 """The shortest loop of shapes that gives a wanted phase: the isoholonomic problem."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
@@ -60,11 +62,12 @@ def least_effort_loop(
         DomainError: if `start` is outside the connection's domain, or M is not positive definite.
         SolveError: if no try reaches a minimum with this phase.
 
-    >>> from dlc.bundles import hopf_connection
-    >>> hopf = hopf_connection()
-    >>> loop = least_effort_loop(hopf, [1, 0], [[np.exp(0.5j)]], segments=16, tries=1)
-    >>> np.angle(hopf.phase(loop)).round(9)
-    array([[0.5]])
+    Example:
+        >>> import dlc, numpy as np
+        >>> hopf, phase = dlc.bundles.hopf_connection(), [[np.exp(0.5j)]]
+        >>> loop = dlc.bundles.least_effort_loop(hopf, [1, 0], phase, segments=16, tries=1)
+        >>> np.angle(hopf.phase(loop)).round(9).tolist()
+        [[0.5]]
     """
     x0, wanted = loop_goal(connection, start, phase, 1)
     bundle, rng = connection.bundle, np.random.default_rng(seed)

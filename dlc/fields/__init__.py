@@ -1,11 +1,5 @@
 """Fields on a mesh: the connection Laplacian, vector heat transport and direction fields."""
 
-from dlc._lazy import lazy_exports
+import lazy_loader
 
-_EXPORTS = {
-    ".laplacian": ["ConnectionLaplacian", "connection_laplacian"],
-    ".heat": ["VectorHeat"],
-    ".directions": ["DirectionField", "direction_field", "trivial_connection"],
-}
-__getattr__, __dir__ = lazy_exports(__name__, _EXPORTS)
-__all__ = __dir__()
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

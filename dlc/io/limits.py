@@ -18,6 +18,15 @@ class Limits:
             this is 100 times the file's size, or 256 MiB if that is more.
         seconds: the processor time that another library may spend on a file. By default this is
             10 s, and 5 s more for each MiB.
+
+    Example:
+        >>> import dlc
+        >>> ball = dlc.io.to_meshio(dlc.shapes.icosphere(level=0))
+        >>> try:
+        ...     dlc.load(ball, limits=dlc.io.Limits(cells=10))
+        ... except dlc.FileError as error:
+        ...     print(str(error).partition(";")[0])
+        the mesh has 20 cells, over the limit of 10
     """
 
     cells: int = 100_000_000

@@ -1,11 +1,14 @@
 """`dlc.load`: from a file, or another library's mesh, to a checked Manifold."""
 
+from __future__ import annotations
+
 import os
 import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from traceback import walk_tb
 from typing import Any
 
 import numpy as np
@@ -31,6 +34,8 @@ _DAMAGE = (
     ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RuntimeError, EOFError,
     struct.error, zlib.error,
 )  # fmt: skip
+# Parsers call on these, which check what they are given. So what breaks in them is our own fault.
+_ENGINE = ("numba.", "dlc._cache", "dlc._kernels", "dlc.topology.", "dlc.geometry.manifold")
 
 
 def load(
@@ -64,11 +69,12 @@ def load(
         MeshError: if an object is no mesh, or (as MetricError) the field is no metric.
         DependencyError: if the format needs a package that is not installed.
 
-    >>> import dlc, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     dlc.save(f"{folder}/ball.ply", dlc.shapes.icosphere(level=0))
-    ...     dlc.load(f"{folder}/ball.ply").vertex_count
-    12
+    Example:
+        >>> import dlc, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     dlc.save(f"{folder}/ball.ply", dlc.shapes.icosphere(level=0))
+        ...     dlc.load(f"{folder}/ball.ply").vertex_count
+        12
     """
     if weld is not None and not 0 <= weld < np.inf:
         raise DlcError(f"weld must be True, False or a distance, not {weld}")
@@ -83,9 +89,10 @@ def load(
             raise DlcError(f"reader must be trimesh, meshio or pyvista, not {reader!r}")
         if path is None:
             raise DlcError("reader chooses what reads a file, and this source is no path")
-    with collect_notices() as notices, _blaming(path):
+    with collect_notices() as notices, _naming(path):
         with np.errstate(all="ignore"):  # a damaged number is refused once it has been read
-            found = contents_of(source) if path is None else _read(path, limits, reader)
+            with _parsing(path):
+                found = contents_of(source) if path is None else _read(path, limits, reader)
             mesh = _build(found, weld, limits, path) if isinstance(found, Contents) else found
         if weld and mesh is found:
             notify("an .npz file holds a finished manifold, so it was not welded")
@@ -170,8 +177,8 @@ def _last_cell_is_astray(mesh: Manifold) -> bool:
 
 
 @contextmanager
-def _blaming(path: Path | None) -> Iterator[None]:
-    """Put the file's name to every error, and make every error one of ours."""
+def _naming(path: Path | None) -> Iterator[None]:
+    """Put the file's name to every refusal. Any other error is a fault of ours, and says so."""
     try:
         yield
     except DlcError as error:
@@ -179,8 +186,21 @@ def _blaming(path: Path | None) -> Iterator[None]:
             raise
         kind = type(error) if isinstance(error, MetricError | DependencyError) else FileError
         raise kind(f"{path}: {error}") from error
+    except Exception as error:
+        error.add_note(f"dlc failed while loading {path or 'a mesh'}, which may well be sound")
+        raise
+
+
+@contextmanager
+def _parsing(path: Path | None) -> Iterator[None]:
+    """Refuse as damaged whatever a parser stumbles over."""
+    try:
+        yield
     except _DAMAGE as error:
+        modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__))
+        if isinstance(error, DlcError) or any(name.startswith(_ENGINE) for name in modules):
+            raise
         detail = f"{type(error).__name__}: {str(error)[:200]}"
         if path is None:
             raise MeshError(f"the object is no valid mesh ({detail})") from error
-        raise FileError(f"{path}: the file is damaged ({detail}); export it again") from error
+        raise FileError(f"the file is damaged ({detail}); export it again") from error

@@ -1,5 +1,7 @@
 """Our meshes as trimesh, PyVista and meshio objects."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,8 +23,25 @@ _MESHIO_SIMPLICES = {2: "line", 3: "triangle", 4: "tetra"}
 
 def to_trimesh(
     mesh: Manifold, *, point_data: Given = None, cell_data: Given = None, hinge_data: Given = None
-) -> "trimesh.Trimesh":
-    """A surface as an unprocessed Trimesh, with its colours, UVs and arrays, and these as well."""
+) -> trimesh.Trimesh:
+    """A mesh as a trimesh object, with its colours, UVs and arrays. `dlc.load` takes it back.
+
+    Args:
+        mesh: a surface, or tetrahedra, of which the boundary is taken.
+        point_data, cell_data, hinge_data: further arrays, as in `dlc.save`.
+
+    Returns:
+        A Trimesh that is not processed, so that vertices keep their numbers. Its arrays are copies,
+        in `vertex_attributes` and `face_attributes`.
+
+    Raises:
+        MeshError: if the mesh has no coordinates or a dimension above 3, or an array does not fit.
+
+    Example:
+        >>> import dlc
+        >>> print(round(dlc.io.to_trimesh(dlc.shapes.cube()).volume, 9))
+        8.0
+    """
     import trimesh
 
     export = _export(mesh, "trimesh", point_data, cell_data, hinge_data)
@@ -45,11 +64,27 @@ def to_trimesh(
 
 def to_pyvista(
     mesh: Manifold, *, point_data: Given = None, cell_data: Given = None, hinge_data: Given = None
-) -> "pyvista.PolyData | pyvista.UnstructuredGrid":
-    """A surface as PolyData, or tetrahedra as an UnstructuredGrid, with the arrays of `dlc.save`.
+) -> pyvista.PolyData | pyvista.UnstructuredGrid:
+    """A mesh as a PyVista object, with its arrays. `dlc.load` takes it back.
 
-    Cell i is simplex i: tagged facets and lines for hinge data come after the tetrahedra, and a
-    surface's tagged edges are left out.
+    Args:
+        mesh: a surface, or tetrahedra.
+        point_data, cell_data, hinge_data: further arrays, as in `dlc.save`.
+
+    Returns:
+        PolyData for a surface, or an UnstructuredGrid, with copies of the arrays. Cell i is simplex
+        i: tagged facets and lines for hinge data come after the tetrahedra, and a surface's tagged
+        edges are left out.
+
+    Raises:
+        MeshError: if the mesh has no coordinates or a dimension above 3, or an array does not fit.
+
+    Example:
+        >>> import dlc
+        >>> cube = dlc.shapes.cube()
+        >>> surface = dlc.io.to_pyvista(cube, hinge_data={"deficit": dlc.curvature(cube).deficit})
+        >>> surface.point_data.keys()
+        ['deficit']
     """
     import pyvista
 
@@ -74,8 +109,25 @@ def to_pyvista(
 
 def to_meshio(
     mesh: Manifold, *, point_data: Given = None, cell_data: Given = None, hinge_data: Given = None
-) -> "meshio.Mesh":
-    """A meshio Mesh with blocks of cells, of tagged facets, and of lines for hinge data."""
+) -> meshio.Mesh:
+    """A mesh as a meshio object, with its arrays. `dlc.load` takes it back.
+
+    Args:
+        mesh: a surface, or tetrahedra.
+        point_data, cell_data, hinge_data: further arrays, as in `dlc.save`.
+
+    Returns:
+        A Mesh with blocks of cells, of tagged facets, and of lines for hinge data. Its arrays are
+        copies.
+
+    Raises:
+        MeshError: if the mesh has no coordinates or a dimension above 3, or an array does not fit.
+
+    Example:
+        >>> import dlc
+        >>> dlc.io.to_meshio(dlc.shapes.grid(3, divisions=1)).cells_dict["tetra"].shape
+        (6, 4)
+    """
     import meshio
 
     export = _export(mesh, "meshio", point_data, cell_data, hinge_data)

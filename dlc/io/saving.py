@@ -1,5 +1,7 @@
 """`dlc.save`: a mesh and values on it, written whole or not at all."""
 
+from __future__ import annotations
+
 import io
 import os
 from collections.abc import Collection
@@ -46,12 +48,13 @@ def save(
         MeshError: if an array does not fit the mesh.
         DependencyError: if the format needs a package that is not installed.
 
-    >>> import dlc, tempfile
-    >>> ball = dlc.shapes.icosphere(level=0)
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     dlc.save(f"{folder}/ball.vtu", ball, cell_data={"area": ball.volumes})
-    ...     list(dlc.load(f"{folder}/ball.vtu").data.cell)
-    ['area']
+    Example:
+        >>> import dlc, tempfile
+        >>> ball = dlc.shapes.icosphere(level=0)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     dlc.save(f"{folder}/ball.vtu", ball, cell_data={"area": ball.volumes})
+        ...     list(dlc.load(f"{folder}/ball.vtu").data.cell)
+        ['area']
     """
     suffix = suffix_of(Path(path))
     export = Export.of(mesh, suffix, point_data, cell_data, hinge_data)

@@ -1,5 +1,7 @@
 """The commutative groups U(1) and Rⁿ."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,7 +11,13 @@ from dlc.lie.rigid import affine
 
 
 class U1(Group):
-    """Phases, as complex (1, 1) matrices. The coordinate is the angle."""
+    """Phases, as complex (1, 1) matrices. The coordinate is the angle.
+
+    Example:
+        >>> from dlc.lie import U1
+        >>> U1().log([[1j]]).round(4).tolist()
+        [1.5708]
+    """
 
     dimension, size, dtype = 1, 1, np.complex128
 
@@ -36,7 +44,20 @@ class U1(Group):
 
 
 class Rn(Group):
-    """Translations [[I, t], [0, 1]] of Rⁿ. `exp` makes one from t, and `log` gives t back."""
+    """Translations [[I, t], [0, 1]] of Rⁿ. `exp` makes one from t, and `log` gives t back.
+
+    Args:
+        n: the dimension, at least 1.
+
+    Raises:
+        DomainError: for any other n.
+
+    Example:
+        >>> from dlc.lie import Rn
+        >>> G = Rn(2)
+        >>> G.log(G.exp([1, 2]) @ G.exp([10, 20])).tolist()
+        [11.0, 22.0]
+    """
 
     def __init__(self, n: int) -> None:
         n = whole_number(n, "n in Rn(n)", least=1)

@@ -1,5 +1,7 @@
 """Direct products of groups."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
@@ -12,7 +14,20 @@ from dlc.lie.group import Group, is_close
 
 
 class Product(Group):
-    """Block-diagonal matrices, a block for each factor. Coordinates are the factors', in order."""
+    """Block-diagonal matrices, a block for each factor. Coordinates are the factors', in order.
+
+    Args:
+        *factors: one or more groups, which are kept as the tuple `factors`.
+
+    Raises:
+        DomainError: if there is none, or one is no `Group`.
+
+    Example:
+        >>> from dlc.lie import SO, Product, Rn
+        >>> G = Product(SO(3), Rn(2))
+        >>> G.dimension, G.size
+        (5, 6)
+    """
 
     factors: tuple[Group, ...]
     _blocks: list[slice]
@@ -31,7 +46,23 @@ class Product(Group):
         return f"Product({', '.join(map(repr, self.factors))})"
 
     def join(self, *elements: ArrayLike) -> Array:
-        """The element made of one from each factor."""
+        """Make an element from its part in each factor.
+
+        Args:
+            *elements: a matrix for each factor, in order. Leading axes broadcast.
+
+        Returns:
+            (..., size, size) block-diagonal matrices.
+
+        Raises:
+            DomainError: for a wrong number of parts, or a wrong shape.
+
+        Example:
+            >>> from dlc.lie import SO, Product, Rn
+            >>> G = Product(SO(2), Rn(1))
+            >>> G.log(G.join(SO(2).exp([0.5]), Rn(1).exp([7]))).round(9).tolist()
+            [0.5, 7.0]
+        """
         if len(elements) != len(self.factors):
             raise DomainError(f"{self} has {len(self.factors)} factors, not {len(elements)}")
         parts = [factor._matrices(g) for factor, g in zip(self.factors, elements, strict=True)]
@@ -42,7 +73,23 @@ class Product(Group):
         return matrix
 
     def split(self, element: ArrayLike) -> tuple[Array, ...]:
-        """An element's part in each factor."""
+        """Take an element apart: the inverse of `join`.
+
+        Args:
+            element: (..., size, size) elements.
+
+        Returns:
+            A tuple with its part in each factor.
+
+        Raises:
+            DomainError: for a wrong shape.
+
+        Example:
+            >>> from dlc.lie import SO, Product, Rn
+            >>> G = Product(SO(2), Rn(1))
+            >>> G.split(G.exp([0.5, 7]))[1].tolist()
+            [[1.0, 7.0], [0.0, 1.0]]
+        """
         return tuple(part.copy() for _, part in self._by_block(element))
 
     def hat(self, vector: ArrayLike) -> Array:

@@ -1,5 +1,7 @@
 """The groups of rigid motions SE(2) and SE(3)."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,7 +12,21 @@ from dlc.lie.rotations import SO
 
 
 class SE(Group):
-    """Rigid motions [[R, t], [0, 1]] of the plane or of space. Coordinates are (ω, v)."""
+    """Rigid motions [[R, t], [0, 1]] of the plane or of space. Coordinates are (ω, v).
+
+    Args:
+        n: 2 for the plane, where ω is one angle, or 3 for space, where it is a rotation vector.
+
+    Raises:
+        DomainError: for any other n.
+
+    Example:
+        >>> import numpy as np
+        >>> from dlc.lie import SE
+        >>> half_circle = SE(2).exp([np.pi, np.pi, 0])  # drive ahead, turning left
+        >>> np.allclose(half_circle[:2, 2], [0, 2])
+        True
+    """
 
     _rotations: SO
 

@@ -1,5 +1,7 @@
 """The rotation groups SO(n)."""
 
+from __future__ import annotations
+
 from functools import cache
 from math import pi
 from types import ModuleType
@@ -18,6 +20,17 @@ class SO(Group):
     """Rotations of Rⁿ. Coordinates are the angle for n = 2 and the rotation vector for n = 3.
 
     In general they run backwards over the entries i < j above the diagonal, with signs (-1)^(i+j).
+
+    Args:
+        n: the dimension of the space, at least 2.
+
+    Raises:
+        DomainError: for any other n.
+
+    Example:
+        >>> from dlc.lie import SO
+        >>> [SO(n).dimension for n in (2, 3, 4)]
+        [1, 3, 6]
     """
 
     _rows: Array
@@ -58,10 +71,6 @@ class SO(Group):
         return self._closed_form(element, self.dimension)
 
     def norm(self, element: ArrayLike) -> Array:
-        """(...) √Σθ² over the angles in a rotation's planes; for one plane, its angle in [0, π].
-
-        It is unchanged by conjugation.
-        """
         if self.size <= 3:
             return np.abs(self._closed_form(element, 1)[..., 0])
         # Without the identity, small angles keep their relative accuracy.

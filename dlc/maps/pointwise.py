@@ -1,5 +1,7 @@
 """`dlc.gaussian_curvature` and `dlc.principal_curvatures`."""
 
+from __future__ import annotations
+
 from weakref import WeakKeyDictionary
 
 from dlc._arrays import Array

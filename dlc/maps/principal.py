@@ -1,5 +1,7 @@
 """The principal curvatures of a surface in R³, and what follows from them."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """A discrete Lagrangian, and what follows from its derivatives."""
 
+from __future__ import annotations
+
 from functools import partial
 
 import numpy as np
@@ -43,12 +45,14 @@ class DiscreteLagrangian(Law):
         DomainError: from any method, for a point outside the function's domain.
         SolveError: if a derivative cannot be trusted, or an equation has no solution.
 
-    >>> from dlc.bundles import GroupBundle
-    >>> from dlc.lie import SO
-    >>> G = SO(2)
-    >>> wheel = DiscreteLagrangian(GroupBundle(G), lambda g0, g1: G.norm(g0.T @ g1) ** 2 / 2)
-    >>> G.log(wheel.flow(G.exp([0.0]), G.exp([0.1]), 2)).ravel().round(12)
-    array([0. , 0.1, 0.2, 0.3])
+    Example:
+        >>> from dlc import bundles, lie, mechanics
+        >>> G = lie.SO(2)
+        >>> wheel = mechanics.DiscreteLagrangian(
+        ...     bundles.GroupBundle(G), lambda g0, g1: G.norm(g0.T @ g1) ** 2 / 2
+        ... )
+        >>> G.log(wheel.flow(G.identity, G.exp([0.1]), 2)).ravel().round(9).tolist()
+        [0.0, 0.1, 0.2, 0.3]
     """
 
     bundle: Bundle
@@ -86,31 +90,163 @@ class DiscreteLagrangian(Law):
         return f"<{type(self).__name__} on {self.bundle}>"
 
     def __call__(self, q0: Point, q1: Point, *, time: ArrayLike = 0.0) -> Array:
+        """The action L_d of a step.
+
+        Args:
+            q0, q1: the points at the step's start and end.
+            time: that of q0, for a Lagrangian that is `timed`.
+
+        Returns:
+            (...) its values, with the terms added up.
+
+        Raises:
+            DomainError: if a point is outside the Lagrangian's domain.
+
+        Example:
+            >>> from dlc import bundles, lie, mechanics
+            >>> G = lie.Rn(1)
+            >>> def action(a, b):  # a free particle of mass 2, over unit time
+            ...     return (G.log(b) - G.log(a))[0] ** 2
+            >>> L = mechanics.DiscreteLagrangian(bundles.GroupBundle(G), action)
+            >>> print(L(G.identity, G.exp([3])))
+            9.0
+        """
         return self._value(self.bundle._read(q0), self.bundle._read(q1), times(time))
 
     def legendre(self, q0: Point, q1: Point, *, time: ArrayLike = 0.0) -> Array:
-        """The covector -D1 L_d(q0, q1) at q0, less the impulse of any force there."""
+        """The momentum with which a step leaves its start: the discrete Legendre transform.
+
+        Args:
+            q0, q1: the points at the step's start and end.
+            time: that of q0, for a Lagrangian that is `timed`.
+
+        Returns:
+            (..., dimension) the covector -D1 L_d(q0, q1) at q0, less the impulse of any force
+            there.
+
+        Raises:
+            DomainError: if a point is outside the Lagrangian's domain.
+            SolveError: if a derivative cannot be trusted.
+
+        Example:
+            >>> from dlc import bundles, lie, mechanics
+            >>> G = lie.Rn(1)
+            >>> def action(a, b):  # a free particle of mass 2, over unit time
+            ...     return (G.log(b) - G.log(a))[0] ** 2
+            >>> L = mechanics.DiscreteLagrangian(bundles.GroupBundle(G), action)
+            >>> L.legendre(G.identity, G.exp([3])).round(6).tolist()
+            [6.0]
+        """
         return -self._partial(self.bundle._read(q0), self.bundle._read(q1), times(time), 0)
 
     def legendre_inverse(self, q0: Point, covector: ArrayLike, *, time: ArrayLike = 0.0) -> Point:
-        """The q1 that `legendre` takes to this covector: a start from position and momentum."""
+        """The first step from a position and a momentum, with which to start `flow`.
+
+        Args:
+            q0: the point to start from.
+            covector: (..., dimension) the momentum (p, μ) there.
+            time: that of q0, for a Lagrangian that is `timed`.
+
+        Returns:
+            The q1 for which `legendre(q0, q1)` is that covector.
+
+        Raises:
+            DomainError: if the covector has the wrong length, or is not finite.
+            SolveError: if no such step is found; try a shorter time step.
+
+        Example:
+            >>> from dlc import bundles, lie, mechanics
+            >>> G = lie.Rn(1)
+            >>> def action(a, b):  # a free particle of mass 2, over unit time
+            ...     return (G.log(b) - G.log(a))[0] ** 2
+            >>> L = mechanics.DiscreteLagrangian(bundles.GroupBundle(G), action)
+            >>> G.log(L.legendre_inverse(G.identity, [6])).round(6).tolist()
+            [3.0]
+        """
         return self._launch(q0, covector, time, None)
 
     def momentum(self, q0: Point, q1: Point, *, time: ArrayLike = 0.0) -> Array:
-        """The momentum map ⟨J_d, ξ⟩ = -D1 L_d·ξ_Q(q0). The flow keeps it if L_d is invariant."""
+        """The group's momentum, seen in space. The flow keeps it if L_d is invariant.
+
+        Args:
+            q0, q1: the points at a step's start and end; `bundle.pairs` gives all of a path's.
+            time: that of q0, for a Lagrangian that is `timed`.
+
+        Returns:
+            (..., group dimension) the momentum map J_d, for which ⟨J_d, ξ⟩ = -D1 L_d·ξ_Q(q0).
+
+        Raises:
+            DomainError: if a point is outside the Lagrangian's domain.
+            SolveError: if a derivative cannot be trusted.
+
+        Example:
+            >>> from dlc import bundles, lie, mechanics
+            >>> G = lie.Rn(1)
+            >>> def action(a, b):  # a free particle of mass 2, over unit time
+            ...     return (G.log(b) - G.log(a))[0] ** 2
+            >>> L = mechanics.DiscreteLagrangian(bundles.GroupBundle(G), action)
+            >>> path = L.flow(G.identity, G.exp([3]), 2)
+            >>> L.momentum(*L.bundle.pairs(path)).ravel().round(6).tolist()
+            [6.0, 6.0, 6.0]
+        """
         group, start = self.bundle.group, self.bundle._read(q0)
         body = self._body_momentum(start, self.bundle._read(q1), times(time))
         return apply(group.coadjoint(group.inverse(start[1])), body)
 
     def euler_lagrange(self, q0: Point, q1: Point, q2: Point, *, time: ArrayLike = 0.0) -> Array:
-        """The covector D2 L_d(q0, q1) + D1 L_d(q1, q2) at q1, with any force: zero on the flow."""
+        """How far three points are from obeying the equations of motion.
+
+        Args:
+            q0, q1, q2: points at three successive times.
+            time: that of q0, for a Lagrangian that is `timed`.
+
+        Returns:
+            (..., dimension) the covector D2 L_d(q0, q1) + D1 L_d(q1, q2) at q1, with any force. It
+            is zero on the flow.
+
+        Raises:
+            DomainError: if a point is outside the Lagrangian's domain.
+            SolveError: if a derivative cannot be trusted.
+
+        Example:
+            >>> from dlc import bundles, lie, mechanics
+            >>> G = lie.Rn(1)
+            >>> def action(a, b):  # a free particle of mass 2, over unit time
+            ...     return (G.log(b) - G.log(a))[0] ** 2
+            >>> L = mechanics.DiscreteLagrangian(bundles.GroupBundle(G), action)
+            >>> L.euler_lagrange(*G.exp([[0], [1], [3]])).round(6).tolist()  # -mass·acceleration
+            [-2.0]
+        """
         (before, middle, after), t = map(self.bundle._read, (q0, q1, q2)), times(time)
         return self._partial(before, middle, t, 1) + self._partial(
             middle, after, t + self._duration, 0
         )
 
     def flow(self, q0: Point, q1: Point, steps: int, *, time: ArrayLike = 0.0) -> Point:
-        """The path q0, q1 and `steps` more points, along a new first axis."""
+        """Simulate: solve the discrete Euler-Lagrange equations, step after step.
+
+        Args:
+            q0, q1: the first two points. `legendre_inverse` gives q1 from a momentum.
+            steps: how many more to find.
+            time: that of q0, for a Lagrangian that is `timed`.
+
+        Returns:
+            The steps + 2 points, along a new first axis.
+
+        Raises:
+            DomainError: if `steps` is no whole number, or a point is outside the Lagrangian's
+                domain.
+            SolveError: if a step has no solution; try a shorter time step.
+
+        Example:
+            >>> from dlc import bundles, lie, mechanics
+            >>> G = lie.Rn(1)
+            >>> def action(a, b):  # a free particle of mass 2, over unit time
+            ...     return (G.log(b) - G.log(a))[0] ** 2
+            >>> L = mechanics.DiscreteLagrangian(bundles.GroupBundle(G), action)
+            >>> G.log(L.flow(G.exp([1]), G.exp([3]), 2)).ravel().round(6).tolist()
+            [1.0, 3.0, 5.0, 7.0]
+        """
         return self._march(q0, q1, steps, time, None)
 
     def connection(
@@ -130,12 +266,14 @@ class DiscreteLagrangian(Law):
         Raises:
             DomainError: if the Lagrangian has a force or depends on time.
 
-        >>> from dlc.bundles import GroupBundle
-        >>> from dlc.lie import SO
-        >>> G = SO(2)
-        >>> wheel = DiscreteLagrangian(GroupBundle(G), lambda g0, g1: G.norm(g0.T @ g1) ** 2 / 2)
-        >>> G.log(wheel.connection(momentum=[0.3]).one_form(G.identity, G.exp([0.5]))).round(12)
-        array([0.2])
+        Example:
+            >>> from dlc import bundles, lie, mechanics
+            >>> Q = bundles.TrivialBundle(lie.SO(2), 1)
+            >>> def energy(q, v):  # a rotor of inertia 1, in a body of 3
+            ...     return ((v[0] + v[1]) ** 2 + 3 * v[1] ** 2) / 2
+            >>> A = mechanics.QuadratureLagrangian(Q, energy, 0.1).connection()
+            >>> Q.group.log(A.lift(Q.section([0]), [1])[1]).round(6).tolist()  # the body turns back
+            [-0.25]
         """
         self._require_conservative("a connection")
         bundle, group = self.bundle, self.bundle.group
@@ -198,10 +336,10 @@ class DiscreteLagrangian(Law):
         return bundle.point(*stacked(bundle, points, batch))
 
     def _balanced_connection(self, constraints: Constraints | None) -> DiscreteConnection:
-        def local(x0: Array, x1: Array) -> Array:
-            return self.bundle.group.inverse(balanced_move(self, x0, x1, None, constraints))
+        return DiscreteConnection._of_local(self.bundle, partial(self._balanced_local, constraints))
 
-        return DiscreteConnection._of_local(self.bundle, local)
+    def _balanced_local(self, constraints: Constraints | None, x0: Array, x1: Array) -> Array:
+        return self.bundle.group.inverse(balanced_move(self, x0, x1, None, constraints))
 
     def _require_conservative(self, purpose: str) -> None:
         if self._has_force or self._is_timed:

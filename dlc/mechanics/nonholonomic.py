@@ -1,5 +1,7 @@
 """Systems with constraints on their velocities, by the discrete Lagrange-d'Alembert principle."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -31,13 +33,15 @@ class NonholonomicSystem(Immutable):
     Raises:
         SolveError: from any method, if the rows are dependent or an equation has no solution.
 
-    >>> from dlc.bundles import GroupBundle
-    >>> from dlc.lie import SE
-    >>> from dlc.mechanics import QuadratureLagrangian
-    >>> free = QuadratureLagrangian(GroupBundle(SE(2)), lambda g, v: v @ v / 2, 0.1)
-    >>> skate = NonholonomicSystem(free, lambda g: [[0, 0, 1]])
-    >>> SE(2).log(skate.legendre_inverse(np.eye(3), [0, 1, 1]))[1:].round(3) + 0
-    array([0.1, 0. ])
+    Example:
+        >>> from dlc import bundles, lie, mechanics
+        >>> G = lie.SE(2)
+        >>> Q = bundles.GroupBundle(G)
+        >>> L = mechanics.QuadratureLagrangian(Q, lambda g, v: v @ v / 2, 0.1)
+        >>> skate = mechanics.NonholonomicSystem(L, lambda g: [[0, 0, 1]])  # no sideways speed
+        >>> path = skate.flow(G.identity, G.exp([0.1, 0.2, 0]), 5)  # an arc of a circle
+        >>> G.log(path[-1])[:2].round(6).tolist()
+        [0.6, 1.2]
     """
 
     lagrangian: DiscreteLagrangian
@@ -56,20 +60,82 @@ class NonholonomicSystem(Immutable):
         return f"<NonholonomicSystem on {self.lagrangian.bundle}>"
 
     def violation(self, q0: Point, q1: Point) -> Array:
-        """(..., m) the discrete constraints: ω at the middle of the move, times the move."""
+        """How far a step is from keeping the constraints.
+
+        Args:
+            q0, q1: the points at the step's start and end.
+
+        Returns:
+            (..., m) the discrete constraints: ω at the middle of the move, times the move.
+
+        Raises:
+            DomainError: if ω has the wrong shape, or is not finite there.
+
+        Example:
+            >>> from dlc import bundles, lie, mechanics
+            >>> G = lie.SE(2)
+            >>> Q = bundles.GroupBundle(G)
+            >>> L = mechanics.QuadratureLagrangian(Q, lambda g, v: v @ v / 2, 0.1)
+            >>> skate = mechanics.NonholonomicSystem(L, lambda g: [[0, 0, 1]])  # no sideways speed
+            >>> skate.violation(G.identity, G.exp([0, 0.2, 0.05])).round(9).tolist()
+            [0.05]
+        """
         bundle = self.lagrangian.bundle
         return constraint_terms(bundle, self._forms, bundle._read(q0), bundle._read(q1)).sum(
             axis=-1
         )
 
     def legendre_inverse(self, q0: Point, covector: ArrayLike, *, time: ArrayLike = 0.0) -> Point:
-        """The q1 that keeps the constraints, and has this momentum at q0 but for their reaction."""
+        """The first step from a position and a momentum, with which to start `flow`.
+
+        Args:
+            q0: the point to start from.
+            covector: (..., dimension) the momentum there. The constraints take up the part of it
+                that they forbid.
+            time: that of q0, for a Lagrangian that is `timed`.
+
+        Returns:
+            The q1 that keeps the constraints, and has this momentum at q0 but for their reaction.
+
+        Raises:
+            SolveError: if the constraints are dependent, or no such step is found.
+
+        Example:
+            >>> from dlc import bundles, lie, mechanics
+            >>> G = lie.SE(2)
+            >>> Q = bundles.GroupBundle(G)
+            >>> L = mechanics.QuadratureLagrangian(Q, lambda g, v: v @ v / 2, 0.1)
+            >>> skate = mechanics.NonholonomicSystem(L, lambda g: [[0, 0, 1]])  # no sideways speed
+            >>> abs(G.log(skate.legendre_inverse(G.identity, [0, 1, 1]))[1:]).round(3).tolist()
+            [0.1, 0.0]
+        """
         return self.lagrangian._launch(q0, covector, time, self._forms)
 
     def flow(self, q0: Point, q1: Point, steps: int, *, time: ArrayLike = 0.0) -> Point:
-        """The path q0, q1 and `steps` more points, along a new first axis.
+        """Simulate the free motion under the constraints.
 
-        If the first pair breaks the constraints, they take hold at q1 as in an inelastic impact.
+        Args:
+            q0, q1: the first two points. If they break the constraints, those take hold at q1 as in
+                an inelastic impact.
+            steps: how many more to find.
+            time: that of q0, for a Lagrangian that is `timed`.
+
+        Returns:
+            The steps + 2 points, along a new first axis.
+
+        Raises:
+            DomainError: if `steps` is no whole number.
+            SolveError: if the constraints are dependent, or a step has no solution.
+
+        Example:
+            >>> from dlc import bundles, lie, mechanics
+            >>> G = lie.SE(2)
+            >>> Q = bundles.GroupBundle(G)
+            >>> L = mechanics.QuadratureLagrangian(Q, lambda g, v: v @ v / 2, 0.1)
+            >>> skate = mechanics.NonholonomicSystem(L, lambda g: [[0, 0, 1]])  # no sideways speed
+            >>> path = skate.flow(G.identity, G.exp([0, 0.2, 0]), 2)
+            >>> path[1:, 0, 2].round(6).tolist()  # straight ahead
+            [0.2, 0.4, 0.6]
         """
         return self.lagrangian._march(q0, q1, steps, time, self._forms)
 
@@ -98,13 +164,13 @@ class NonholonomicSystem(Immutable):
         Raises:
             SolveError: if some change of shape breaks the constraints however the group moves.
 
-        >>> from dlc.bundles import TrivialBundle
-        >>> from dlc.lie import Rn
-        >>> from dlc.mechanics import QuadratureLagrangian
-        >>> free = QuadratureLagrangian(TrivialBundle(Rn(1), 1), lambda q, v: v @ v / 2, 0.1)
-        >>> wheel = NonholonomicSystem(free, lambda q: [[-0.5, 1]])  # of radius 0.5
-        >>> Rn(1).log(wheel.drive([[0], [1], [3]])[1]).ravel().round(9)
-        array([0. , 0.5, 1.5])
+        Example:
+            >>> from dlc import bundles, lie, mechanics
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> L = mechanics.QuadratureLagrangian(Q, lambda q, v: v @ v / 2, 1.0)
+            >>> wheel = mechanics.NonholonomicSystem(L, lambda q: [[-0.5, 1]])  # of radius 0.5
+            >>> Q.group.log(wheel.drive([[0], [1], [3]])[1]).ravel().round(6).tolist()
+            [0.0, 0.5, 1.5]
         """
         law, bundle, group = self.lagrangian, self.lagrangian.bundle, self.lagrangian.bundle.group
         x = bundle._path(shapes)
@@ -145,12 +211,13 @@ class NonholonomicSystem(Immutable):
         Raises:
             DomainError: if the Lagrangian has a force or depends on time.
 
-        >>> from dlc.bundles import TrivialBundle
-        >>> from dlc.lie import Rn
-        >>> from dlc.mechanics import QuadratureLagrangian
-        >>> free = QuadratureLagrangian(TrivialBundle(Rn(1), 1), lambda q, v: v @ v / 2, 0.1)
-        >>> NonholonomicSystem(free, lambda q: [[-0.5, 1]]).connection().potential([0]).round(9)
-        array([[-0.5]])
+        Example:
+            >>> from dlc import bundles, lie, mechanics
+            >>> Q = bundles.TrivialBundle(lie.Rn(1), 1)
+            >>> L = mechanics.QuadratureLagrangian(Q, lambda q, v: v @ v / 2, 1.0)
+            >>> wheel = mechanics.NonholonomicSystem(L, lambda q: [[-0.5, 1]])  # of radius 0.5
+            >>> wheel.connection().potential([0]).round(6).tolist()
+            [[-0.5]]
         """
         self.lagrangian._require_conservative("a connection")
         return self.lagrangian._balanced_connection(self._forms)
@@ -169,13 +236,14 @@ class NonholonomicSystem(Immutable):
         Raises:
             DomainError: if the symmetry breaks the constraints.
 
-        >>> from dlc.bundles import GroupBundle
-        >>> from dlc.lie import SE
-        >>> from dlc.mechanics import QuadratureLagrangian
-        >>> free = QuadratureLagrangian(GroupBundle(SE(2)), lambda g, v: v @ v / 2, 0.1)
-        >>> skate = NonholonomicSystem(free, lambda g: [[0, 0, 1]])
-        >>> skate.momentum(np.eye(3), SE(2).exp([0, 0.2, 0]), lambda x: [0, 1, 0]).round(9)
-        np.float64(2.0)
+        Example:
+            >>> from dlc import bundles, lie, mechanics
+            >>> G = lie.SE(2)
+            >>> Q = bundles.GroupBundle(G)
+            >>> L = mechanics.QuadratureLagrangian(Q, lambda g, v: v @ v / 2, 0.1)
+            >>> skate = mechanics.NonholonomicSystem(L, lambda g: [[0, 0, 1]])  # no sideways speed
+            >>> print(skate.momentum(G.identity, G.exp([0, 0.2, 0]), lambda x: [0, 1, 0]).round(6))
+            2.0
         """
         read = self.lagrangian.bundle._read
         body = self.lagrangian._body_momentum(read(q0), read(q1), times(time))
@@ -186,18 +254,27 @@ class NonholonomicSystem(Immutable):
     ) -> Array:
         """The right side of the discrete momentum equation: ⟨J_d(q0, q1), ξ(q1) - ξ(q0)⟩.
 
-        On a flow or a driven path it is how much `momentum` grows from this pair to the next. The
-        work of any force, and of any lack of invariance, along ξ is included. The arguments, value
-        and errors are those of `momentum`.
+        The work of any force, and of any lack of invariance, along ξ is included.
 
-        >>> from dlc.bundles import GroupBundle
-        >>> from dlc.lie import SE
-        >>> from dlc.mechanics import QuadratureLagrangian
-        >>> free = QuadratureLagrangian(GroupBundle(SE(2)), lambda g, v: v @ v / 2, 0.1)
-        >>> skate = NonholonomicSystem(free, lambda g: [[0, 0, 1]])
-        >>> change = skate.momentum_change(np.eye(3), SE(2).exp([0.1, 0.2, 0]), lambda x: [0, 1, 0])
-        >>> bool(abs(change) < 1e-9)
-        True
+        Args:
+            q0, q1, symmetry, time: as in `momentum`.
+
+        Returns:
+            (...) on a flow or a driven path, how much `momentum` grows from this pair to the next.
+
+        Raises:
+            DomainError: if the symmetry breaks the constraints.
+
+        Example:
+            >>> from dlc import bundles, lie, mechanics
+            >>> G = lie.SE(2)
+            >>> Q = bundles.GroupBundle(G)
+            >>> L = mechanics.QuadratureLagrangian(Q, lambda g, v: v @ v / 2, 0.1)
+            >>> skate = mechanics.NonholonomicSystem(L, lambda g: [[0, 0, 1]])  # no sideways speed
+            >>> q1 = G.exp([0.1, 0.2, 0])
+            >>> change = skate.momentum_change(G.identity, q1, lambda x: [0, 1, 0])
+            >>> print(abs(change).round(6))  # a skate keeps its speed
+            0.0
         """
         law, bundle = self.lagrangian, self.lagrangian.bundle
         end = bundle._read(q1)

@@ -1,5 +1,7 @@
 """The phase of a free rigid body."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +29,14 @@ class RigidBodyPhase:
         angle: how far the body has then turned about its spatial momentum, in [0, 2π).
         solid_angle: Λ in (-2π, 2π), positive if Π circles it anticlockwise.
         momenta: (N, 3) the closed loop of Π.
+
+    Example:
+        >>> from dlc import bundles, lie, mechanics
+        >>> Q = bundles.GroupBundle(lie.SO(3))
+        >>> top = mechanics.QuadratureLagrangian(Q, lambda g, v: v**2 @ [1, 1, 2] / 2, 0.2)
+        >>> phase = mechanics.rigid_body_phase(top, [0.6, 0, 0.8])
+        >>> round(phase.solid_angle, 1)  # the cap 2π(1 - 0.8)
+        1.3
     """
 
     period: float
@@ -38,7 +48,27 @@ class RigidBodyPhase:
 def rigid_body_phase(
     lagrangian: DiscreteLagrangian, momentum: ArrayLike, *, max_steps: int = 20_000
 ) -> RigidBodyPhase:
-    """Follow an invariant Lagrangian on Q = SO(3) until its body momentum first returns."""
+    """Follow a free rigid body until its body momentum first returns, and see how far it turned.
+
+    Args:
+        lagrangian: an invariant one on `GroupBundle(SO(3))`, with no force.
+        momentum: (3,) the angular momentum at the start, where the attitude is the identity.
+        max_steps: how many steps to take before giving up.
+
+    Returns:
+        The period, the angle turned, and the loop of momenta with its solid angle.
+
+    Raises:
+        DomainError: for any other Lagrangian, or a steady rotation, which makes no loop.
+        SolveError: if the momentum has not returned within `max_steps`.
+
+    Example:
+        >>> from dlc import bundles, lie, mechanics
+        >>> Q = bundles.GroupBundle(lie.SO(3))
+        >>> top = mechanics.QuadratureLagrangian(Q, lambda g, v: v**2 @ [1, 1, 2] / 2, 0.2)
+        >>> round(mechanics.rigid_body_phase(top, [0.6, 0, 0.8]).period * top.step)  # 5π
+        16
+    """
     group = SO(3)
     if require_lagrangian(lagrangian).bundle != GroupBundle(group):
         raise DomainError(f"a rigid body moves on GroupBundle(SO(3)), not on {lagrangian.bundle}")

@@ -1,5 +1,7 @@
 """Discrete Lagrangians from a continuous one, by Lobatto's rules."""
 
+from __future__ import annotations
+
 from numbers import Real
 
 import numpy as np
@@ -42,15 +44,15 @@ class QuadratureLagrangian(DiscreteLagrangian):
     Raises:
         DomainError: for another order, or a step that is not a positive number.
 
-    >>> from dlc.bundles import GroupBundle
-    >>> from dlc.lie import SO
-    >>> G = SO(2)
-    >>> wheel = QuadratureLagrangian(
-    ...     GroupBundle(G), lambda g, v: v @ v / 2, 0.1, order=4, force=lambda g, v: -v
-    ... )
-    >>> q1 = wheel.legendre_inverse(G.identity, wheel.covector(G.identity, [1.0]))
-    >>> G.log(wheel.flow(G.identity, q1, 9)[-1]).round(6)  # 1 - exp(-1)
-    array([0.632121])
+    Example:
+        >>> from dlc import bundles, lie, mechanics
+        >>> G = lie.SO(2)
+        >>> wheel = mechanics.QuadratureLagrangian(
+        ...     bundles.GroupBundle(G), lambda g, v: v @ v / 2, 0.1, order=4, force=lambda g, v: -v
+        ... )
+        >>> q1 = wheel.legendre_inverse(G.identity, wheel.covector(G.identity, [1.0]))
+        >>> G.log(wheel.flow(G.identity, q1, 9)[-1]).round(5).tolist()  # 1 - exp(-1)
+        [0.63212]
     """
 
     step: float
@@ -94,11 +96,12 @@ class QuadratureLagrangian(DiscreteLagrangian):
         Raises:
             SolveError: if the derivative cannot be trusted.
 
-        >>> from dlc.bundles import GroupBundle
-        >>> from dlc.lie import SO
-        >>> body = QuadratureLagrangian(GroupBundle(SO(3)), lambda g, v: v**2 @ [1, 2, 3] / 2, 0.1)
-        >>> body.covector(np.eye(3), [1, 1, 1]).round(9)
-        array([1., 2., 3.])
+        Example:
+            >>> from dlc import bundles, lie, mechanics
+            >>> Q = bundles.GroupBundle(lie.SO(3))
+            >>> body = mechanics.QuadratureLagrangian(Q, lambda g, v: v**2 @ [1, 2, 3] / 2, 0.1)
+            >>> body.covector(Q.group.identity, [1, 1, 1]).round(6).tolist()
+            [1.0, 2.0, 3.0]
         """
         bundle, n = self.bundle, self.bundle.dimension
         at, v, t = bundle._read(q), bundle._tangents(velocity), times(time)

@@ -1,5 +1,6 @@
 """What an invariant Lagrangian gives: connections whose horizontal pairs have a set momentum."""
 
+from functools import partial
 from itertools import pairwise
 from typing import NoReturn
 
@@ -115,13 +116,7 @@ class MomentumConnection(DiscreteConnection):
 
     @classmethod
     def of(cls, law: Law, momentum: Array) -> "MomentumConnection":
-        group = law.bundle.group
-
-        def form(q0: Coordinates, q1: Coordinates) -> Array:
-            move = balanced_move(law, q0[0], q1[0], apply(group.coadjoint(q0[1]), momentum))
-            return q1[1] @ group.inverse(q0[1] @ move)
-
-        return cls._of(law.bundle, form)
+        return cls._of(law.bundle, partial(_momentum_form, law, momentum))
 
     def lift(self, q0: Point, x1: ArrayLike) -> Point:
         return self.bundle.point(x1, self._lifted(self.bundle._read(q0), self.bundle._shapes(x1)))
@@ -152,6 +147,12 @@ class MomentumConnection(DiscreteConnection):
         )
 
     local = continuous = potential = curvature = continuous_curvature = _refuse
+
+
+def _momentum_form(law: Law, momentum: Array, q0: Coordinates, q1: Coordinates) -> Array:
+    group = law.bundle.group
+    move = balanced_move(law, q0[0], q1[0], apply(group.coadjoint(q0[1]), momentum))
+    return q1[1] @ group.inverse(q0[1] @ move)
 
 
 def _index(stage: Stage, columns: Array, spacing: Array) -> Array:

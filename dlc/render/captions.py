@@ -6,7 +6,13 @@ import matplotlib
 import numpy as np
 import pyvista
 from vtkmodules.vtkCommonCore import VTK_FONT_FILE
-from vtkmodules.vtkRenderingCore import vtkActor2D, vtkCoordinate, vtkPolyDataMapper2D, vtkTextActor
+from vtkmodules.vtkRenderingCore import (
+    vtkActor2D,
+    vtkCoordinate,
+    vtkPolyDataMapper2D,
+    vtkRenderer,
+    vtkTextActor,
+)
 
 from dlc._arrays import Array
 from dlc.render.colors import INK, MUTED, ColorScale, rgb
@@ -18,18 +24,28 @@ _BAR_WIDTH, _BAR_HEIGHT, _BAR_BASE = 480, 16, 66
 Pair = tuple[float, float]
 
 
+def panel_size(plotter: pyvista.Plotter) -> Pair:
+    """The width and height in pixels of the plotter's active panel."""
+    left, _, right, _ = plotter.renderer.GetViewport()
+    return (right - left) * plotter.window_size[0], plotter.window_size[1]
+
+
 class Captions:
-    """Writes on the plotter's active panel.
+    """Writes on a renderer, in text units of `unit` pixels and in lines of at most `room` units.
 
     A place is an anchor, as fractions of the panel, and an offset from it in text units. So the
     captions keep to their corners when a window is resized.
     """
 
-    def __init__(self, plotter: pyvista.Plotter) -> None:
-        self.plotter = plotter
-        width, height = plotter.window_size[0] / len(plotter.renderers), plotter.window_size[1]
-        self.unit = text_unit(width, height)
-        self._room = width / self.unit - 2 * SIDE
+    def __init__(self, renderer: vtkRenderer, unit: float, room: float) -> None:
+        self._renderer, self.unit, self._room = renderer, unit, room
+
+    @classmethod
+    def of(cls, plotter: pyvista.Plotter) -> "Captions":
+        """For the plotter's active panel, in a size that suits it."""
+        width, height = panel_size(plotter)
+        unit = text_unit(width, height)
+        return cls(plotter.renderer, unit, width / unit - 2 * SIDE)
 
     def write(
         self,
@@ -54,7 +70,7 @@ class Captions:
         font.SetVerticalJustificationToTop()
         font.SetLineSpacing(1.3 if "\n" in text else 1)
         self._put(actor.GetPositionCoordinate(), anchor, offset)
-        self.plotter.renderer.AddViewProp(actor)
+        self._renderer.AddViewProp(actor)
         return actor
 
     def heading(self, panel: Panel) -> None:
@@ -93,7 +109,7 @@ class Captions:
         mapper.SetInputData(strip)
         actor.SetMapper(mapper)
         self._put(actor.GetPositionCoordinate(), (0.5, 0), (left, _BAR_BASE + lift))
-        self.plotter.renderer.AddViewProp(actor)
+        self._renderer.AddViewProp(actor)
 
     def _put(self, position: vtkCoordinate, anchor: Pair, offset: Pair) -> None:
         corner = vtkCoordinate()

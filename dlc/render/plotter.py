@@ -1,22 +1,38 @@
 """Drawing a scene with PyVista."""
 
 import warnings
+from io import BytesIO
 from typing import Any
 
 import numpy as np
 import pyvista
+from PIL import Image
 
-from dlc.render.captions import Captions
+from dlc.render.captions import Captions, panel_size
 from dlc.render.colors import INK, ColorScale, rgb
 from dlc.render.opengl import has_screen, working_opengl
 from dlc.render.scene import AMBIENT, BOTTOM, LIGHTS, SIDE, TOP, Layer, Panel, Scene, text_unit
 from dlc.render.shading import edge_opacity, shade
 
 
+class Plotter(pyvista.Plotter):
+    """PyVista's plotter, which as the value of a notebook's cell shows its picture."""
+
+    def _repr_png_(self) -> bytes | None:
+        """What is drawn so far. Unlike `show`, this leaves the plotter open to more."""
+        if self.render_window is None or not self.off_screen:
+            return None
+        self.render()
+        Image.fromarray(np.asarray(self.screenshot())).save(file := BytesIO(), "PNG")
+        return file.getvalue()
+
+
 def scene_plotter(
-    scene: Scene, *, off_screen: bool | None = None, oversample: int = 1
+    scene: Scene, *, off_screen: bool | None = None, oversample: int = 1, margin: float = 0
 ) -> pyvista.Plotter:
     """A plotter that holds the scene, at `oversample` times its size.
+
+    A scene of one panel leaves free the fraction `margin` of the width, at the left.
 
     Raises:
         DependencyError: if there is no usable OpenGL.
@@ -27,7 +43,7 @@ def scene_plotter(
     theme.jupyter_backend = pyvista.global_theme.jupyter_backend
     with working_opengl(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*This system .* xserver")
-        plotter = pyvista.Plotter(
+        plotter = Plotter(
             off_screen=off_screen if has_screen() else True,
             shape=(1, len(scene.panels)),
             window_size=[oversample * side for side in scene.pixels],
@@ -36,6 +52,8 @@ def scene_plotter(
             theme=theme,
             title="dlc",
         )
+    if margin:
+        plotter.renderer.SetViewport(margin, 0, 1, 1)
     for column, panel in enumerate(scene.panels):
         plotter.subplot(0, column)
         for direction, intensity in LIGHTS:
@@ -56,7 +74,7 @@ def draw_panel(plotter: pyvista.Plotter, panel: Panel) -> None:
         plotter.renderer.SetBackgroundTexture(pyvista.Texture(panel.image))
         plotter.renderer.SetTexturedBackground(True)
         return
-    captions = Captions(plotter)
+    captions = Captions.of(plotter)
     for layer in panel.drawn:
         draw_layer(plotter, layer, panel.scale, captions.unit)
     captions.heading(panel)
@@ -94,7 +112,7 @@ def draw_layer(
 
 def aim(plotter: pyvista.Plotter, scene: Scene) -> None:
     """Point the camera so that the subject fills the room between the title and the colour bar."""
-    width, height = plotter.window_size[0] / len(scene.panels), plotter.window_size[1]
+    width, height = panel_size(plotter)
     unit = text_unit(width, height)
     top = unit * (TOP if any(panel.title or panel.subtitle for panel in scene.panels) else SIDE)
     bottom = unit * (BOTTOM if any(panel.scale for panel in scene.panels) else SIDE)

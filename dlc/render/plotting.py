@@ -1,5 +1,7 @@
 """`dlc.plot` and `dlc.save_picture`."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from dataclasses import fields
@@ -42,18 +44,20 @@ class Options(TypedDict, total=False):
 
 def plot(
     mesh: Manifold, *, off_screen: bool | None = None, **options: Unpack[Options]
-) -> "pyvista.Plotter":
-    """A PyVista plotter that shows a mesh's curvature: add to it, then call its `show()`.
+) -> pyvista.Plotter:
+    """Draw a mesh's curvature. As the last line of a notebook's cell, this shows the picture.
 
     Args:
-        off_screen: draw without a window, for `screenshot()`. With no screen it is always so.
+        mesh: a manifold of any dimension. One with no shape to draw gets a histogram.
+        off_screen: draw without a window, for `screenshot()`. In a notebook, or with no screen, it
+            is always so.
         field: the name of a curvature field or of the mesh's own data, or a number for each vertex,
             cell or hinge.
         scale, side, crease_angle: how the surface is read, as in `principal_curvatures`.
         dual: draw the dual complex.
         frames: draw the cells' frames.
         hinge: draw only the loop round this hinge, or round the most curved for "max".
-        histogram: count the values, as is done anyway for a mesh that has no shape to draw.
+        histogram: count the values instead of drawing them on the mesh.
         title: the heading.
         limits: the values at the ends of the colour bar. By default outliers are clipped.
         cmap: the name of a matplotlib colour map.
@@ -62,8 +66,21 @@ def plot(
         up: the axis that points up in the picture.
         size: width and height in pixels.
 
+    Returns:
+        A `pyvista.Plotter` in the mesh's coordinates. Add to it if you like; in a script, then call
+        its `show()` for a window.
+
     Raises:
+        DlcError: for a field that the mesh lacks, or an option out of range.
         DependencyError: if there is no usable OpenGL.
+        TypeError: for a keyword that is not listed here.
+
+    Example:
+        >>> import dlc
+        >>> plotter = dlc.plot(dlc.shapes.torus(), size=(400, 300), off_screen=True)
+        >>> plotter.screenshot().shape
+        (300, 400, 3)
+        >>> plotter.close()
     """
     from dlc.render.plotter import scene_plotter
 
@@ -71,10 +88,25 @@ def plot(
 
 
 def save_picture(path: str | os.PathLike[str], mesh: Manifold, **options: Unpack[Options]) -> None:
-    """Write what `plot` shows as a .png picture, or as an .html page that works offline.
+    """Write what `plot` shows as a picture, or as a page on which the mesh can be turned.
+
+    Args:
+        path: a .png file, or an .html file, which works offline. One that exists is replaced only
+            by a whole new one.
+        mesh: a manifold of any dimension.
+        **options: those of `plot`, but for `off_screen`.
 
     Raises:
+        FileError: if the file cannot be written, or has another suffix.
+        DlcError: for a field that the mesh lacks, or an option out of range.
         DependencyError: if there is no usable OpenGL. Pages and histograms need none.
+
+    Example:
+        >>> import dlc, os, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     dlc.save_picture(f"{folder}/torus.html", dlc.shapes.torus(), field="mean_curvature")
+        ...     os.listdir(folder)
+        ['torus.html']
     """
     write_scene(path, _scene(mesh, {**options}))
 

@@ -12,16 +12,15 @@ from dlc._arrays import Array
 from dlc.errors import DependencyError
 from dlc.render.atlas import Atlas
 from dlc.render.captions import Captions
-from dlc.render.colors import INK, MUTED, number
+from dlc.render.colors import MUTED, number
 from dlc.render.glyphs import balls
 from dlc.render.opengl import has_screen
 from dlc.render.plotter import draw_layer, draw_panel, scene_plotter
-from dlc.render.scene import SIDE, TOP
+from dlc.render.scene import SIDE
+from dlc.render.sidebar import Sidebar
 from dlc.render.style import Style
 from dlc.render.subjects import Subject, mesh_scene
 
-_ROW, _ROWS, _MENU_WIDTH = 22, 24, 210  # the list of fields, in text units
-_HINT = "Drag: turn\nScroll: zoom\nClick: read values\n↑ ↓: field\nq: close"
 _KEYS = {"Up": -1, "Left": -1, "Down": 1, "Right": 1}
 
 
@@ -51,7 +50,12 @@ class Window:
             subject = replace(subject, field=atlas.default)
         self._subject = self._first = subject
         self._scene = mesh_scene(atlas, subject, style)
-        self._plotter = scene_plotter(self._scene, off_screen=False)
+        self._sidebar = None if self._chart else Sidebar(*self._scene.pixels)
+        margin = self._sidebar.share if self._sidebar else 0
+        self._plotter = scene_plotter(self._scene, off_screen=False, margin=margin)
+        if self._sidebar:
+            assert self._plotter.render_window is not None
+            self._sidebar.attach(self._plotter.render_window, self._plotter.renderer)
         self._names = [] if subject.hinge is not None else atlas.names
         if self._chart:
             self._names = [n for n in self._names if atlas.quantity(n).kind != "direction"]
@@ -101,35 +105,23 @@ class Window:
         self._plotter.renderer.ResetCameraClippingRange()
         self._plotter.render()
 
-    @property
-    def _menu(self) -> list[str]:
-        """The page of names that holds the field on show."""
-        page = self._names.index(self.field) // _ROWS if self.field in self._names else 0
-        return [] if self._chart else self._names[page * _ROWS :][:_ROWS]
-
     def _draw_menu(self) -> None:
-        captions = Captions(self._plotter)
-        self._unit = captions.unit
-        for row, name in enumerate(self._menu):
-            on, place = name == self.field, (SIDE, -TOP - _ROW * row)
-            captions.write(
-                name.replace("\n", " "), (0, 1), place, 14, color=INK if on else MUTED, bold=on
-            )
-        if self._chart:
-            captions.write("↑ ↓: field    q: close", (1, 1), (-SIDE, -18), 13, color=MUTED)
+        if self._sidebar is None:
+            hint = "↑ ↓: field    q: close"
+            Captions.of(self._plotter).write(hint, (1, 1), (-SIDE, -18), 13, color=MUTED)
         else:
-            captions.write(_HINT, (0, 0), (SIDE, 116), 13, color=MUTED)
+            self._sidebar.draw(self._names, self.field)
 
     def _press(self, *_: Any) -> None:
         self._pressed = self._pointer()
 
     def _release(self, *_: Any) -> None:
         x, y = self._pointer()
-        if np.hypot(x - self._pressed[0], y - self._pressed[1]) > 3 or self._chart:
-            return  # that was a drag
-        row = int(((self._plotter.window_size[1] - y) / self._unit - TOP + 4) // _ROW)
-        if x / self._unit < SIDE + _MENU_WIDTH and 0 <= row < len(self._menu):
-            self._show(self._menu[row])
+        if np.hypot(x - self._pressed[0], y - self._pressed[1]) > 3 or self._sidebar is None:
+            return  # that was a drag, or on a chart
+        if self._sidebar.holds(x, y):
+            if (name := self._sidebar.name_at(y)) is not None:
+                self._show(name)
             return
         picker = vtkCellPicker()
         picker.SetTolerance(0.002)
@@ -165,7 +157,7 @@ class Window:
             plotter.renderer.RemoveViewProp(mark)
         ball = balls(where[None], 0.012 * plotter.camera.parallel_scale)
         rows = [f"{name}: {spoken(value, 4)}" for name, value in reading.values.items()]
-        captions, heading = Captions(plotter), f"{reading.place} {reading.index}"
+        captions, heading = Captions.of(plotter), f"{reading.place} {reading.index}"
         self._marks = [
             draw_layer(plotter, ball, None, 1),
             captions.write(heading, (1, 1), (-SIDE, -20), 17, bold=True),

@@ -4,10 +4,12 @@ import io
 import re
 import zipfile
 
+import numba
 import numpy as np
 import pytest
 
 import dlc
+from dlc.io import counted_lists
 from dlc.io.formats import OWN
 from tests.io import samples
 from tests.io.samples import loaded, put, saved
@@ -83,3 +85,44 @@ def test_solids_and_values_at_corners(tmp_path):
     text += '$ElementNodeData\n1\n"u"\n0\n3\n0\n1\n1\n2 5 1 2 3 4 5\n$EndElementNodeData\n'
     assert loaded(put(tmp_path, "a.msh", text))[0].measure == pytest.approx(4 / 3)
     survive(tmp_path / "a.msh")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "place"),
+    [
+        (".stl", "dlc.io.welding.weld"),
+        (".obj", "dlc.io.assembly.settle_corners"),
+        (".npz", "dlc.geometry.manifold._fitting"),
+    ],
+)
+def test_a_bug_after_parsing_is_not_blamed_on_the_file(tmp_path, monkeypatch, suffix, place):
+    def bug(*_):
+        raise IndexError("our own slip")
+
+    saved(tmp_path / f"a{suffix}", dlc.shapes.cube())
+    monkeypatch.setattr(place, bug)
+    with pytest.raises(IndexError, match="our own slip") as caught:
+        dlc.load(tmp_path / f"a{suffix}")
+    assert "may well be sound" in caught.value.__notes__[0]
+
+
+def test_a_kernel_that_fails_inside_a_parser_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    def emptied(*_):
+        raise EOFError("Ran out of input")
+
+    faces = np.array(
+        [3, 0, 1, 2, 4, 1, 3, 4, 2], "<i4"
+    ).tobytes()  # of two sizes, so a kernel reads
+    points = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [2, 0, 0], [2, 1, 0]], "<f4").tobytes()
+    header = (
+        "ply\nformat binary_little_endian 1.0\nelement vertex 5\nproperty float x\n"
+        "property float y\nproperty float z\nelement face 2\n"
+        "property list int int vertex_indices\nend_header\n"
+    )
+    path = put(tmp_path, "a.ply", header.encode() + points + faces)
+    assert dlc.load(path).measure == pytest.approx(1.5)
+    uncompiled = numba.njit(counted_lists._walk.py_func)
+    monkeypatch.setattr(uncompiled, "compile", emptied)
+    monkeypatch.setattr(counted_lists, "_walk", uncompiled)
+    with pytest.raises(EOFError, match="Ran out of input"):
+        dlc.load(path)

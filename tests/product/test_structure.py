@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import dlc
+from tests.product.public import NAMES, members
 
 ROOT = Path(__file__).parents[2]
 LAYERS = [
@@ -29,13 +30,6 @@ LAYERS = [
     "commands",
 ]
 NARROWER = {"bundles": ["lie"], "mechanics": ["lie", "bundles"]}
-PUBLIC = {
-    "dlc": dlc,
-    **{
-        f"dlc.{name}": getattr(dlc, name)
-        for name in ("lie", "bundles", "mechanics", "fields", "io", "shapes")
-    },
-}
 
 
 def imported_from_dlc(path):
@@ -71,23 +65,9 @@ def test_lazy_packages_list_what_they_give():
         assert sorted(package.__all__) == dir(package)
 
 
-def public_names():
-    for prefix, module in PUBLIC.items():
-        for name in module.__all__:
-            yield f"{prefix}.{name}", getattr(module, name)
-
-
-def members(kind):
-    """The public attributes of a class, as far as dlc defines them."""
-    ours = [base for base in kind.__mro__ if base.__module__.startswith("dlc.")]
-    names = {name for base in ours for name in [*vars(base), *inspect.get_annotations(base)]}
-    return sorted(name for name in names if not name.startswith("_"))
-
-
-@pytest.mark.parametrize(
-    ("name", "value"), list(public_names()), ids=lambda x: x if isinstance(x, str) else ""
-)
-def test_what_is_public_is_documented_and_has_keyword_options(name, value):
+@pytest.mark.parametrize("name", NAMES)
+def test_what_is_public_is_documented_and_has_keyword_options(name):
+    value = NAMES[name]
     manual = "\n".join(path.read_text(encoding="utf-8") for path in ROOT.glob("docs/*.md"))
     code = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", manual, re.DOTALL))))
     index = (ROOT / "docs/api.md").read_text(encoding="utf-8")

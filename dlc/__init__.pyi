@@ -1,0 +1,49 @@
+# The public names. Type checkers read this file, and so does lazy_loader in __init__.py.
+
+from . import bundles as bundles
+from . import fields as fields
+from . import io as io
+from . import lie as lie
+from . import mechanics as mechanics
+from . import shapes as shapes
+from ._notices import Notice as Notice
+from .connection.curvature import Curvature as Curvature
+from .connection.curvature import curvature as curvature
+from .connection.forms import GroupForm as GroupForm
+from .connection.frame_bundle import frame_bundle_connection as frame_bundle_connection
+from .connection.levi_civita import Connection as Connection
+from .connection.levi_civita import levi_civita as levi_civita
+from .connection.primal import PrimalConnection as PrimalConnection
+from .connection.primal import PrimalCurvature as PrimalCurvature
+from .connection.primal import primal_levi_civita as primal_levi_civita
+from .errors import DependencyError as DependencyError
+from .errors import DlcError as DlcError
+from .errors import DomainError as DomainError
+from .errors import FileError as FileError
+from .errors import MeshError as MeshError
+from .errors import MetricError as MetricError
+from .errors import SolveError as SolveError
+from .geodesics.curves import Geodesic as Geodesic
+from .geodesics.distance import geodesic_distance as geodesic_distance
+from .geodesics.exponential import geodesic_ray as geodesic_ray
+from .geodesics.exponential import logarithmic_map as logarithmic_map
+from .geodesics.shortest import geodesic_path as geodesic_path
+from .geometry.data import MeshData as MeshData
+from .geometry.manifold import Manifold as Manifold
+from .io.loading import load as load
+from .io.saving import save as save
+from .maps.pointwise import gaussian_curvature as gaussian_curvature
+from .maps.pointwise import principal_curvatures as principal_curvatures
+from .maps.principal import PrincipalCurvatures as PrincipalCurvatures
+from .maps.tensors.curvature_tensors import CurvatureTensors as CurvatureTensors
+from .maps.tensors.curvature_tensors import curvature_tensors as curvature_tensors
+from .refinement.rounds import Refinement as Refinement
+from .refinement.rounds import refine as refine
+from .remeshing.driver import Remeshing as Remeshing
+from .remeshing.driver import remesh as remesh
+from .render.plotting import plot as plot
+from .render.plotting import save_picture as save_picture
+from .topology.complex import SimplicialComplex as SimplicialComplex
+from .topology.dual import DualComplex as DualComplex
+
+__version__: str
