@@ -1,8 +1,11 @@
 # Each target sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+MAIN_TESTS := $(addprefix tests/,engine curvature surface tensors geodesics transport lie \
+  refine/test_command.py remesh/test_command.py io/test_round_trips.py io/test_old_files.py \
+  render/test_pictures.py product/test_commands_agree.py)
 
-.PHONY: demo test lint bench samples gallery signatures
+.PHONY: demo test test-floors lint bench samples gallery signatures
 
 demo: .venv/.installed
 	mkdir -p out
@@ -14,6 +17,10 @@ demo: .venv/.installed
 test: .venv/.installed-dev
 	-.ci/system-packages test
 	$(BIN)/pytest -q -n auto --dist loadfile
+
+test-floors: .venv/floors/.installed
+	-.ci/system-packages test
+	.venv/floors/bin/pytest -q -n auto --dist loadfile $(MAIN_TESTS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -42,3 +49,10 @@ $(BIN)/pip:
 .venv/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e ".[dev]"
 	touch $@ .venv/.installed
+
+# The same, with each dependency at the floor that pyproject.toml gives it.
+.venv/floors/.installed: pyproject.toml | $(BIN)/pip
+	$(PYTHON) -m venv .venv/floors
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2.*/p' pyproject.toml > .venv/floors/pins
+	.venv/floors/bin/pip install -q -c .venv/floors/pins -e . hypothesis libigl potpourri3d pytest pytest-xdist
+	touch $@

@@ -32,7 +32,8 @@ def main(topics: list[str]) -> int:
     missed = 0
     for topic in topics or TOPICS:
         module = import_module(f"benchmarks.{topic}")
-        print(f"\n## {topic.capitalize()}\n\n{(module.__doc__ or '').strip()}\n")
+        title = topic.capitalize().replace("_", " ")
+        print(f"\n## {title}\n\n{(module.__doc__ or '').strip()}\n")
         print("| work | dlc | peer | ratio | target |\n|---|---|---|---|---|")
         for row in module.rows():
             print(_line(row), flush=True)

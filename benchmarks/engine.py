@@ -34,19 +34,21 @@ def _libigl_tetrahedra(points: Array, cells: Array) -> object:
 
 def rows() -> Iterator[Row]:
     sphere, cube = dlc.shapes.icosphere(level=8), dlc.shapes.grid(3, divisions=55)
-    for numbering in ("natural", "shuffled"):
+    for numbering, speed_ups in (("natural", (3.3, 1.7, 3)), ("shuffled", (2, 1, 1))):
+        targets = [1 / factor for factor in speed_ups]
         arrays = raw(sphere, shuffled=numbering == "shuffled")
         jobs = (_density, _holonomy, _vtk, igl.gaussian_curvature)
         density, holonomy, *peers = best_times(*(partial(job, *arrays) for job in jobs), repeats=7)
         time, peer = min(zip(peers, ("VTK", "libigl"), strict=True))
-        yield Row(f"deficit and density, {numbering}", density, "s", peer, time, 0.5)
-        yield Row(f"adjacency, connection, holonomy, {numbering}", holonomy, "s", peer, time, 1)
+        yield Row(f"deficit and density, {numbering}", density, "s", peer, time, targets[0])
+        work = f"adjacency, connection, holonomy, {numbering}"
+        yield Row(work, holonomy, "s", peer, time, targets[1])
 
         arrays = raw(cube, shuffled=numbering == "shuffled")
         jobs = (_holonomy, _libigl_tetrahedra)
         ours, theirs = best_times(*(partial(job, *arrays) for job in jobs), repeats=3)
         peer = "libigl angles and adjacency"
-        yield Row(f"the same for tetrahedra, {numbering}", ours, "s", peer, theirs, 1)
+        yield Row(f"the same for tetrahedra, {numbering}", ours, "s", peer, theirs, targets[2])
 
         tori = [
             raw(dlc.shapes.torus(divisions=k), shuffled=numbering == "shuffled")

@@ -36,7 +36,11 @@ def rows() -> Iterator[Row]:
                 yield from _beside_mmgs(name, dlc.load(PUBLIC_MESHES / name), *bounds)
         yield from _beside_mmgs("1 M triangles", _torus(1120), 0.825, 30.1)
         yield from _beside_meshlab("irregular torus", _torus(192), 2000)
-        for name, cells in [("homer.obj", 3000), ("stanford-bunny.obj", 5000), ("fandisk.obj", 1500)]:
+        for name, cells in [
+            ("homer.obj", 3000),
+            ("stanford-bunny.obj", 5000),
+            ("fandisk.obj", 1500),
+        ]:
             if (PUBLIC_MESHES / name).exists():
                 yield from _beside_meshlab(name, dlc.load(PUBLIC_MESHES / name), cells)
 

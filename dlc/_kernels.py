@@ -50,7 +50,7 @@ def thread_count() -> int:
     try:
         numba.threading_layer()
     except ValueError:  # they have not started, so nobody has called `numba.set_num_threads`
-        return numba.config.NUMBA_NUM_THREADS
+        return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     return numba.get_num_threads()
 
 

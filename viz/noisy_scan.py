@@ -13,3 +13,4 @@ scan = dlc.Manifold.from_points(torus.points + noise, torus.simplices)
 
 folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
 dlc.save_picture(folder / "noisy_scan.png", scan, size=(500, 450))
+dlc.save_picture(folder / "noisy_scan_raw.png", scan, scale=0, size=(500, 450))

@@ -1,1 +1,1 @@
-"""Compiling kernels quickly, once, and ahead of need. Only this folder leans on numba's internals."""
+"""Compiling kernels quickly, once, and ahead of need."""

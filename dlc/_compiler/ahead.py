@@ -7,11 +7,12 @@ of its list while it works from the near end, and hand their code over through t
 import atexit
 import gc
 import os
-import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from subprocess import DEVNULL, PIPE, Popen
+from typing import Any
 
 _MOST_HELPERS = 5  # beyond that the longest kernel sets the time, and each takes 200 MB
 
@@ -51,11 +52,11 @@ class Helpers:
 
     def _feed(self) -> None:
         code = f"import sys; sys.path[:] = {sys.path!a}; from {__name__} import _serve; _serve()"
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        pipes: Any = {"stdin": PIPE, "stdout": PIPE, "stderr": DEVNULL}
         command, environment = [sys.executable, "-c", code], os.environ | {"OMP_NUM_THREADS": "1"}
         with (
             suppress(OSError),
-            subprocess.Popen(command, env=environment, text=True, **pipes) as child,
+            Popen(command, env=environment, text=True, **pipes) as child,
         ):
             atexit.register(child.kill)
             assert child.stdin and child.stdout

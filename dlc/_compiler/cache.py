@@ -23,6 +23,7 @@ from numba.core.runtime import rtsys
 
 from dlc._compiler import ahead
 
+_config: Any = numba.config
 _FOLDER = "dlc-kernels"
 _CHECKSUM = hashlib.sha256().digest_size
 _rebuild, _reduce, _start_runtime = CompileResult._rebuild, CompileResult._reduce, rtsys.initialize
@@ -74,7 +75,7 @@ class KernelCache(NullCache):
 
     def _file_name(self, arguments: Any, context: Any) -> str:
         tools = sys.implementation.cache_tag, numba.__version__, context.codegen().magic_tuple()
-        settings = numba.config.BOUNDSCHECK, int(numba.config.OPT)
+        settings = _config.BOUNDSCHECK, int(_config.OPT)
         key = self._name, [*map(str, arguments)], tools, settings
         digest = hashlib.sha256(repr(key).encode()).hexdigest()
         return f"{self._name.rpartition('.')[2]}-{digest[:20]}.nbc"
@@ -107,8 +108,8 @@ def writable_folder(package: Path) -> Path | None:
 def _folders(package: Path) -> Iterator[Path]:
     """The places for a package's code, best first."""
     version = Path(_FOLDER, _source_digest(package))
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR).absolute() / version
+    if _config.CACHE_DIR:
+        yield Path(_config.CACHE_DIR).absolute() / version
     yield package / "__pycache__" / version
     from platformdirs import user_cache_path
 

@@ -36,7 +36,7 @@ _MAKERS = {"call", "binop", "inplace_binop", "unary", "build_list", "build_map",
 
 def lean_jit(function: Callable[..., Any], *, helper: bool, **options: Any) -> Any:
     """numba's dispatcher for a kernel, or for a `helper` that only kernels call."""
-    wrappers = {"no_cfunc_wrapper": True, "no_cpython_wrapper": helper}
+    wrappers: Any = {"no_cfunc_wrapper": True, "no_cpython_wrapper": helper}
     dispatcher = numba.njit(pipeline_class=_Lean, **wrappers, **options)(function)
     stock = dispatcher.get_call_template
 
@@ -105,7 +105,7 @@ def _makes(expression: Any, kinds: Any) -> bool:
     """Whether an expression's value may be new, and not a part or a view of its operand."""
     if expression.op == "getitem":
         index = kinds[expression.index.name]
-        parts = index if isinstance(index, types.BaseTuple) else [index]
+        parts: Any = index if isinstance(index, types.BaseTuple) else [index]
         return not all(isinstance(part, types.Integer | types.SliceType) for part in parts)
     return expression.op in _MAKERS
 

@@ -54,7 +54,7 @@ def _side_directions(
     for cell in range(start, stop):
         prefetch_corners(points, simplices, cell)
         for side in range(2):
-            # The first leaves the frame's first axis at corner 1's angle; the second meets it at 0's.
+            # One leaves the first axis at corner 1's angle; the other meets it at corner 0's.
             cos, sin = corner_rotation(measure_corner(points, lengths, simplices, cell, side, 2))
             out[cell, 2 * side], out[cell, 2 * side + 1] = -cos, (1 - 2 * side) * sin
 

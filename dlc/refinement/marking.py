@@ -110,7 +110,7 @@ class Marker:
         if sags is None or not sags.any():
             return None
         ends = state.cells.simplices[:, local_faces(2, 1)]
-        first = (ends < source.vertex_count).all(axis=2)
+        first = ends.max(axis=2) < source.vertex_count
         first[first] = (
             sags[find_rows(source.edges, np.sort(ends[first], axis=1))] > _SAGGING * sags.max()
         )

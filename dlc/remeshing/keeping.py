@@ -65,10 +65,10 @@ def _members(
             if len(searches) > 1 and "group" in labels and name != "group":
                 continue
             tags = [int(tag)]
-        if (found := np.isin(labels[name], tags).any(axis=1)).any():
-            return found
+        if (found := np.isin(labels[name], tags)).any():
+            return found.max(axis=1)
     if group in labels and labels[group].min(initial=0) == 0 and labels[group].max(initial=0) == 1:
-        return labels[group].any(axis=1)
+        return labels[group].max(axis=1) > 0
     return np.zeros(1, np.bool_)
 
 

@@ -58,7 +58,7 @@ class ColorScale:
         step = decade * next(factor for factor in (1, 2, 2.5, 5, 10) if factor * decade >= least)
         inner = np.arange(np.ceil(self.low / step), self.high / step) * step
         values = [self.low, *inner[np.abs(self.fractions(inner) - 0.5) < 0.5 - room], self.high]
-        return [(float(self.fractions(value)), number(value, digits)) for value in values]
+        return [(float(self.fractions(np.array(value))), number(value, digits)) for value in values]
 
 
 def color_scale(

@@ -5,6 +5,8 @@ ends: (n + n')·e = 0. That holds at a tangent join too, where every local estim
 normals are those that break the fewest such equations, and the fewest local estimates.
 """
 
+from typing import Any
+
 import numpy as np
 
 from dlc._arrays import Array
@@ -39,7 +41,7 @@ def balanced_normals(sheet: Sheet, planar: Array, unwanted: Array) -> Array:
     known = normals.any(axis=1) & ~unwanted
     cells, sides = np.nonzero(sheet.complex.neighbors < np.arange(len(facing))[:, None])
     ends, others = (
-        sheet.corners[cells[:, None], sides[:, None] - [1, 2]],
+        sheet.corners[cells[:, None], sides[:, None] - np.arange(1, 3)],
         sheet.complex.neighbors[cells, sides],
     )
     # The diagonal of a flat quad is no arc, unless on a cylinder.
@@ -62,7 +64,7 @@ def balanced_normals(sheet: Sheet, planar: Array, unwanted: Array) -> Array:
     imbalance = imbalances(normals)
     changes = norms(normals[ends[:, 0]] - normals[ends[:, 1]])
     free = np.zeros(len(known), np.bool_)
-    touched = imbalance > 10 * _EXACT + _TOLERATED * changes
+    touched: Any = imbalance > 10 * _EXACT + _TOLERATED * changes
     for _ in range(_RINGS):
         free[ends[touched]] = True
         free &= ~on_plane

@@ -24,7 +24,7 @@ def make_way_in_planes(features: Features, corners: Array, areas: Array, bulges:
     mesh, sides = features.mesh, features.sides
     planar = features.planar & ~mesh.degenerate
     inner = (np.bincount(sides[planar].ravel(), minlength=len(bulges)) == 2) & ~features.sharp
-    cells = np.flatnonzero(planar & bulges.any(axis=(1, 2))[sides].any(axis=1))
+    cells = np.flatnonzero(planar & bulges[sides].any(axis=(1, 2, 3)))
     for _ in range(_PUSHES):
         local = cell_bulges(mesh.simplices[cells], sides[cells, ::-1], bulges)
         tangents, ups = np.stack(corner_tangents(corners[cells], local)), normalized(areas[cells])
@@ -66,7 +66,7 @@ def keep_corners_open(
             closed | (dots(square_to(normals[cells], first, second), up) < STEEPEST)
         )
         straightened = np.zeros(len(bulges), np.bool_)
-        straightened[features.sides[cells[rows, None], (at[:, None] + [1, 2]) % 3]] = True
+        straightened[features.sides[cells[rows, None], (at[:, None] + np.arange(1, 3)) % 3]] = True
         bulges[straightened] *= kept
         cells = np.flatnonzero(straightened[edges].any(axis=1) & ~features.mesh.degenerate)
     return cell_bulges(simplices, edges, bulges)

@@ -104,8 +104,8 @@ def _sector_normals(
     """(S, 3) unit normals, and (S,) whether a sector is too rough to have one.
 
     A part's are those of its reading. Otherwise a precise estimate is used where the vertices
-    sample something smooth. On a mesh so coarse that it skips detail, that would swing long edges far
-    out; there the normal is the mean of the cells' by area, which keeps large cells nearly flat.
+    sample something smooth. On a mesh so coarse that it skips detail, that would swing long edges
+    far out. There the normal is the mean of the cells' by area, which keeps large cells flat.
     """
     mesh, labels = features.mesh, sectors.labels
     facing = areas[:, None] * sectors.signs[..., None]
@@ -143,7 +143,7 @@ def _sector_edges(features: Features, sectors: _Sectors, rough: Array) -> tuple[
     mesh = features.mesh
     first = mesh.complex.neighbors < np.arange(len(mesh.simplices))[:, None]
     cells, sides = np.nonzero(first | features.sharp[features.sides])
-    at = cells[:, None], (sides[:, None] + [1, 2]) % 3
+    at = cells[:, None], (sides[:, None] + np.arange(1, 3)) % 3
     usable = ~rough[sectors.labels[at]].any(axis=1)
     ends, signs, vertices = (a[at][usable] for a in (sectors.labels, sectors.signs, mesh.simplices))
     chords = normalized(mesh._chart[vertices[:, 1]] - mesh._chart[vertices[:, 0]])

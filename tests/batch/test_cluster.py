@@ -13,6 +13,8 @@ from dlc.commands.batching import cluster as batch_cluster
 from tests.batch.collection import summary, wait_for, write_tori
 
 distributed = pytest.importorskip("distributed")
+if sys.platform == "win32":
+    pytest.skip("these send POSIX signals", allow_module_level=True)
 FILES = 40
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

@@ -178,6 +178,7 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path, raised, seen):
     assert (os.listdir(tmp_path), path.read_text()) == (["a.ply"], "old")
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows has other permissions")
 def test_permissions_and_links_are_as_after_a_plain_write(tmp_path, gem):
     plain, link = put(tmp_path, "plain.ply", ""), tmp_path / "link.ply"
     dlc.save(tmp_path / "new.ply", gem)

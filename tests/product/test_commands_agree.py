@@ -12,9 +12,9 @@ WRITERS = ["curvature", "refine", "remesh", "geodesic", "transport", "field"]
 COMMANDS = ["info", "view", *WRITERS, "batch"]
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", [*COMMANDS, "compile"])
 def test_help_has_examples(run, command):
-    assert f"Examples:\n    dlc {command} " in run(command, "--help").stdout
+    assert f"Examples:\n    dlc {command}" in run(command, "--help").stdout
     assert f"  {command} " in run("--help").stdout
 
 

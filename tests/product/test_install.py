@@ -33,6 +33,7 @@ def contents(site):
     return {path.relative_to(site): path.read_bytes() for path in files}
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows takes the cache folder from no variable")
 def test_a_wheel_and_a_git_install_are_whole_and_run_when_read_only(source, tmp_path):
     site, other, cache = tmp_path / "site", tmp_path / "other", tmp_path / "cache"
     subprocess.run([*PIP, "wheel", *OFFLINE, "-w", tmp_path, source], check=True)

@@ -44,7 +44,7 @@ def imported_from_dlc(path):
 
 
 def test_each_layer_imports_only_from_those_above_it():
-    assert {path.parent.name for path in ROOT.glob("dlc/*/__init__.py")} == set(LAYERS)
+    assert {path.parent.name for path in ROOT.glob("dlc/[!_]*/__init__.py")} == set(LAYERS)
     for path in ROOT.glob("dlc/**/*.py"):
         layer = path.relative_to(ROOT / "dlc").parts[0]
         if layer in ("__init__.py", "__main__.py", "shapes.py"):

@@ -119,5 +119,5 @@ def test_the_boundary_and_a_group_are_kept_exactly():
 def test_a_failure_gives_the_reason_of_mmg(monkeypatch):
     monkeypatch.setattr(tries, "_TRIES", 1)
     monkeypatch.setattr(tries, "wall_sizes", lambda request, *_: -np.ones(len(request.unit)))
-    with pytest.raises(dlc.SolveError, match="It says: .*metric"):
+    with pytest.raises(dlc.SolveError, match=r"It says: .*metric"):
         dlc.remesh(ball())

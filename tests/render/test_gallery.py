@@ -9,7 +9,7 @@ from tests.render.pixels import drawn, read
 
 GALLERY = Path(__file__).resolve().parents[2] / "viz"
 NAMES = ["curvature", "corners", "dual_complex", "hinge_loop", "three_manifold", "six_hundred_cell"]
-NAMES += ["noisy_scan", "part"]
+NAMES += ["noisy_scan", "part", "remeshing"]
 
 
 @pytest.mark.parametrize("name", NAMES)

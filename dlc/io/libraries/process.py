@@ -100,8 +100,8 @@ class Call:
 
             for kind, most in {
                 resource.RLIMIT_CORE: 0,
-                resource.RLIMIT_DATA: self.memory,
                 resource.RLIMIT_CPU: ceil(process_time() + self.seconds),
+                resource.RLIMIT_DATA: self.memory,  # last, as macOS may refuse it
             }.items():
                 resource.setrlimit(kind, (most, resource.getrlimit(kind)[1]))
 

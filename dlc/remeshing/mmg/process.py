@@ -62,16 +62,16 @@ def run_mmg(mesh: MmgMesh, metric: Any, **options: float) -> MmgMesh:
             raise MmgError(_complaint(done.stdout + done.stderr, done.returncode))
         with np.load(made) as result:
             arrays = dict(result)
-    parts = []
+    parts = {}
     for name in _PARTS:
         refs = arrays[f"{name}_refs"].astype(np.int64)
         ours = refs > 0  # mmg lists some edges that it found for itself
-        parts.append(Elements(arrays[name][ours], refs[ours] // 2, refs[ours] % 2 == 1))
+        parts[name] = Elements(arrays[name][ours], refs[ours] // 2, refs[ours] % 2 == 1)
     points = arrays["points"]
     gaps, rows = KDTree(points).query(mesh.points, distance_upper_bound=_UNMOVED)
     stayed = np.isfinite(gaps)
     points[rows[stayed]] = mesh.points[stayed]
-    return MmgMesh(points, *parts, rows[mesh.corners[stayed[mesh.corners]]])
+    return MmgMesh(points, **parts, corners=rows[mesh.corners[stayed[mesh.corners]]])
 
 
 def _complaint(printed: str, status: int) -> str:

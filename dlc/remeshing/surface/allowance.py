@@ -73,8 +73,8 @@ def tolerance_shares(
     """
     of_tube, cells = min(_OF_TUBE * max(tolerance / _USUAL, 1), _OF_GAP), parts.mesh.simplices
     way = slice(None, None, 1 if parts.outward else -1)
-    reaches = (float(tolerance / of_tube), float(tolerance / _OF_GAP))[way]
-    inside, outside = facing_distances(tree, *reaches).T[way]
+    behind, ahead = [float(tolerance / of_tube), float(tolerance / _OF_GAP)][way]
+    inside, outside = facing_distances(tree, behind, ahead).T[way]
     diameters = np.maximum(inside, 6 / (curvatures[cells].sum(axis=1) + 1e-300))
     bounds = np.minimum(_OF_GAP * np.minimum(inside, outside), of_tube * diameters)
     others = parts.mesh.complex.neighbors

@@ -90,7 +90,7 @@ def _tagged_edges(
 ) -> tuple[Array, Array]:
     """The new edges that lie on `data.facets`, running as those do, and the row of each."""
     cells, sides = np.nonzero(corners["curve"] != NONE)
-    ends = corners["vertex"][cells[:, None], (sides[:, None] + [1, 2]) % 3]
+    ends = corners["vertex"][cells[:, None], (sides[:, None] + np.arange(1, 3)) % 3]
     ends, once = np.unique(np.sort(ends, axis=1), axis=0, return_index=True)
     first = corners["curve"][cells, sides][once, None]
     last = np.searchsorted(curves.firsts, first, side="right") - 1

@@ -1,0 +1,17 @@
+"""A CAD export's slivers become well-shaped triangles, and its creases stay edges."""
+
+import sys
+from pathlib import Path
+
+import dlc
+from dlc.render.comparison import comparison_scene
+from dlc.render.output import write_scene
+from dlc.render.style import Style
+
+nut = dlc.load(Path(__file__).resolve().parents[1] / "meshes" / "nut.obj")
+rounded = dlc.refine(nut, criterion="distance", tolerance=2e-4).mesh
+better = dlc.remesh(rounded, max_edge=0.2).mesh
+
+folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
+scene = comparison_scene(nut, better, Style(size=(760, 400)), shading="angle")
+write_scene(folder / "remeshing.png", scene)
