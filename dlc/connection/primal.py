@@ -1,5 +1,7 @@
 """The paper's primal version: frames at vertices, a 1-form on edges, curvature on triangles."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -22,8 +24,11 @@ class PrimalConnection(Immutable):
 
     `primal_levi_civita` makes one. Everything is computed on first use.
 
-    Attributes:
-        mesh: the manifold.
+    Args:
+        mesh: the manifold, which is kept as an attribute.
+
+    Raises:
+        MeshError: if that is no `Manifold`.
 
     Example:
         >>> import dlc
@@ -76,7 +81,7 @@ class PrimalConnection(Immutable):
         return GroupForm._trusted(self.mesh, 1, self.matrices, dual=False)
 
     @derived
-    def curvature(self) -> "PrimalCurvature":
+    def curvature(self) -> PrimalCurvature:
         """The curvature 2-form on triangles."""
         return PrimalCurvature(self)
 
@@ -176,8 +181,11 @@ class PrimalCurvature(Immutable):
 
     `PrimalConnection.curvature` makes one. On a surface triangle i is cell i.
 
-    Attributes:
-        connection: the primal connection.
+    Args:
+        connection: the primal connection, which is kept as an attribute.
+
+    Raises:
+        DomainError: if that is no `PrimalConnection`.
 
     Example:
         >>> import dlc
@@ -189,6 +197,8 @@ class PrimalCurvature(Immutable):
     connection: PrimalConnection
 
     def __init__(self, connection: PrimalConnection) -> None:
+        if not isinstance(connection, PrimalConnection):
+            raise DomainError(f"a PrimalConnection is needed, not a {type(connection).__name__}")
         self._set(connection=connection)
 
     def __repr__(self) -> str:

@@ -1,5 +1,7 @@
 """Direction fields on surfaces: the smoothest, aligned, or with prescribed singularities."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import partial

@@ -4,6 +4,8 @@ Heat that flows for a short time under the connection Laplacian arrives at each 
 shortest geodesic from its source, so its direction there is that of parallel transport.
 """
 
+from __future__ import annotations
+
 from functools import cache
 from itertools import count
 from math import inf

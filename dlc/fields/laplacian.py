@@ -1,5 +1,7 @@
 """The connection Laplacian ∇*∇, on vectors at the vertices."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import NamedTuple
 

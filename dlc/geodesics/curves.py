@@ -1,5 +1,7 @@
 """A geodesic as straight segments in cells, and the parallel transport along it."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -32,7 +34,7 @@ class Segments(NamedTuple):
     def length(self, mesh: Manifold) -> float:
         return float(np.linalg.norm(self.vectors(mesh), axis=1).sum())
 
-    def part(self, start: int, stop: int) -> "Segments":
+    def part(self, start: int, stop: int) -> Segments:
         return Segments(self.cells[start:stop], self.ends[start:stop])
 
 
@@ -91,7 +93,7 @@ class Geodesic(Immutable):
         *,
         closed: bool = False,
         blocked: bool = False,
-    ) -> "Geodesic":
+    ) -> Geodesic:
         whole = joined(legs)
         lengths = np.linalg.norm(whole.vectors(mesh), axis=1)
         kept = np.flatnonzero(lengths > NEAR * lengths.max()) if lengths.any() else np.array([0])

@@ -1,5 +1,7 @@
 """The distance from sources to every vertex, along the mesh."""
 
+from __future__ import annotations
+
 from numbers import Real
 from typing import Literal, overload
 

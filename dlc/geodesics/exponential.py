@@ -1,5 +1,7 @@
 """The exponential map, by straightest paths, and on surfaces its inverse, the logarithmic map."""
 
+from __future__ import annotations
+
 from math import atan2
 
 import numpy as np

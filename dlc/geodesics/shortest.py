@@ -1,5 +1,7 @@
 """The shortest path between vertices."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Literal

@@ -1,5 +1,7 @@
 """Adaptive refinement: mark, bisect, place, repeat."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import inf
@@ -40,11 +42,18 @@ class Refinement:
         reason: the same in a sentence.
         indicator: (C,) the criterion's value in each cell.
         rounds: how often cells were marked and bisected.
+
+    Example:
+        >>> import dlc
+        >>> coarse = dlc.shapes.grid(2, divisions=1)
+        >>> result = dlc.refine(coarse, criterion="size", tolerance=1)
+        >>> result.parents.tolist().count(0), (result.prolongation @ coarse.points)[-1].tolist()
+        (2, [0.5, 0.5])
     """
 
     mesh: Manifold
     parents: Array
-    prolongation: "csr_array"
+    prolongation: csr_array
     stopped_by: Stop
     reason: str
     indicator: Array
@@ -97,10 +106,11 @@ def refine(
     Raises:
         DomainError: for options that make no sense, or none together.
 
-    >>> import dlc
-    >>> result = dlc.refine(dlc.shapes.icosphere(level=1), tolerance=0.05)
-    >>> result.stopped_by, bool(abs(dlc.curvature(result.mesh).deficit).max() <= 0.05)
-    ('tolerance', True)
+    Example:
+        >>> import dlc
+        >>> result = dlc.refine(dlc.shapes.icosphere(level=1), tolerance=0.05)
+        >>> result.stopped_by, bool(abs(dlc.curvature(result.mesh).deficit).max() <= 0.05)
+        ('tolerance', True)
     """
     _check_options(require_manifold(mesh), criterion, tolerance, max_cells, max_rounds)
     if not isinstance(criterion, str) and not callable(criterion):

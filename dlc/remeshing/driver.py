@@ -1,5 +1,7 @@
 """Remeshing: better cells, sized by curvature, within a distance of the input."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
@@ -50,12 +52,19 @@ class Remeshing:
         reason: what was done, or why nothing was, in a sentence.
         held: what set the number of cells: "tolerance", "cells", or "features" if neither did,
             since what must be kept allows no number so near to `cells`.
+
+    Example:
+        >>> import dlc
+        >>> square = dlc.shapes.grid(2)
+        >>> result = dlc.remesh(square)
+        >>> result.held, len(result.parents), result.interpolation.shape
+        ('tolerance', 2, (4, 81))
     """
 
     mesh: Manifold
     distance: float
     parents: Array
-    interpolation: "csr_array"
+    interpolation: csr_array
     forced: Array
     reason: str
     held: Literal["tolerance", "cells", "features"] = "tolerance"
@@ -110,10 +119,11 @@ def remesh(
         DependencyError: for tetrahedra or a metric, if mmgpy is not installed.
         SolveError: if mmg fails, with its reason.
 
-    >>> import dlc
-    >>> result = dlc.remesh(dlc.shapes.torus(divisions=48, jitter=0.3), cells=1000)
-    >>> result.held, abs(len(result.mesh.simplices) - 1000) <= 20, result.distance < 0.01
-    ('cells', True, True)
+    Example:
+        >>> import dlc
+        >>> result = dlc.remesh(dlc.shapes.torus(divisions=48, jitter=0.3), cells=1000)
+        >>> result.held, abs(len(result.mesh.simplices) - 1000) <= 20, result.distance < 0.01
+        ('cells', True, True)
     """
     given, mesh = mesh, _embedded(require_manifold(mesh))
     _check_options(tolerance, cells)

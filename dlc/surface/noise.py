@@ -34,6 +34,7 @@ _FEWEST, _PROBES = 100, 3000  # windows that a verdict needs, and that suffice
 _QUICK_PROBES = 400
 _SMOOTH = 0.005  # of the curvature: a disagreement that needs no further look
 _COARSE = 0.15  # radians at each edge, beyond which faint noise is the mesh's own coarseness
+_SPECK = 0.02  # of the area: a graded mesh may have most of its vertices in less, round its corners
 _TURNING = 1.6  # radians from a window's centre to its edge, beyond which it measures nothing
 
 
@@ -91,10 +92,13 @@ def measure_noise(ladder: Ladder, exact: Samples | None) -> Noise | None:
         powers = _spectrum(ladder, chosen, local)
         per_edge = float(np.median(turning[chosen])) / ladder.rungs[1].width
         if power := _noise_power(powers, per_edge):
-            sizes = np.sqrt(min(power, powers[1]) * local[chosen] / areas[chosen])
-            rough = bool(np.median(sizes / spacings[chosen]) > 0.08 * per_edge)
+            sizes = np.sqrt(min(power, powers[1]) * local / (areas + 1e-300))
+            shown = usable & (sizes > 0.08 * per_edge * spacings)
+            rough = bool(shown[chosen].mean() > 0.5)
             if rough or (power >= powers[1] and per_edge < _COARSE):
-                return Noise(float(np.median(sizes)), power * local, power / powers[1], rough)
+                rough &= bool(areas[shown].sum() > _SPECK * areas[usable].sum())
+                size = float(np.median(sizes[chosen]))
+                return Noise(size, power * local, power / powers[1], rough)
     return None
 
 

@@ -84,5 +84,5 @@ def _copy_until_invalid(
                 invalid |= vertex == given[cell, j]
             out[cell, i] = vertex
         if invalid:
-            return int(cell)
+            return np.int64(cell)  # type: ignore[return-value]
     return len(given)

@@ -103,7 +103,7 @@ def test_a_bad_scale_is_refused(scale):
 
 
 def test_only_surfaces_have_it():
-    with pytest.raises(dlc.DomainError, match="scalar"):
+    with pytest.raises(dlc.DomainError, match="curvature_tensors"):
         dlc.gaussian_curvature(shapes.simplex_boundary(3))
 
 
@@ -156,7 +156,7 @@ def test_iterating_agrees_with_factoring_and_falls_back_on_it(
     monkeypatch, most_steps, factorisations
 ):
     mesh, calls = abstract(ellipsoid(40)[0]), []
-    expected = dlc.gaussian_curvature(mesh, scale=0.1)
+    expected = dlc.gaussian_curvature(abstract(ellipsoid(40)[0]), scale=0.1)  # a mesh keeps its map
     factor, solve = conjugate_gradients.factor, conjugate_gradients._conjugate_gradients
     monkeypatch.setattr(conjugate_gradients, "_LEAST_ROWS", 0)
     monkeypatch.setattr(conjugate_gradients, "_MOST_STEPS", most_steps)

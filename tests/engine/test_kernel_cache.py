@@ -107,7 +107,7 @@ def test_the_list_of_signatures_fits_the_kernels():
 
 
 def test_compiling_ahead_leaves_nothing_for_later(run, tmp_path, monkeypatch):
-    lines = [line for line in signatures.every_line() if "._tally " in line][:2]
+    lines = [line for line in signatures.every_line() if ".topology.faces." in line][:2]
     monkeypatch.setattr(signatures, "every_line", lambda: lines)
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 1)

@@ -43,7 +43,7 @@ def test_a_binary_stl_may_begin_like_anything(tmp_path, header):
             "image volume",
         ),
         ("a.vtu", '<?xml version="1.0"?>\n<VTKFile type="ImageData">', "image volume"),
-        ("a.nii.gz", gzip.compress(b"\x5c\1" + bytes(342) + b"n+1\0"), "image volume"),
+        ("a.nii.gz", gzip.compress(b"\x5c\1" + bytes(342) + b"n+1\0", mtime=0), "image volume"),
     ],
 )
 def test_other_things_are_named(tmp_path, name, content, what):

@@ -1,6 +1,7 @@
 """Gmsh, mmg, VTK, trimesh and meshio read what we write, and we read what Gmsh writes."""
 
 import re
+import signal
 import subprocess
 from dataclasses import replace
 from pathlib import Path
@@ -25,6 +26,8 @@ def gmsh():
     module.option.setNumber("General.Terminal", 0)
     yield module
     module.finalize()
+    if hasattr(signal, "SIGPIPE"):  # Gmsh resets it, and then a closed socket would end the tests
+        signal.signal(signal.SIGPIPE, signal.SIG_IGN)
 
 
 def groups_in(gmsh, dimension):

@@ -198,6 +198,7 @@ def test_fandisk_keeps_its_creases(public_meshes):
         curves(fine, pieces).closest(mesh.points[creases].mean(axis=1)).distances.max() < 3 * near
     )
     assert len(pieces) > len(creases)
+    assert Features(fine).reading.kind == "part"  # though most vertices now crowd round creases
     assert fine.measure == pytest.approx(mesh.measure, rel=1e-3)
 
 

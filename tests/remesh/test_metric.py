@@ -79,7 +79,7 @@ def test_a_mesh_brings_its_own_metric_and_keeps_regions_tags_and_boundary():
 def test_the_field_travels_though_the_input_cannot_be_measured_in_it(run, tmp_path):
     mesh, given, made = scattered_square(40), tmp_path / "flow.vtu", tmp_path / "new.vtu"
     dlc.save(given, mesh.with_data(MeshData(point={"g": layer(mesh.points).reshape(-1, 4)})))
-    with pytest.raises(dlc.MetricError):
+    with pytest.warns(dlc.Notice, match="make no simplex"):
         dlc.load(given, metric="g")
     figures = json.loads(run("remesh", given, "--metric", "g", "-o", made, "--json").stdout)
     lengths = dlc.load(made, metric="g").edge_lengths

@@ -1,5 +1,7 @@
 """`dlc.curvature_tensors`."""
 
+from __future__ import annotations
+
 from math import comb
 from typing import NamedTuple
 
@@ -37,9 +39,12 @@ class CurvatureTensors(Immutable):
     `curvature_tensors` makes one. Each array is computed on first use. Values are NaN at unused
     vertices, and on pieces of the mesh that have no interior vertex.
 
-    Attributes:
-        mesh: the manifold.
-        scale: "auto", or the length over which curvature is averaged.
+    Args:
+        mesh: the manifold, which is kept as an attribute.
+        scale: "auto", or the length over which curvature is averaged; kept likewise.
+
+    Raises:
+        DomainError: for a scale that is neither "auto" nor a length.
 
     Example:
         >>> import dlc

@@ -4,6 +4,7 @@ our output nor take us down with it. This file is also that process's script."""
 import re
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -56,10 +57,10 @@ def run_mmg(mesh: MmgMesh, metric: Any, **options: float) -> MmgMesh:
     with TemporaryDirectory(prefix="dlc-") as folder:
         given, made = Path(folder, "given.npz"), Path(folder, "made.npz")
         np.savez(given, **arrays, **{f"-{name}": value for name, value in options.items()})  # type: ignore[arg-type]
-        command = [sys.executable, "-P", __file__, str(given), str(made)]
-        done = subprocess.run(command, capture_output=True, cwd=folder, text=True, errors="replace")
-        if done.returncode:
-            raise MmgError(_complaint(done.stdout + done.stderr, done.returncode))
+        status, printed = _run_script(folder, given, made)
+        if status:
+            said = _run_script(folder, given)[1] if status > 0 else ""
+            raise MmgError(_complaint(said + printed, status))
         with np.load(made) as result:
             arrays = dict(result)
     parts = {}
@@ -74,6 +75,12 @@ def run_mmg(mesh: MmgMesh, metric: Any, **options: float) -> MmgMesh:
     return MmgMesh(points, **parts, corners=rows[mesh.corners[stayed[mesh.corners]]])
 
 
+def _run_script(folder: str, *paths: Path) -> tuple[int, str]:
+    command = [sys.executable, "-P", __file__, *map(str, paths)]
+    done = subprocess.run(command, capture_output=True, cwd=folder, text=True, errors="replace")
+    return done.returncode, done.stdout + done.stderr
+
+
 def _complaint(printed: str, status: int) -> str:
     """What mmg said of its failure, on one line."""
     lines = [" ".join(line.replace("#", " ").split()) for line in printed.splitlines()]
@@ -82,15 +89,17 @@ def _complaint(printed: str, status: int) -> str:
     return "; ".join([*said, f"it was ended by signal {-status}"] if status < 0 else said)
 
 
-def _serve(given_path: str, made_path: str) -> None:
-    from mmgpy import _mmgpy  # the public wrappers cannot mark ridges and corners
+def _roles(given: dict[str, Any]) -> dict[str, str]:
+    """mmg's name for each of our parts."""
+    if given["cells"].shape[1] == 4:
+        return {"tetrahedra": "cells", "triangles": "walls", "edges": "edges"}
+    return {"triangles": "cells", "edges": "edges"}
 
-    given = dict(np.load(given_path))
+
+def _set_up(mesh: Any, given: dict[str, Any]) -> Any:
+    """Put the arrays into an empty mesh of mmg's."""
     points, metric, corners = given["points"], given["metric"], given["corners"].astype(np.int32)
-    solid, plane = given["cells"].shape[1] == 4, metric.shape[1:] == (2, 2)
-    mesh: Any = (_mmgpy.MmgMesh3D if solid else _mmgpy.MmgMesh2D if plane else _mmgpy.MmgMeshS)()
-    roles = {"tetrahedra": "cells", "triangles": "walls"} if solid else {"triangles": "cells"}
-    roles["edges"] = "edges"
+    roles, plane = _roles(given), metric.shape[1:] == (2, 2)
     mesh.set_mesh_size(vertices=len(points), **{k: len(given[name]) for k, name in roles.items()})
     mesh.set_vertices(np.ascontiguousarray(points[:, : 3 - plane]))
     for kind, name in roles.items():
@@ -105,19 +114,37 @@ def _serve(given_path: str, made_path: str) -> None:
         mesh.set_field("metric", metric[:, None])
     else:
         mesh.set_field("tensor", np.ascontiguousarray(metric[:, *np.triu_indices(3 - plane)]))
+    return mesh
+
+
+def _serve(given_path: str, made_path: str | None = None) -> None:
+    """With no `made_path` it only shows why a run failed. mmgpy drops what mmg prints in a failed
+    run on arrays, but not in one on files."""
+    from mmgpy import _mmgpy  # the public wrappers cannot mark ridges and corners
+
+    given = dict(np.load(given_path))
+    solid, plane = given["cells"].shape[1] == 4, given["metric"].shape[1:] == (2, 2)
+    kind: Any = _mmgpy.MmgMesh3D if solid else _mmgpy.MmgMesh2D if plane else _mmgpy.MmgMeshS
     options = {name[1:]: value.item() for name, value in given.items() if name[0] == "-"}
-    report = mesh.remesh(**options, angle=0, hgrad=-1, verbose=0)
-    if report["return_code"] > 1:  # 1 is a sound mesh that could not be finished
-        sys.exit("\n".join(report["warnings"]))
+    options |= {"angle": 0, "hgrad": -1, "verbose": 0}
+    mesh = _set_up(kind(), given)
+    if made_path is None:
+        mesh.save("again.mesh")
+        mesh.save_sol("again.sol")
+        program = _mmgpy.mmg3d if solid else _mmgpy.mmg2d if plane else _mmgpy.mmgs
+        with suppress(RuntimeError):
+            program.remesh("again.mesh", "again.sol", "unused.mesh", options=options)
+        return
+    mesh.remesh(**options)
     made = {
         "points": mesh.get_vertices(),
         "walls": given["walls"],
         "walls_refs": given["walls_refs"],
     }
     if plane:
-        made["points"] = np.c_[made["points"], np.full(len(made["points"]), points[0, 2])]
-    for kind, name in roles.items():
-        made[name], made[f"{name}_refs"] = getattr(mesh, f"get_{kind}_with_refs")()
+        made["points"] = np.c_[made["points"], np.full(len(made["points"]), given["points"][0, 2])]
+    for role, name in _roles(given).items():
+        made[name], made[f"{name}_refs"] = getattr(mesh, f"get_{role}_with_refs")()
     np.savez(made_path, **made)
 
 

@@ -63,10 +63,10 @@ class Parts:
 
 
 def tolerance_shares(
-    parts: Parts, tree: TriangleTree, curvatures: Array, tolerance: float
+    parts: Parts, tree: TriangleTree, curvatures: Array, crossed: Array, tolerance: float
 ) -> Array:
     """(C,) the share of the tolerance for each cell. The `tree` holds them as they are wound, and
-    `curvatures` (V,) are those that sizes follow.
+    `curvatures` (V,) are those that sizes follow. Cells that have `crossed` (C,) have no gap to keep.
 
     A tube or a ball shrinks from both sides. A thin wall does not, as its two sides sag the same
     way: it is told by a radius of curvature that is much more than its thickness.
@@ -77,6 +77,7 @@ def tolerance_shares(
     inside, outside = facing_distances(tree, behind, ahead).T[way]
     diameters = np.maximum(inside, 6 / (curvatures[cells].sum(axis=1) + 1e-300))
     bounds = np.minimum(_OF_GAP * np.minimum(inside, outside), of_tube * diameters)
+    bounds[crossed] = np.inf
     others = parts.mesh.complex.neighbors
     for _ in range(2):  # a crumpled cell or two may face their neighbours, but are no thin part
         a, b, c = np.where(others >= 0, bounds[others], bounds[:, None]).T

@@ -43,9 +43,7 @@ class _Tries:
         def survey() -> None:
             self.tree = TriangleTree(unit, mesh.complex.oriented_simplices)
             self.parts, self.crossed = Parts(mesh, unit), crossing_triangles(self.tree)
-            if (
-                self.crossed.any()
-            ):  # scaling rounds the points, so they are asked as they were given
+            if self.crossed.any():  # scaling rounds the points, so ask them as they were given
                 suspects, ignored = self.crossed, mesh.degenerate
                 self.crossed = crossings_among(
                     mesh._chart, mesh.complex, ignored=ignored, suspects=suspects
@@ -56,7 +54,7 @@ class _Tries:
         self.shares = None if request.cells else self._shares_of(request.tolerance)
 
     def _shares_of(self, tolerance: float) -> Array:
-        return tolerance_shares(self.parts, self.tree, self._curvatures[0], tolerance)
+        return tolerance_shares(self.parts, self.tree, self._curvatures[0], self.crossed, tolerance)
 
     def run(self, margin: float) -> Workspace:
         """One try, which may use this share of the tolerance."""
