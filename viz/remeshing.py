@@ -1,7 +1,9 @@
-"""A CAD export's slivers become well-shaped triangles, and its creases stay edges."""
+"""A nut gets well-shaped triangles and a round bore, and its creases stay edges."""
 
 import sys
 from pathlib import Path
+
+from PIL import Image
 
 import dlc
 from dlc.render.comparison import comparison_scene
@@ -14,4 +16,5 @@ better = dlc.remesh(rounded, max_edge=0.2).mesh
 
 folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
 scene = comparison_scene(nut, better, Style(size=(760, 400)), shading="angle")
-write_scene(folder / "remeshing.png", scene)
+write_scene(path := folder / "remeshing.png", scene)
+Image.open(path).convert("RGB").quantize().save(path, optimize=True)  # a smaller file

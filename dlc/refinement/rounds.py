@@ -8,14 +8,17 @@ from math import inf
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from dlc._arrays import Array, frozen
 from dlc._notices import notify
 from dlc.errors import DomainError
 from dlc.geometry.crossings import can_cross, crossing_cells, notify_given_crossings
 from dlc.geometry.manifold import Manifold, require_manifold
+from dlc.geometry.short_edges import closed_up, notify_closed
 from dlc.refinement.explanations import QUANTITIES, Stop, notify_caveats, why_pointless, why_stopped
 from dlc.refinement.guards import ROUND_OFF, Guards, free_deficits
-from dlc.refinement.indicators import Criterion
+from dlc.refinement.indicators import Criterion, bounding_diagonal
 from dlc.refinement.marking import Marker
 from dlc.refinement.subdivision import Subdivision
 from dlc.refinement.surface_choice import choose_surface
@@ -120,6 +123,7 @@ def refine(
     if (tolerance, max_cells, max_rounds) == (None, None, None):
         budget = min(max(_GROWTH * count, _LEAST_BUDGET), budget)
 
+    given, (mesh, rows) = mesh, _divisible(mesh, criterion)
     start = Subdivision.of(mesh, choose_surface(mesh, surface, crease_angle, flat))
     crossed = crossing_cells(mesh) if start.surface is not None and can_cross(mesh) else None
     # Few meshes come to harm, so a run has no guards until one has ended in it. But a caller's
@@ -145,9 +149,25 @@ def refine(
     elif stop == "exhausted" and tolerance is not None:
         notify(f"the tolerance is not met: {reason}")
     notify_caveats(state)
-    parents, values = frozen(state.cells.roots.copy()), frozen(marker.values)
-    finer = state.with_data()
+    parents, values, finer = rows[state.cells.roots], marker.values, state.with_data()
+    if mesh is not given and rounds:
+        notify_closed(given, bounding_diagonal(given))
+    elif mesh is not given:
+        parents, values, finer = np.arange(count), np.bincount(rows, values, count), given
+    parents, values = frozen(parents), frozen(values)
     return Refinement(finer, parents, state.prolongation, stop, reason, values, rounds, state)
+
+
+def _divisible(mesh: Manifold, criterion: Criterion) -> tuple[Manifold, Array]:
+    """The mesh to bisect, and the input's row of each of its cells.
+
+    Two edges that coincide would be cut at different places, and the triangle of no area between
+    them would become a crack. A caller's indicator is for the cells as they were given.
+    """
+    if mesh.dimension == 2 and mesh.embedded and isinstance(criterion, str):
+        mesh, rows = closed_up(mesh, bounding_diagonal(mesh))
+        return mesh, rows.astype(np.int32)
+    return mesh, np.arange(len(mesh.simplices), dtype=np.int32)
 
 
 def _more_guards(state: Subdivision, criterion: str, crossed: Array | None) -> Guards:

@@ -19,6 +19,7 @@ from tests.remesh.measures import (
     two_balls,
     volumes,
 )
+from tests.surface.scans import isosurface
 
 
 def rotated(mesh, random):
@@ -178,6 +179,19 @@ def test_an_edge_of_no_length_is_closed_up():
     assert smallest_degrees(new).min() > 40
 
 
+def test_refining_opens_no_crack_along_edges_of_no_length():
+    ball = isosurface(
+        lambda x: np.linalg.norm(x, axis=1) - 5 - 1e-11, 1.0, binary=False, reach=7, shift=0
+    )
+    assert ball.edge_lengths.min() == 0
+    with pytest.warns(dlc.Notice, match="no length are closed up"):
+        result = dlc.refine(ball)
+    fine = result.mesh
+    assert not fine.degenerate.any() and fine.complex.euler_characteristic == 2
+    assert np.array_equal(fine.points[: ball.vertex_count], ball.points)
+    assert set(result.parents) == set(np.flatnonzero(~ball.degenerate))
+
+
 @pytest.mark.parametrize(
     "name",
     [
@@ -186,6 +200,7 @@ def test_an_edge_of_no_length_is_closed_up():
         "cases/adapt/coarse_shells.obj",
         "cases/adapt/chamfered_bore.obj",
         "cases/maps/bracket.stl",
+        "cases/maps/sdf_ball_on_grid.ply",
     ],
 )
 @pytest.mark.filterwarnings("ignore::dlc.Notice")
@@ -195,4 +210,4 @@ def test_tetgen_meshes_what_both_commands_make(public_meshes, name, monkeypatch,
     mesh = dlc.load(public_meshes.parent / name)
     for new in dlc.refine(mesh).mesh, dlc.remesh(mesh).mesh:
         solid = tetgen.TetGen(np.array(new.points), np.array(new.simplices))
-        assert len(solid.tetrahedralize(switches="pQ")[1]) >= len(new.simplices) / 4
+        assert len(solid.tetrahedralize(switches="pQO0")[1]) >= len(new.simplices) / 4
