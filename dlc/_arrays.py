@@ -1,6 +1,6 @@
 """Array types and checks shared by every layer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property, wraps
 from math import prod
 from typing import Any, TypeVar
@@ -12,6 +12,7 @@ Array = NDArray[Any]
 T = TypeVar("T")
 
 _HUGE_PAGE = 2**21
+_BLOCK = 8192
 
 
 def allocate(shape: int | tuple[int, ...], dtype: DTypeLike = float, *, fill: Any = None) -> Array:
@@ -30,6 +31,11 @@ def allocate(shape: int | tuple[int, ...], dtype: DTypeLike = float, *, fill: An
     if fill is not None:
         array.fill(fill)
     return array
+
+
+def blocks(count: int) -> Iterator[slice]:
+    """Slices of range(count), so short that numpy's intermediate arrays stay in the cache."""
+    return (slice(start, start + _BLOCK) for start in range(0, count, _BLOCK))
 
 
 def frozen(array: Array) -> Array:

@@ -10,13 +10,15 @@ import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 from numba.core import event
 
 from dlc._compiler.jit import jit, keep_on_disk
 from dlc._intrinsics import upcoming as upcoming
+
+T = TypeVar("T")
 
 _LEAST_ROWS_PER_THREAD = 8192
 _PIECES_PER_THREAD, _LEAST_ROWS_PER_PIECE = 8, 32_768
@@ -67,6 +69,14 @@ def together(function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> list
     with ThreadPoolExecutor(len(calls) - 1) as pool:
         others = [pool.submit(function, *arguments) for arguments in calls[1:]]
         return [function(*calls[0]), *(other.result() for other in others)]
+
+
+def meanwhile(job: Callable[[], T]) -> Callable[[], T]:
+    """Start a job in another thread. What is returned waits for it, and gives its result."""
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(job)
+    pool.shutdown(wait=False)
+    return future.result
 
 
 def parallel(

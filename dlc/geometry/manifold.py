@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dlc._arrays import Array, Immutable, derived, frozen
+from dlc._arrays import Array, Immutable, blocks, derived, frozen
 from dlc.errors import MeshError, MetricError
 from dlc.geometry import frames, metrics, volumes
 from dlc.geometry.angles import AngleSums, angle_sums, corner_angles, surface_angle_sums
@@ -432,9 +432,12 @@ class Manifold(Immutable):
     def _cell_lengths(self) -> Array:
         if self._lengths is not None:
             return self._lengths[self.complex.cell_faces(1)]
-        first, second = local_faces(self.dimension, 1).T
-        corners = self._chart[self.simplices]
-        return norms(corners[:, second] - corners[:, first])
+        pairs = local_faces(self.dimension, 1)
+        lengths = np.empty((len(self.simplices), len(pairs)))
+        for block in blocks(len(lengths)):
+            corners = self._chart.take(self.simplices[block].T, axis=0)
+            lengths[block] = norms(corners[pairs[:, 1]] - corners[pairs[:, 0]]).T
+        return lengths
 
     @derived
     def _layouts(self) -> Array:

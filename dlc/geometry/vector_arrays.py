@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dlc._arrays import Array
+from dlc._arrays import Array, blocks
 
 
 def dots(a: Array, b: Array) -> Array:
@@ -30,3 +30,12 @@ def angles_between(a: Array, b: Array) -> Array:
 def norms(vectors: Array) -> Array:
     """Lengths along the last axis."""
     return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def twice_areas(points: Array, triangles: Array) -> Array:
+    """(C, 3) each triangle's normal, times twice its area."""
+    normals = np.empty((len(triangles), 3))
+    for block in blocks(len(normals)):
+        a, b, c = points.take(triangles[block].T, axis=0)
+        normals[block] = np.cross(b - a, c - a)
+    return normals

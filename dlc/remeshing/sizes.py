@@ -6,24 +6,23 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc._kernels import inline, kernel
+from dlc.geometry.manifold import Manifold
 from dlc.geometry.points import distance, minus, normal, point_at
-from dlc.geometry.vector_arrays import norms
 from dlc.geometry.vectors import Vector, cross3, dot3
 
 FINEST = 0.7  # the least size, in widths of the input's facets
 GRADATION = 0.35  # how fast sizes may grow, per unit of distance
 
 
-def facet_widths(points: Array, triangles: Array) -> Array:
-    """(V,) the mean width of the triangles at each vertex. Sizes far below it would chase the
-    bends between facets, which are an accident of the input and no curvature."""
-    a, b, c = points[triangles.T]
-    lengths = np.max([norms(b - a), norms(c - b), norms(a - c)], axis=0)
+def facet_widths(mesh: Manifold, diagonal: float) -> Array:
+    """(V,) the mean width of the triangles at each vertex, in diagonals. Sizes far below it would
+    chase the bends between facets, which are an accident of the input and no curvature."""
+    a, b, c = mesh._cell_lengths.T
     areas, lengths = (
-        np.bincount(triangles.ravel(), np.repeat(values, 3), len(points))
-        for values in (norms(np.cross(b - a, c - a)), lengths)
+        np.bincount(mesh.simplices.ravel(), np.repeat(values, 3), mesh.vertex_count)
+        for values in (2 * mesh.volumes, np.maximum(np.maximum(a, b), c))
     )
-    return areas / (lengths + 1e-300)
+    return areas / (lengths + 1e-300) / diagonal
 
 
 def mesh_curvatures(points: Array, triangles: Array, kept: Array) -> tuple[Array, Array, Array]:
@@ -79,15 +78,16 @@ def _grade(sizes: Array, points: Array, edges: Array, sweeps: int) -> None:
 @kernel
 def _curvatures(points: Array, triangles: Array, kept: Array) -> tuple[Array, Array, Array]:
     """Edges are found in a hash table. Each is a row: its ends, a vertex that faces it or -1 if it
-    is a feature, and the next edge with the same hash."""
+    is a feature, and the next edge with the same hash. Hashes stay near their vertex's, for the
+    cache's sake."""
     count, total = len(points), 0
-    firsts, edges = np.full(2 * count, -1), np.empty((triangles.size, 4), np.int64)
+    firsts, edges = np.full(2 * count + 256, -1), np.empty((triangles.size, 4), np.int64)
     own, beside = np.zeros((count, 2)), np.zeros((count, 3), np.int64)  # bends and areas; curves
     for cell in range(len(triangles)):
         for k in range(3):
             tip, a, b = triangles[cell, k], triangles[cell, k - 2], triangles[cell, k - 1]
             a, b = min(a, b), max(a, b)
-            p, q, slot = point_at(points, a), point_at(points, b), a + (b * b >> 3) % count
+            p, q, slot = point_at(points, a), point_at(points, b), 2 * a + (b * 40503 >> 8 & 255)
             up, edge = normal(p, q, point_at(points, tip)), firsts[slot]
             own[tip, 1] += sqrt(dot3(up, up)) / 6
             while edge >= 0 and (edges[edge, 0] != a or edges[edge, 1] != b):

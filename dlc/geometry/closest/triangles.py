@@ -42,11 +42,10 @@ class TriangleTree(Immutable):
     def __init__(self, points: Array, triangles: Array) -> None:
         if triangles.shape[1] != 3:
             raise MeshError("closest points need a mesh of triangles")
-        corners = padded(points)[triangles]
-        leaves = 1 << ((len(corners) - 1) // _LEAF).bit_length()
-        order = np.arange(len(corners))
-        sort_by_medians(corners[:, 0] + corners[:, 1] + corners[:, 2], leaves, order)
-        corners = corners[order]
+        points, order = padded(points), np.arange(len(triangles))
+        leaves = 1 << ((len(order) - 1) // _LEAF).bit_length()
+        sort_by_medians(sum(points.take(end, axis=0) for end in triangles.T), leaves, order)
+        corners = points.take(triangles.take(order, axis=0), axis=0)
         starts = 3 * (np.arange(leaves) * len(corners) // leaves)
         boxes = np.zeros((2 * leaves, 2, corners.shape[2]))
         for side, bound in enumerate((np.minimum, np.maximum)):

@@ -66,7 +66,7 @@ def wall_sizes(request: Request, walls: Walls, tree: TriangleTree) -> Array:
     features = walls.features
     skin, tolerance = features.mesh, USUAL if np.isinf(request.tolerance) else request.tolerance
     triangles, kept = skin.simplices.astype(np.int64), features.edges[features.sides]
-    least = _FINEST * facet_widths(request.unit, triangles)
+    least = _FINEST * facet_widths(skin, 1.0)
     curvatures = mesh_curvatures(request.unit, triangles, kept)[0]
     sizes = chord_sizes(curvatures, SAG * tolerance, least, _LARGEST)
     across = _ACROSS * _thicknesses(skin, tree, request.mesh, walls.facets)

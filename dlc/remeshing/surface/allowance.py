@@ -1,12 +1,14 @@
 """How much of the tolerance each place may use: less where a part is thin or small."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.closest.triangles import TriangleTree
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.thickness import facing_distances
-from dlc.geometry.vector_arrays import dots, norms
+from dlc.geometry.vector_arrays import dots, norms, twice_areas
 from dlc.topology.adjacency import BOUNDARY
 
 _MOST_LOSS = 0.05  # of a part's volume,
@@ -35,8 +37,8 @@ class Parts:
         self.labels, cells = mesh.complex.component_labels, mesh.complex.oriented_simplices
         self.mesh, self._flat = mesh, not np.ptp(unit[mesh.complex.used, 2])
         self._anchors = np.empty((mesh.complex.components, 3))
-        self._anchors[self.labels] = unit[cells[:, 0]]
-        self.volumes, areas = self._measures(unit[cells], self.labels)
+        self._anchors[self.labels] = unit.take(cells[:, 0], axis=0)
+        self.volumes, areas = self._measures(unit, cells, self.labels)
         self.outward = bool(self.volumes.sum() >= 0)
         if self._flat:
             rim = mesh.complex.neighbors[:, ::-1] == BOUNDARY
@@ -49,24 +51,28 @@ class Parts:
         self.volumes[~solid] = 0
         self.depths = np.where(solid, np.abs(self.volumes) / (areas + 1e-300), np.inf)
 
-    def losses(self, corners: Array, homes: Array) -> Array:
-        """(P,) the share by which each volume differs for triangles with these `corners` (K, 3, 3),
-        which lie on the input's cells `homes`."""
-        changes = self._measures(corners, self.labels[homes])[0] - self.volumes
+    def losses(self, points: Array, triangles: Array, homes: Array) -> Array:
+        """(P,) the share by which each volume differs for other `triangles`, which lie on the
+        input's cells `homes`."""
+        changes = self._measures(points, triangles, self.labels[homes])[0] - self.volumes
         return np.abs(changes / np.where(self.volumes != 0, self.volumes, np.inf))
 
-    def _measures(self, corners: Array, labels: Array) -> tuple[Array, Array]:
-        normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    def _measures(self, points: Array, triangles: Array, labels: Array) -> tuple[Array, Array]:
+        normals, firsts = twice_areas(points, triangles), points.take(triangles[:, 0], axis=0)
         areas = np.bincount(labels, norms(normals) / 2)
-        cones = dots(normals, corners[:, 0] - self._anchors[labels]) / 6
+        cones = dots(normals, firsts - self._anchors.take(labels, axis=0)) / 6
         return areas if self._flat else np.bincount(labels, cones), areas.copy()
 
 
 def tolerance_shares(
-    parts: Parts, tree: TriangleTree, curvatures: Array, crossed: Array, tolerance: float
+    parts: Parts,
+    tree: TriangleTree,
+    curvatures: Array,
+    crossed: Callable[[], Array],
+    tolerance: float,
 ) -> Array:
     """(C,) the share of the tolerance for each cell. The `tree` holds them as they are wound, and
-    `curvatures` (V,) are those that sizes follow. Cells that have `crossed` (C,) have no gap to keep.
+    `curvatures` (V,) are those that sizes follow. `crossed()` cells have no gap to keep.
 
     A tube or a ball shrinks from both sides. A thin wall does not, as its two sides sag the same
     way: it is told by a radius of curvature that is much more than its thickness.
@@ -75,9 +81,11 @@ def tolerance_shares(
     way = slice(None, None, 1 if parts.outward else -1)
     behind, ahead = [float(tolerance / of_tube), float(tolerance / _OF_GAP)][way]
     inside, outside = facing_distances(tree, behind, ahead).T[way]
+    if np.isinf(inside).all() and np.isinf(outside).all():
+        return np.ones(len(cells))
     diameters = np.maximum(inside, 6 / (curvatures[cells].sum(axis=1) + 1e-300))
     bounds = np.minimum(_OF_GAP * np.minimum(inside, outside), of_tube * diameters)
-    bounds[crossed] = np.inf
+    bounds[crossed()] = np.inf
     others = parts.mesh.complex.neighbors
     for _ in range(2):  # a crumpled cell or two may face their neighbours, but are no thin part
         a, b, c = np.where(others >= 0, bounds[others], bounds[:, None]).T

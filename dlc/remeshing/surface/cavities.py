@@ -46,16 +46,22 @@ def _label_spoke(s: State, vertex: int, curve: int) -> None:
 
 
 @routine
-def plan_merge(s: State, gone: int, kept: int) -> bool:
+def plan_merge(s: State, gone: int, kept: int, whole: bool) -> bool:
     """Plan to collapse an edge, or to move a vertex if the two are one. False if topology or
-    features forbid it; the caller sees to it that a vertex on a curve goes along the curve."""
+    features forbid it; the caller sees to it that a vertex on a curve goes along the curve.
+
+    Unless the plan is `whole` it holds only the triangles round `gone`. That serves if `kept` stays
+    where it is, and `gone` is on no curve and has over three triangles.
+    """
     header = s.header[0]
     header.apex, header.olds, header.news = kept, 0, 0
     header.clock += 1
     corner = s.vertices[kept].corner
     while corner != NONE:
-        _add_old(s, corner // 3)
-        if gone == kept or corner_at(s.corners, corner // 3, gone) == NONE:
+        if gone != kept and corner_at(s.corners, corner // 3, gone) != NONE:
+            _add_old(s, corner // 3)
+        elif whole:
+            _add_old(s, corner // 3)
             _add_new(s, corner)
         for other in others(corner):
             s.vertices[s.corners[other].vertex].mark = header.clock
@@ -66,7 +72,8 @@ def plan_merge(s: State, gone: int, kept: int) -> bool:
             _add_old(s, corner // 3)
             _add_new(s, corner)
         corner = s.corners[corner].next
-    return header.olds <= CAVITY and (gone == kept or _join_spokes(s, gone, kept))
+    fits = header.olds <= CAVITY and (whole or header.news > 1)
+    return fits and (gone == kept or _join_spokes(s, gone, kept))
 
 
 @routine

@@ -28,8 +28,8 @@ _MOST_STARTS, _MOST_FILLS, _MOST_ROUNDS, _PATIENCE = 4, 12, 200, 8
 def first_tolerance(request: Request, curvatures: Array, areas: Array, edges: Array) -> float:
     """About the tolerance whose sizes make the surplus of cells, from `mesh_curvatures`."""
     assert request.cells is not None
-    points, triangles = request.unit, request.mesh.simplices
-    least, tolerance = FINEST * facet_widths(points, triangles), 1e-3
+    points, tolerance = request.unit, 1e-3
+    least = FINEST * facet_widths(request.mesh, request.diagonal)
     for _ in range(4):
         sizes = graded(chord_sizes(curvatures, SAG * tolerance, least, 1), points, edges, sweeps=4)
         tolerance *= (areas / sizes**2).sum() / _EQUILATERAL / (_SURPLUS * request.cells)

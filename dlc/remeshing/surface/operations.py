@@ -84,7 +84,7 @@ def collapse(s: State, corner: int, enough: float, reach: float) -> bool:
         apex, other = s.vertices[kept], s.vertices[gone]
         if other.curve != curve or (choice == 0 and apex.curve != curve) or gone >= header.young:
             continue
-        if not plan_merge(s, gone, kept):
+        if not plan_merge(s, gone, kept, True):
             return False
         header.x, header.y, header.z, header.along = apex.x, apex.y, apex.z, apex.along
         header.face = NONE
@@ -94,6 +94,22 @@ def collapse(s: State, corner: int, enough: float, reach: float) -> bool:
         if _within_reach(s, reach):
             _, after, gain = rate(s)
             if (after >= enough or gain > _GAIN) and commit(s):
+                return True
+    return False
+
+
+@routine
+def absorb(s: State, corner: int, enough: float) -> bool:
+    """Collapse the edge opposite a corner to an end, at a third of the cost of `collapse`. That is
+    as good where the mesh is far too fine, since none of the new triangles will last."""
+    header, (kept, gone) = s.header[0], edge_ends(s, corner)
+    for _ in range(2 * (header.cells > header.fewest)):
+        kept, gone = gone, kept
+        apex = s.vertices[kept]
+        if s.vertices[gone].curve == NONE and plan_merge(s, gone, kept, False):
+            header.x, header.y, header.z, header.along = apex.x, apex.y, apex.z, apex.along
+            header.face = NONE
+            if rate(s)[1] >= enough and _within_reach(s, inf) and commit(s):
                 return True
     return False
 
@@ -142,7 +158,7 @@ def flip(s: State, corner: int) -> bool:
 def relax(s: State, vertex: int) -> bool:
     """Move a vertex towards the centre of its neighbours, which are weighted by their sizes."""
     apex = s.vertices[vertex]
-    if apex.curve == FIXED or not plan_merge(s, vertex, vertex):
+    if apex.curve == FIXED or not plan_merge(s, vertex, vertex, True):
         return False
     here, pull, total, span = xyz(apex), (0.0, 0.0, 0.0), 0.0, 0.0
     for i in range(s.header[0].news):
@@ -173,7 +189,7 @@ def nudge(s: State, corner: int) -> bool:
     """Search round a corner's vertex, in its triangle's plane, for a place that is a gain."""
     vertex = s.corners[corner].vertex
     apex, (a, b) = s.vertices[vertex], edge_ends(s, corner)
-    if apex.curve == FIXED or not plan_merge(s, vertex, vertex):
+    if apex.curve == FIXED or not plan_merge(s, vertex, vertex, True):
         return False
     here, left, right = xyz(apex), xyz(s.vertices[a]), xyz(s.vertices[b])
     along, up = minus(right, left), xyz(s.faces[s.corners[corner].home])

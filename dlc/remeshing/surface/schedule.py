@@ -1,9 +1,12 @@
 """Remeshing a surface: a try, the checks of its result, and what another try does differently."""
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
 from dlc._arrays import Array
-from dlc._kernels import together
+from dlc._kernels import meanwhile, together
 from dlc._notices import notify
 from dlc.errors import SolveError
 from dlc.geometry.closest.kernels import SLACK
@@ -28,7 +31,7 @@ class _Tries:
     """What is known of the input, and what earlier tries have taught.
 
     Attributes:
-        crossed: (C,) the input's cells that cross.
+        crossed: gives (C,) the input's cells that cross, which are sought while the work goes on.
         held: (C,) the cells that keep their edges, since the result strayed there.
         guarded: whether each operation is checked for crossings.
         shares: (C,) of the tolerance; None if they follow a tolerance that is yet to be found.
@@ -42,16 +45,22 @@ class _Tries:
 
         def survey() -> None:
             self.tree = TriangleTree(unit, mesh.complex.oriented_simplices)
-            self.parts, self.crossed = Parts(mesh, unit), crossing_triangles(self.tree)
-            if self.crossed.any():  # scaling rounds the points, so ask them as they were given
-                suspects, ignored = self.crossed, mesh.degenerate
-                self.crossed = crossings_among(
-                    mesh._chart, mesh.complex, ignored=ignored, suspects=suspects
-                )
+            self.parts = Parts(mesh, unit)
 
         together(lambda job: job(), [(lambda: features.edges,), (survey,)])
+        self.crossed: Callable[[], Array] = cache(self._find_crossed)
         self._curvatures = mesh_curvatures(unit, mesh.simplices, features.edges[features.sides])
         self.shares = None if request.cells else self._shares_of(request.tolerance)
+        self.crossed = meanwhile(self.crossed)
+
+    def _find_crossed(self) -> Array:
+        mesh, suspects = self.request.mesh, crossing_triangles(self.tree)
+        if not suspects.any():
+            return suspects
+        # Scaling rounds the points, so they are asked as they were given.
+        return crossings_among(
+            mesh._chart, mesh.complex, ignored=mesh.degenerate, suspects=suspects
+        )
 
     def _shares_of(self, tolerance: float) -> Array:
         return tolerance_shares(self.parts, self.tree, self._curvatures[0], self.crossed, tolerance)
@@ -97,11 +106,11 @@ def remesh_surface(request: Request) -> Remeshed:
     """
     tries, tolerance = _Tries(request), request.tolerance
     margins, tightenings = list(_MARGINS), 0
-    work, crossed = tries.run(margins[0]), tries.crossed
+    work, crossed = tries.run(margins[0]), tries.crossed()
     while True:
         _, points, triangles, corners = work.living()
         new, homes = TriangleTree(points, triangles), corners["home"][:, 0] % len(crossed)
-        losses = tries.parts.losses(points[triangles], homes)
+        losses = tries.parts.losses(points, triangles, homes)
         crossing = new_crossings(request, crossed, new)
         shrunk = losses.max() > allowed_loss(tolerance) and tightenings < _MOST_TIGHTENINGS
         if (shrunk and tries.shares is not None) or (len(crossing) and not tries.guarded):

@@ -7,6 +7,7 @@ from dlc._kernels import kernel, routine
 from dlc.remeshing.surface.by_reference import reference_to
 from dlc.remeshing.surface.operations import (
     BAD,
+    absorb,
     collapse,
     edge_ends,
     edge_length,
@@ -27,6 +28,7 @@ from dlc.remeshing.surface.records import (
 
 SPLIT, COLLAPSE, FLIP, RELAX, MEND = range(5)
 LONG, _SHORT = 1.4, 0.75  # the range of edge lengths, in sizes, that is left alone
+_TINY, _PASSING = 0.2, sin(radians(15))  # an edge that is absorbed, and the quality that must stay
 _SHAPELY = sin(radians(40))  # no edge of such a triangle is split for the sake of curvature
 _POOR = sin(radians(30))  # a triangle under this is mended
 _MOST_DETOURS = 3  # splits off Rivara's path make bad triangles, and so could go on for ever
@@ -144,12 +146,10 @@ def _improve(s: State, sweep: int, triangle: int, enough: float) -> bool:
             if sweep == FLIP and flip(s, corner):
                 return True
             untouched = max(first.merged, second.merged) != header.sweeps
-            if (
-                sweep == COLLAPSE
-                and length < _SHORT * size
-                and untouched
-                and collapse(s, corner, enough, LONG)
-            ):
+            tiny = length < _TINY * size and first.curve == second.curve == NONE
+            if sweep != COLLAPSE or length >= _SHORT * size or not (untouched or tiny):
+                continue
+            if absorb(s, corner, _PASSING) if tiny else collapse(s, corner, enough, LONG):
                 first.merged = second.merged = header.sweeps
                 return True
     return False

@@ -1,13 +1,15 @@
 """Setting up the remesher's records from a mesh, and running sweeps over them."""
 
+from functools import reduce
+
 import numpy as np
 
-from dlc._arrays import Array
+from dlc._arrays import Array, blocks
 from dlc._kernels import kernel, parallel
 from dlc.errors import DomainError
 from dlc.geometry.closest.triangles import TriangleTree, weights_in
 from dlc.geometry.manifold import Manifold
-from dlc.geometry.vector_arrays import dots, norms
+from dlc.geometry.vector_arrays import dots, norms, twice_areas
 from dlc.remeshing.request import MOST_CELLS, Request
 from dlc.remeshing.sizes import FINEST, chord_sizes, facet_widths, graded, mesh_curvatures
 from dlc.remeshing.surface import records
@@ -50,7 +52,7 @@ class Workspace:
         self._last: dict[tuple[int, float, int], int] = {}  # when each kind of sweep last ran
         self._turned = np.flatnonzero(mesh.complex.orientation < 0)
         cells = mesh.complex.oriented_simplices
-        self._least = FINEST * facet_widths(points, cells)[cells].mean(axis=1)
+        self._least = FINEST * facet_widths(mesh, request.diagonal).take(cells.T).mean(axis=0)
         self._spans = np.zeros(len(points))  # the longest locked edge at each vertex
         ends = mesh.edges[request.kept_facets]
         np.maximum.at(self._spans, ends, norms(np.diff(points[ends], axis=1)))
@@ -67,10 +69,13 @@ class Workspace:
             next=_link(cells.ravel().astype(np.int64), firsts),
         )
         vertices["corner"] = firsts
-        sines = np.sin(mesh.angles)
+        lengths = mesh._cell_lengths  # in the order of the corners that face them, reversed
+        products = lengths[:, 0] * lengths[:, 1] * lengths[:, 2]
+        ratios = np.divide(2 * mesh.volumes, products, out=0 * products, where=products > 0)
+        sines = lengths[:, ::-1] * ratios[:, None]
         if len(curves.edges):
             sines *= np.where(between_curves(curves.sides), vertices["ease"][mesh.simplices], 1)
-        triangles = _records(records.TRIANGLE, quality=np.abs(sines).min(axis=1), sample=NONE)
+        triangles = _records(records.TRIANGLE, quality=reduce(np.minimum, sines.T), sample=NONE)
         owners = np.where(mesh.complex.used, vertices["corner"] // 3, len(cells))
         heads = np.full(len(cells) + 1, NONE)
         least = np.ones(len(points))
@@ -204,21 +209,21 @@ class Workspace:
         self._reserve(0)
         count = BLOCKS if self.cells > _DIVIDED[1] else 2
         alive = self._living(at_vertices=False) if sweep == RELAX else items
-        blocks = find_seam(self.state, alive, BLOCKS // count, items, sweep == RELAX)
+        owners = find_seam(self.state, alive, BLOCKS // count, items, sweep == RELAX)
         headers = np.tile(self.state.header, count)
 
         def run(start: int, stop: int) -> int:
             changes = 0
             for block in range(start, stop):
                 own = self.state._replace(header=self.state.header.copy(), **self._scratch[block])
-                changes += run_sweep(own, sweep, items[blocks == block], enough, True)
+                changes += run_sweep(own, sweep, items[owners == block], enough, True)
                 headers[block] = own.header[0]
             return changes
 
         changes = sum(parallel(run, count, grain=1))
         self.header["clock"] = headers["clock"].max()
         self.header["cells"] += (headers["cells"] - self.cells).sum()
-        return changes, items[blocks < 0]
+        return changes, items[owners < 0]
 
     def _living(self, *, at_vertices: bool) -> Array:
         """The rows of the living vertices or triangles. A record that dies is never used again."""
@@ -261,8 +266,7 @@ class Workspace:
     def _faces(self, mesh: Manifold, points: Array, labels: Array) -> tuple[Array, Array]:
         """The input's faces and sides. A one-sided surface has each face twice, once each way."""
         cells, across = mesh.complex.oriented_simplices, self._wound(mesh.complex.neighbors)
-        a, b, c = points[cells.T]
-        normals = np.cross(b - a, c - a)
+        normals = twice_areas(points, cells)
         normals /= np.where(mesh.degenerate, np.inf, norms(normals) + 1e-300)[:, None]
         if not mesh.complex.orientable:
             signs = mesh.complex.orientation
@@ -303,9 +307,12 @@ def _vertices(mesh: Manifold, curves: Curves, points: Array) -> Array:
 def _records(kind: np.dtype, points: Array | None = None, **fields: Array | int) -> Array:
     if points is not None:
         fields |= dict(zip("xyz", points.T, strict=True))
-    records = np.zeros(np.broadcast(*fields.values()).shape, kind)
-    for name, values in fields.items():
-        records[name] = values
+    columns = dict(zip(fields, np.broadcast_arrays(*fields.values()), strict=True))
+    count = np.broadcast(*fields.values()).size
+    records = np.zeros(2 * count, kind)[:count]  # room to grow, which costs nothing until used
+    for block in blocks(count):
+        for name, values in columns.items():
+            records[name][block] = values[block]
     return records
 
 
@@ -321,6 +328,8 @@ def _link(owners: Array, heads: Array) -> Array:
 def _at_least(records: Array, count: int, spare: float = 0.25) -> Array:
     if len(records) >= count:
         return records
+    if records.base is not None and len(records.base) >= count:
+        return records.base
     grown = np.zeros(int(count * (1 + spare)), records.dtype)
     grown[: len(records)] = records
     return grown
