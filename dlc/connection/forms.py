@@ -130,9 +130,9 @@ def _triangle_loops(complex: SimplicialComplex) -> tuple[Loops, Array]:
     triangles = oriented_triangles(complex)
     count = len(triangles)
     steps = edge_steps(complex, triangles, np.roll(triangles, -1, axis=1)).astype(np.int32)
-    columns, ends = np.tile(np.array([(0, 0), (1, 0), (2, 1)], np.uint8), (count, 1)).T
+    ends = np.tile(np.array([0, 0, 1], np.uint8), count)
     rows = np.arange(count, dtype=np.int32)
-    loops = Loops(*map(frozen, (rows.repeat(3), columns, ends, steps, np.ones(count, np.int8))))
+    loops = Loops(*map(frozen, (steps.ravel(), ends, rows.repeat(3), np.ones(count, np.int8))))
     return loops, frozen(3 * rows)
 
 

@@ -6,20 +6,19 @@ import numpy as np
 
 from dlc._arrays import Array, allocate, frozen
 from dlc._intrinsics import prefetch
-from dlc._kernels import inline, kernel, parallel, upcoming
+from dlc._kernels import fused, inline, kernel, parallel, upcoming
 from dlc.geometry.manifold import Manifold
-from dlc.geometry.vectors import Vector, dot3
+from dlc.geometry.vectors import Vector
 from dlc.topology.fans import CLOSED_END, HAS_SEVERAL_FANS
 
 
 class Loops(NamedTuple):
     """The boundaries of 2-cells, primal or dual, as runs of sides that each cross one edge."""
 
-    rows: Array  # (W,) with `columns`, where each side stands in `steps`
-    columns: Array  # (W,)
+    steps: Array  # (W,) 2 * edge, + 1 if against it
     ends: Array  # (W,) non-zero at the last side of a loop
-    steps: Array  # 2 * edge, + 1 if against it
-    signs: Array  # for each row of `steps`, -1 if the loops that start there are stored backwards
+    owners: Array  # (W,) rows of `signs`
+    signs: Array  # -1 if the loops that start at such a side are stored backwards
 
 
 def ordered_product(matrices: Array) -> Array:
@@ -78,8 +77,16 @@ def hinge_holonomies(mesh: Manifold, matrices: Array, gauge: Array | None) -> Ar
 
 def _fan_loops(mesh: Manifold) -> Loops:
     fans = mesh.complex._fans
-    steps, signs = mesh.dual._edges.steps, mesh.complex.orientation
-    return Loops(fans.cells, fans.behind, fans.ends, steps, signs)
+    steps = allocate(len(fans.cells), np.int32)
+    parallel(_exits, len(steps), fans.cells, fans.behind, mesh.dual._edges.steps, steps)
+    return Loops(frozen(steps), fans.ends, fans.cells, mesh.complex.orientation)
+
+
+@kernel
+def _exits(start: int, stop: int, cells: Array, corners: Array, steps: Array, out: Array) -> None:
+    for wedge in range(np.uint32(start), np.uint32(stop)):
+        prefetch(steps, cells[upcoming(wedge, cells, 64)])
+        out[wedge] = steps[np.uint32(cells[wedge]), corners[wedge]]
 
 
 def _join_further_loops(
@@ -122,17 +129,15 @@ def _hinge_frames(mesh: Manifold, gauge: Array | None, hinges: Array, cells: Arr
 @inline
 def _step(loops: Loops, a: Array, side: int) -> tuple[int, int]:
     """The edge that a side of a loop crosses, and 1 if it runs against that edge."""
-    at, soon = np.uint32(side), upcoming(side, loops.rows, 48)
-    prefetch(loops.steps, loops.rows[upcoming(side, loops.rows, 112)])
-    prefetch(a, loops.steps[np.uint32(loops.rows[soon]), loops.columns[soon]] >> 1)
-    step = loops.steps[np.uint32(loops.rows[at]), loops.columns[at]]
+    prefetch(a, loops.steps[upcoming(side, loops.steps, 48)] >> 1)
+    step = loops.steps[np.uint64(side)]
     return np.uint32(step >> 1), step & 1  # type: ignore[return-value]
 
 
 @inline
 def _orient(loops: Loops, begin: int, out: Array, loop: int) -> None:
     """Invert a product whose stored loop turns the negative way in its first cell's frame."""
-    if begin >= 0 and loops.signs[loops.rows[begin]] < 0:
+    if begin >= 0 and loops.signs[loops.owners[begin]] < 0:
         for i in range(out.shape[1]):
             for j in range(i):
                 out[loop, i, j], out[loop, j, i] = out[loop, j, i], out[loop, i, j]
@@ -151,17 +156,22 @@ def _planar_products(
             a01, a10 = a[edge, back, back ^ 1], a[edge, back ^ 1, back]
             h00, h10 = a00 * h00 + a01 * h10, a10 * h00 + a11 * h10
             h01, h11 = a00 * h01 + a01 * h11, a10 * h01 + a11 * h11
-            side = -1 if loops.ends[side] else side + 1
+            side = -1 if loops.ends[np.uint64(side)] else side + 1
         out[loop, 0, 0], out[loop, 0, 1], out[loop, 1, 0], out[loop, 1, 1] = h00, h01, h10, h11
         _orient(loops, begins[loop], out, loop)
 
 
-@inline
-def _entries(a: Array, edge: int, back: int, i: int) -> Vector:
-    """Row i of a 3×3 matrix, or of its transpose if `back`."""
-    if back:
-        return a[edge, 0, i], a[edge, 1, i], a[edge, 2, i]
-    return a[edge, i, 0], a[edge, i, 1], a[edge, i, 2]
+@fused
+def _applied(a: Array, edge: int, back: int, v: Vector) -> Vector:
+    """A 3×3 matrix, or its transpose if `back`, times a vector."""
+    m = a[edge]
+    xy, xz, yz = (m[1, 0], m[2, 0], m[2, 1]) if back else (m[0, 1], m[0, 2], m[1, 2])
+    yx, zx, zy = (m[0, 1], m[0, 2], m[1, 2]) if back else (m[1, 0], m[2, 0], m[2, 1])
+    return (
+        m[0, 0] * v[0] + xy * v[1] + xz * v[2],
+        yx * v[0] + m[1, 1] * v[1] + yz * v[2],
+        zx * v[0] + zy * v[1] + m[2, 2] * v[2],
+    )
 
 
 @kernel
@@ -173,12 +183,9 @@ def _spatial_products(
         side = begins[loop]
         while side >= 0:
             edge, back = _step(loops, a, side)
-            p, q = _entries(a, edge, back, 0), _entries(a, edge, back, 1)
-            r = _entries(a, edge, back, 2)
-            x = dot3(p, x), dot3(q, x), dot3(r, x)
-            y = dot3(p, y), dot3(q, y), dot3(r, y)
-            z = dot3(p, z), dot3(q, z), dot3(r, z)
-            side = -1 if loops.ends[side] else side + 1
+            x, y = _applied(a, edge, back, x), _applied(a, edge, back, y)
+            z = _applied(a, edge, back, z)
+            side = -1 if loops.ends[np.uint64(side)] else side + 1
         for i in range(3):
             out[loop, i, 0], out[loop, i, 1], out[loop, i, 2] = x[i], y[i], z[i]
         _orient(loops, begins[loop], out, loop)
@@ -202,5 +209,5 @@ def _products(start: int, stop: int, begins: Array, loops: Loops, a: Array, out:
                         column[i] += (a[edge, k, i] if back else a[edge, i, k]) * out[loop, k, j]
                 for i in range(n):
                     out[loop, i, j] = column[i]
-            side = -1 if loops.ends[side] else side + 1
+            side = -1 if loops.ends[np.uint64(side)] else side + 1
         _orient(loops, begins[loop], out, loop)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dlc._arrays import Array, allocate, frozen
-from dlc._kernels import inline, kernel, parallel
+from dlc._kernels import fused, inline, kernel, parallel
 from dlc.connection.stars import Stars, inward_matrix
 from dlc.geometry.manifold import Manifold
-from dlc.geometry.small_matrices import Axes, axes, fused, rounding, scratch, solve_definite
+from dlc.geometry.small_matrices import Axes, axes, rounding, scratch, solve_definite
 from dlc.topology.faces import counting_sort
 
 _RIDGE = 1e-6  # decides the quadratic terms that a thin neighbourhood leaves open

@@ -16,7 +16,7 @@ from dlc._intrinsics import prefetch
 from dlc._kernels import inline, kernel, parallel, upcoming
 from dlc.geometry.frames import face_frame
 from dlc.geometry.manifold import Manifold
-from dlc.geometry.triangles import corner_rotation, measure_corner, prefetch_corners
+from dlc.geometry.triangles import corner_between, corner_rotation, measure_corner
 from dlc.geometry.vectors import Vector, cross3, difference, dot3, unit3
 from dlc.topology.adjacency import Adjacency
 from dlc.topology.dual import DualEdges
@@ -29,7 +29,8 @@ def unfold(mesh: Manifold) -> Array:
     shared = (mesh.simplices, edges, mesh.complex._adjacency, mesh.complex.orientation, matrices)
     if n == 2:
         sides = allocate((len(mesh.simplices), 4))
-        parallel(_side_directions, len(sides), *mesh._triangles, mesh.simplices, sides)
+        given = *mesh._triangles, mesh.simplices, sides
+        parallel(lambda *span: _side_directions(*span, *given, np.empty((9, 136))), len(sides))
         parallel(_unfold_triangles, len(matrices), sides, *shared[1:])
     else:
         method = _unfold_tetrahedra if n == 3 else _unfold_simplices
@@ -48,15 +49,47 @@ def _crossing(edge: int, edges: DualEdges, adjacency: Adjacency, signs: Array) -
 
 @kernel
 def _side_directions(
-    start: int, stop: int, points: Array | None, lengths: Array | None, simplices: Array, out: Array
+    start: int,
+    stop: int,
+    points: Array | None,
+    lengths: Array | None,
+    simplices: Array,
+    out: Array,
+    scratch: Array,
 ) -> None:
-    """In each triangle's frame, the unit vectors from corner 1 to 2 and from 2 to 0."""
-    for cell in range(start, stop):
-        prefetch_corners(points, simplices, cell)
-        for side in range(2):
-            # One leaves the first axis at corner 1's angle; the other meets it at corner 0's.
-            cos, sin = corner_rotation(measure_corner(points, lengths, simplices, cell, side, 2))
-            out[cell, 2 * side], out[cell, 2 * side + 1] = -cos, (1 - 2 * side) * sin
+    """In each triangle's frame, the unit vectors from corner 1 to 2 and from 2 to 0.
+
+    One leaves the first axis at corner 1's angle, and the other meets it at corner 0's. Cells go
+    through `scratch` (9, K) in blocks, so that the roots are taken in vector instructions.
+    """
+    for block in range(start, stop, scratch.shape[1]):
+        count = min(scratch.shape[1], stop - block)
+        if points is not None:
+            _base_angles(points, simplices[block : block + count], scratch)
+        if lengths is not None:
+            for k in range(count):
+                for side in range(2):
+                    corner = measure_corner(None, lengths, simplices, block + k, side, 2)
+                    scratch[2 * side, k], scratch[2 * side + 1, k] = corner_rotation(corner)
+        rows = out[block : block + count]
+        for k in range(count):
+            rows[k, 0], rows[k, 1] = -scratch[0, k], scratch[1, k]
+            rows[k, 2], rows[k, 3] = -scratch[2, k], -scratch[3, k]
+
+
+@inline
+def _base_angles(points: Array, simplices: Array, out: Array) -> None:
+    """Rows for the cosine and sine at each triangle's corner 1, and at its corner 0."""
+    for k in range(len(simplices)):
+        p, q, r = np.uint32(simplices[k, 0]), np.uint32(simplices[k, 1]), np.uint32(simplices[k, 2])
+        out[0, k], out[1, k], out[2, k] = difference(points, q, p)
+        out[3, k], out[4, k], out[5, k] = difference(points, r, p)
+        out[6, k], out[7, k], out[8, k] = difference(points, q, r)
+    for k in range(len(simplices)):
+        base = out[0, k], out[1, k], out[2, k]
+        left, right = (out[3, k], out[4, k], out[5, k]), (out[6, k], out[7, k], out[8, k])
+        out[0, k], out[1, k] = corner_rotation(corner_between(base, right))
+        out[2, k], out[3, k] = corner_rotation(corner_between(base, left))
 
 
 @inline

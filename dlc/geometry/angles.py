@@ -1,16 +1,16 @@
 """The angles round each hinge, summed into deficit and turning."""
 
-from math import atan2, pi, sqrt
-from typing import Any, NamedTuple
+from math import pi
+from typing import NamedTuple
 
 import numpy as np
 
 from dlc._arrays import Array, allocate, frozen
 from dlc._intrinsics import prefetch
-from dlc._kernels import inline, kernel, parallel, upcoming
-from dlc.geometry.triangles import corner_angle, measure_corner, mixed_voronoi_area
-from dlc.geometry.vectors import Vector, cross3, dot3, mix3, row3
-from dlc.topology.fans import CLOSED_END, Fans, most_wedges, off_hinge_corners
+from dlc._kernels import inline, kernel, parallel
+from dlc.geometry.triangles import corner_angle, corner_between, measure_corner, mixed_voronoi_area
+from dlc.geometry.vectors import Vector, mix3, row3
+from dlc.topology.fans import CLOSED_END, HAS_SEVERAL_FANS, Fans, most_wedges, off_hinge_corners
 
 _BLOCK = 32
 
@@ -103,7 +103,7 @@ def _sum_corners(
         if lengths is not None:
             count = _corners_from_lengths(block, until, lengths, simplices, fans, corners)
         _angles_and_areas(count, corners)
-        _add_up(block, until, corners, fans, sums, areas)
+        _add_up(block, until, corners, points, fans, sums, areas)
 
 
 @inline
@@ -111,37 +111,44 @@ def _list_sides(
     start: int, stop: int, points: Array, simplices: Array, fans: Fans, out: Array
 ) -> int:
     """Columns for the vectors along the sides of some vertices' fans; their number."""
-    k = np.uint32(0)
+    k = 0
     for vertex in range(np.uint32(start), np.uint32(stop)):
-        origin, begin = row3(points, vertex, 0), np.uint32(fans.offsets[vertex])
-        for wedge in range(begin, np.uint32(fans.offsets[np.uint32(vertex + 1)])):
-            prefetch(points, fans.link[upcoming(wedge, fans.link, 48)])
-            k = _add_side(points, fans.link[wedge], origin, out, k)
-            if fans.ends[wedge]:
-                last = fans.link[begin]
-                if fans.ends[wedge] != CLOSED_END:
-                    last = simplices[fans.cells[wedge], fans.ahead[wedge]]
-                k, begin = _add_side(points, last, origin, out, k), np.uint32(wedge + 1)
-    return np.int64(k)  # type: ignore[return-value]
+        origin, begin = row3(points, vertex, 0), np.int64(fans.offsets[vertex])
+        while begin < fans.offsets[np.uint32(vertex + 1)]:
+            end = _fan_end(fans, vertex, begin)
+            for i in range(end - begin):
+                _put_side(points, fans.link[np.uint64(begin + i)], origin, out, k + i)
+            last, closing = np.uint32(end - 1), fans.link[np.uint32(begin)]
+            if fans.ends[last] != CLOSED_END:
+                closing = simplices[fans.cells[last], fans.ahead[last]]
+            _put_side(points, closing, origin, out, k + end - begin)
+            k, begin = k + end - begin + 1, end
+    return k
 
 
 @inline
-def _add_side(points: Array, end: int, origin: Vector, out: Array, k: Any) -> Any:
+def _fan_end(fans: Fans, hinge: int, wedge: int) -> int:
+    """The wedge after the last of the fan that a wedge is in."""
+    if not fans.kinds[hinge] & HAS_SEVERAL_FANS:
+        return np.int64(fans.offsets[np.uint32(hinge + 1)])  # type: ignore[return-value]
+    while not fans.ends[wedge]:
+        wedge += 1
+    return wedge + 1
+
+
+@inline
+def _put_side(points: Array, end: int, origin: Vector, out: Array, column: int) -> None:
+    k = np.uint64(column)
     out[0, k], out[1, k], out[2, k] = mix3(1.0, row3(points, np.uint32(end), 0), -1.0, origin)
-    return np.uint32(k + 1)
 
 
 @inline
 def _corners_between(count: int, sides: Array, out: Array) -> None:
     """Rows a·b, |a×b|, |a|², |b|² for each column of `sides` and the next."""
     for k in range(count):
-        a, b = (
-            (sides[0, k], sides[1, k], sides[2, k]),
-            (sides[0, k + 1], sides[1, k + 1], sides[2, k + 1]),
-        )
-        normal = cross3(a, b)
-        out[0, k], out[1, k] = dot3(a, b), sqrt(dot3(normal, normal))
-        out[2, k], out[3, k] = dot3(a, a), dot3(b, b)
+        a = sides[0, k], sides[1, k], sides[2, k]
+        b = sides[0, k + 1], sides[1, k + 1], sides[2, k + 1]
+        out[0, k], out[1, k], out[2, k], out[3, k] = corner_between(a, b)
 
 
 @inline
@@ -169,40 +176,30 @@ def _angles_and_areas(count: int, rows: Array) -> None:
 
 @inline
 def _add_up(
-    start: int, stop: int, corners: Array, fans: Fans, sums: AngleSums, areas: Array
+    start: int,
+    stop: int,
+    corners: Array,
+    points: Array | None,
+    fans: Fans,
+    sums: AngleSums,
+    areas: Array,
 ) -> None:
-    k = np.uint32(0)
+    """While the sums wait for each other, the next block's points are fetched."""
+    k, ahead = 0, min(8 * _BLOCK, len(fans.link) - fans.offsets[stop])
     for vertex in range(np.uint32(start), np.uint32(stop)):
-        area = eighths = rest = sums.deficit[vertex] = 0.0
-        begin, end = fans.offsets[vertex], fans.offsets[np.uint32(vertex + 1)]
-        for wedge in range(np.uint32(begin), np.uint32(end)):
-            eighths, rest, area = (
-                eighths + corners[0, k],
-                rest + corners[1, k],
-                area + corners[2, k],
-            )
-            k = np.uint32(k + 1)
-            if fans.ends[wedge]:
-                _close_fan(sums, vertex, fans.ends[wedge], eighths, rest)
-                k, eighths, rest = np.uint32(k + 1), 0.0, 0.0
+        area = sums.deficit[vertex] = 0.0
+        begin = np.int64(fans.offsets[vertex])
+        while begin < fans.offsets[np.uint32(vertex + 1)]:
+            end, eighths, rest = _fan_end(fans, vertex, begin), 0.0, 0.0
+            for i in range(end - begin):
+                at = np.uint64(k + i)
+                eighths, rest = eighths + corners[0, at], rest + corners[1, at]
+                area += corners[2, at]
+                if points is not None:
+                    prefetch(points, fans.link[np.uint64(begin + ahead + i)])
+            _close_fan(sums, vertex, fans.ends[np.uint32(end - 1)], eighths, rest)
+            k, begin = k + end - begin + 1, end
         areas[vertex] = area
-
-
-@inline
-def arctan(y: float, x: float) -> float:
-    """atan(y / x), in [-π/2, π/2]; by its series where four terms are exact to round-off."""
-    if abs(y) < abs(x) / 128:
-        t = y / x
-        return t * (1 - t * t * (1 / 3 - t * t * (1 / 5 - t * t * (1 / 7))))
-    return atan2(-y if x < 0 else y, abs(x))
-
-
-@inline
-def vertex_ahead(simplices: Array, fans: Fans, wedge: int) -> Any:
-    """The vertex at a wedge's corner `ahead`."""
-    if fans.ends[wedge]:
-        return np.uint32(simplices[fans.cells[wedge], fans.ahead[wedge]])
-    return np.uint32(fans.link[np.uint32(wedge + 1)])
 
 
 @kernel

@@ -5,7 +5,6 @@ compiler knows: it then unrolls the loops and keeps `scratch` in registers. All 
 one slower compilation.
 """
 
-from functools import partial
 from math import sqrt
 from typing import Any
 
@@ -15,12 +14,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
 from dlc._arrays import Array
-from dlc._kernels import inline, routine
+from dlc._kernels import fused, inline
 
 Axes = Any
-
-# An `inline` routine that may fuse and reorder its sums, and so use the vector units.
-fused = partial(routine, forceinline=True, fastmath={"contract", "reassoc"})
 
 
 def axes(size: int, *, dimension: int | None = None) -> Axes:

@@ -7,11 +7,17 @@ import numpy as np
 from dlc._arrays import Array
 from dlc._intrinsics import prefetch
 from dlc._kernels import fused, inline, upcoming
-from dlc.geometry.vectors import cross3, difference, dot3
+from dlc.geometry.vectors import Vector, cross3, difference, dot3
 
 Corner = tuple[float, float, float, float]  # of its two sides a and b: a·b, |a×b|, |a|², |b|²
 
 _TAN_16TH, _TAN_8TH, _TAN_3_16THS = (tan(k * pi / 16) for k in (1, 2, 3))
+
+
+@inline
+def corner_between(a: Vector, b: Vector) -> Corner:
+    normal = cross3(a, b)
+    return dot3(a, b), sqrt(dot3(normal, normal)), dot3(a, a), dot3(b, b)
 
 
 @inline
@@ -28,9 +34,7 @@ def measure_corner(
         row = np.uint32(cell)
         p = np.uint32(simplices[row, np.uint32(3 - i - j)])
         q, r = np.uint32(simplices[row, np.uint32(i)]), np.uint32(simplices[row, np.uint32(j)])
-        a, b = difference(points, q, p), difference(points, r, p)
-        normal = cross3(a, b)
-        dot, cross, aa, bb = dot3(a, b), sqrt(dot3(normal, normal)), dot3(a, a), dot3(b, b)
+        dot, cross, aa, bb = corner_between(difference(points, q, p), difference(points, r, p))
     if lengths is not None:
         la, lb, opposite = lengths[cell, 2 - j], lengths[cell, 2 - i], lengths[cell, i + j - 1]
         short, long = min(la, lb), max(la, lb)
@@ -86,10 +90,11 @@ def corner_angle(corner: Corner) -> tuple[float, float]:
 @fused
 def _small_arctan(t: float) -> float:
     """Eleven terms of the series are exact to round-off as far as tan(π/16)."""
-    total = 0.0
-    for k in range(10):
-        total = (1 / (21 - 2 * k) - total) * (t * t)
-    return t - t * total
+    square, minus, plus = t * t, 0.0, 0.0
+    for k in range(5):  # two short chains, which the processor runs side by side
+        minus = minus * (square * square) + 1 / (19 - 4 * k)
+        plus = plus * (square * square) + 1 / (21 - 4 * k)
+    return t - t * square * (minus - square * plus)
 
 
 @inline

@@ -6,6 +6,7 @@ operator with its two eigenvalues exchanged.
 """
 
 from math import atan2, sqrt
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from dlc._intrinsics import prefetch
 from dlc._kernels import inline, kernel, parallel, upcoming
 from dlc.connection.curvature import Curvature
 from dlc.connection.density import fill_from_neighbors
-from dlc.geometry.angles import arctan, vertex_ahead
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.vector_arrays import dots
 from dlc.geometry.vectors import Vector, cross3, difference, dot3, row3, store3, tangents3, unit3
@@ -59,6 +59,23 @@ def _at_vertices(form: Curvature, points: Array) -> tuple[Array, Array]:
 
 
 @inline
+def _arctan(y: float, x: float) -> float:
+    """atan(y / x), in [-π/2, π/2]; by its series where four terms are exact to round-off."""
+    if abs(y) < abs(x) / 128:
+        t = y / x
+        return t * (1 - t * t * (1 / 3 - t * t * (1 / 5 - t * t * (1 / 7))))
+    return atan2(-y if x < 0 else y, abs(x))
+
+
+@inline
+def _vertex_ahead(simplices: Array, fans: Fans, wedge: int) -> Any:
+    """The vertex at a wedge's corner `ahead`."""
+    if fans.ends[wedge]:
+        return np.uint32(simplices[fans.cells[wedge], fans.ahead[wedge]])
+    return np.uint32(fans.link[np.uint32(wedge + 1)])
+
+
+@inline
 def _add_edge(
     edge: Vector, before: Vector, after: Vector, weight: float, out: Array, row: int
 ) -> None:
@@ -66,7 +83,7 @@ def _add_edge(
     length = sqrt(dot3(edge, edge))
     sin, cos = dot3(cross3(before, after), edge), dot3(before, after) * length
     if length > 0:
-        weight *= -(arctan(sin, cos) if cos > 0 else atan2(sin, cos)) / length
+        weight *= -(_arctan(sin, cos) if cos > 0 else atan2(sin, cos)) / length
         for k in range(3):
             out[row, k] += weight * edge[k] * edge[k]
         out[row, 3] += weight * edge[0] * edge[1]
@@ -101,7 +118,7 @@ def _normal_cycle(
                 prefetch(points, fans.link[upcoming(wedge, fans.link)])
                 end, ahead = fans.ends[wedge], first_side
                 if end != CLOSED_END:
-                    ahead = difference(points, vertex_ahead(simplices, fans, wedge), vertex)
+                    ahead = difference(points, _vertex_ahead(simplices, fans, wedge), vertex)
                 normal = cross3(side, ahead)
                 # A triangle of no area has no normal, so the bend is taken across it.
                 if dot3(normal, normal) > 1e-24 * dot3(side, side) * dot3(ahead, ahead):

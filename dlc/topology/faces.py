@@ -49,11 +49,13 @@ def group_faces(simplices: Array, vertex_count: int, k: int) -> Faces:
     _, members = counting_sort(columns[k], vertex_count)
     for column in columns[k - 1 :: -1]:
         _, members = counting_sort(column, vertex_count, members)
-    begins = allocate(count + 1, np.bool_)
-    begins[0] = begins[count] = True
-    parallel(_mark_changes, count, columns, members, begins)
-    offsets = np.flatnonzero(begins).astype(np.int32)
-    return Faces(np.ascontiguousarray(columns[:, members[offsets[:-1]]].T), offsets, members)
+    begins, spans = allocate(count, np.bool_), split(count)
+    counts = together(_mark_changes, [(*span, columns, members, begins) for span in spans])
+    firsts, total = np.cumsum([0, *counts]).tolist(), sum(counts)
+    faces = Faces(allocate((total, k + 1), np.int32), allocate(total + 1, np.int32), members)
+    together(_list_faces, [(*s, firsts[i], columns, begins, faces) for i, s in enumerate(spans)])
+    faces.offsets[-1] = count
+    return faces
 
 
 def face_ids(faces: Faces) -> Array:
@@ -155,10 +157,27 @@ def _sorted_edges(start: int, stop: int, simplices: Array, corners: Array, colum
 
 
 @kernel
-def _mark_changes(start: int, stop: int, columns: Array, order: Array, begins: Array) -> None:
-    for i in range(max(start, 1), stop):
-        differs = False
-        for k in range(columns.shape[0]):
-            prefetch(columns[k], order[upcoming(i, order)])
-            differs |= columns[k, order[i]] != columns[k, order[i - 1]]
-        begins[i] = differs
+def _mark_changes(start: int, stop: int, columns: Array, order: Array, begins: Array) -> int:
+    """Flag and count the places in `order` where a new face begins."""
+    for i in range(np.uint32(start), np.uint32(stop)):
+        begins[i] = i == 0
+    for k in range(columns.shape[0]):
+        last, count = columns[k, order[max(start - 1, 0)]], 0
+        for i in range(np.uint32(start), np.uint32(stop)):
+            vertex = columns[k, np.uint32(order[i])]
+            begins[i] |= vertex != last
+            last, count = vertex, count + begins[i]
+    return count
+
+
+@kernel
+def _list_faces(
+    start: int, stop: int, face: int, columns: Array, begins: Array, out: Faces
+) -> None:
+    """Write the faces that begin in a range of places, from row `face` on."""
+    for i in range(np.uint32(start), np.uint32(stop)):
+        if begins[i]:
+            out.offsets[face] = i
+            for k in range(columns.shape[0]):
+                out.vertices[face, k] = columns[k, np.uint32(out.members[i])]
+            face += 1

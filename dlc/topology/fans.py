@@ -12,7 +12,7 @@ import numpy as np
 
 from dlc._arrays import Array, allocate, frozen
 from dlc._intrinsics import LANES, equal_lanes, lowest_bit, prefetch
-from dlc._kernels import inline, kernel, parallel, upcoming
+from dlc._kernels import inline, kernel, parallel, routine
 from dlc.topology.faces import group_faces, local_faces
 
 OPEN_END, CLOSED_END = 1, 2  # marks on the last wedge of a fan
@@ -20,7 +20,7 @@ REVERSED, AT_CUT = 1, 2  # bits of a wedge's marks
 HAS_OPEN_FAN, HAS_SEVERAL_FANS, HAS_CUT = 1, 2, 4  # bits of a hinge's kind
 
 _UNSORTED = 255  # the kind of a hinge that the quick pass leaves to the general one
-_BLOCK = 128  # hinges whose links the quick pass reads at a time
+_BLOCK = 64  # hinges whose links the quick pass reads at a time
 
 
 class Fans(NamedTuple):
@@ -78,7 +78,7 @@ def find_fans(simplices: Array, vertex_count: int) -> Fans:
     )
     hinge_corners = None if n == 2 else local_faces(n, n - 2)
     pairs = off_hinge_corners(n)
-    cells = (simplices, hinge_corners, pairs)
+    cells = (simplices.reshape(-1), hinge_corners, pairs)
 
     def order(start: int, stop: int) -> None:
         links = _Links.empty(most_wedges(offsets, start, stop, _BLOCK) + LANES, pairs, words)
@@ -113,34 +113,46 @@ class _Links(NamedTuple):
         return cls(cells, codes, vertices.reshape(2, -1), mates, templates, words)
 
 
-@kernel
+@routine
 def _read_links(
-    first: int,
-    last: int,
-    simplices: Array,
-    hinge_corners: Array | None,
-    pairs: Array,
-    members: Array,
-    links: _Links,
+    members: Array, simplices: Array, hinge_corners: Array | None, pairs: Array, links: _Links
 ) -> None:
-    """Fill `links` from members[first:last]. A surface has no `hinge_corners` to sort."""
-    count = np.uint32(3 if hinge_corners is None else len(pairs))
-    for edge in range(last - first):
-        at = np.uint32(first + edge)
-        prefetch(simplices, np.uint32(members[upcoming(at, members, 48)]) // count)
-        cell = np.uint32(members[at]) // count
-        local, odd = np.uint32(members[at] - cell * count), False
-        if hinge_corners is not None:
-            for i in range(1, hinge_corners.shape[1]):
-                vertex = simplices[cell, np.uint32(hinge_corners[local, i])]
-                for j in range(i):
-                    odd ^= simplices[cell, np.uint32(hinge_corners[local, j])] > vertex
-        a, b = (
-            simplices[cell, np.uint32(pairs[local, 0])],
-            simplices[cell, np.uint32(pairs[local, 1])],
-        )
+    """Fill `links` from some hinges' members. A surface has no `hinge_corners` to sort.
+
+    The vertices are looked up in a loop of their own, so short that its waits for memory overlap.
+    """
+    firsts, seconds = links.vertices[0], links.vertices[1]
+    if hinge_corners is None:
+        for edge in range(len(members)):
+            member = np.uint32(members[edge])
+            cell = np.uint32(member // np.uint32(3))
+            local = np.int32(member - 3 * cell)
+            links.cells[edge], links.codes[edge] = cell, 4 * local
+            firsts[edge] = member + (1 if local < 2 else -2)
+            seconds[edge] = member + (-1 if local else 2)
+    if hinge_corners is not None:
+        _place_ends(members, simplices, hinge_corners, pairs, links)
+    for edge in range(len(members)):
+        firsts[edge] = simplices[np.uint32(firsts[edge])]
+        seconds[edge] = simplices[np.uint32(seconds[edge])]
+
+
+@inline
+def _place_ends(
+    members: Array, simplices: Array, hinge_corners: Array, pairs: Array, links: _Links
+) -> None:
+    """Note where in the flat `simplices` each edge's ends are, in the order that is even."""
+    count, width = np.uint32(len(pairs)), hinge_corners.shape[1] + 2
+    for edge in range(len(members)):
+        cell = np.uint32(members[edge]) // count
+        local, row, odd = np.uint32(members[edge] - cell * count), cell * width, False
+        for i in range(1, hinge_corners.shape[1]):
+            vertex = simplices[np.uint32(row + hinge_corners[local, i])]
+            for j in range(i):
+                odd ^= simplices[np.uint32(row + hinge_corners[local, j])] > vertex
         links.cells[edge], links.codes[edge] = cell, 4 * local + 2 * odd
-        links.vertices[0, edge], links.vertices[1, edge] = b if odd else a, a if odd else b
+        links.vertices[0, edge] = row + pairs[local, np.uint32(odd)]
+        links.vertices[1, edge] = row + pairs[local, np.uint32(not odd)]
 
 
 @inline
@@ -162,13 +174,17 @@ def _order_single_loops(
     fans: Fans,
 ) -> None:
     """The quick pass, for the usual hinge: one short closed fan of cells that are wound alike."""
+    spread = ((fans.hinges.shape[1] + 2) << 32) // len(pairs)  # of members over `simplices`
     for block in range(start, stop, _BLOCK):
         until = min(block + _BLOCK, stop)
-        base = fans.offsets[block]
-        _read_links(base, fans.offsets[until], simplices, hinge_corners, pairs, fans.cells, links)
+        base, ahead = fans.offsets[block], min(6 * _BLOCK, fans.offsets[stop] - fans.offsets[until])
+        _read_links(fans.cells[base : fans.offsets[until]], simplices, hinge_corners, pairs, links)
         for hinge in range(np.uint32(block), np.uint32(until)):
             first = fans.offsets[hinge]
             size, origin = fans.offsets[np.uint32(hinge + 1)] - first, first - base
+            for i in range(size):  # the next block's cells arrive during this one's walks
+                member = np.uint32(fans.cells[np.uint64(first + ahead + i)])
+                prefetch(simplices, member if hinge_corners is None else member * spread >> 32)
             if 1 < size <= LANES and _walk_loop(links, origin, size, fans, first):
                 fans.ends[np.uint32(first + size - 1)] = CLOSED_END
                 fans.kinds[hinge], fans.loop_begins[hinge] = 0, first
@@ -208,7 +224,7 @@ def _order_any_fans(
     """The general pass, in time linear in the number of a hinge's cells."""
     for hinge in hinges:
         first, last = fans.offsets[hinge], fans.offsets[hinge + 1]
-        _read_links(first, last, simplices, hinge_corners, pairs, fans.cells, links)
+        _read_links(fans.cells[first:last], simplices, hinge_corners, pairs, links)
         ends = 2 * (last - first)
         kind = _pair_ends(links, ends, table, hinge)
         wedge, count = first, 0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlc._arrays import Array
-from dlc._kernels import inline, kernel, parallel
+from dlc._kernels import fused, inline, kernel, parallel
 from dlc.connection.stars import Stars, inward_matrix
 from dlc.geometry.small_matrices import (
     Axes,
@@ -13,7 +13,6 @@ from dlc.geometry.small_matrices import (
     axes,
     clear,
     dot_column,
-    fused,
     rounding,
     scratch,
     solve_definite,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlc._arrays import Array, allocate
-from dlc._kernels import kernel, parallel
+from dlc._kernels import fused, kernel, parallel
 from dlc.connection.stars import Stars, inward_matrix
 from dlc.geometry.small_matrices import (
     Axes,
@@ -20,7 +20,6 @@ from dlc.geometry.small_matrices import (
     axes,
     clear,
     dot_column,
-    fused,
     scratch,
     solve_definite,
 )
