@@ -1,9 +1,9 @@
 # Each target sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-MAIN_TESTS := $(addprefix tests/,engine curvature surface tensors geodesics transport lie \
-  refine/test_command.py remesh/test_command.py io/test_round_trips.py io/test_old_files.py \
-  render/test_pictures.py product/test_commands_agree.py)
+MAIN_TESTS := $(addprefix tests/,engine lie curvature/test_principal.py surface/test_parts.py \
+  surface/test_commands.py io/test_round_trips.py io/test_old_files.py io/test_objects.py \
+  render/test_pictures.py render/test_commands.py product/test_commands_agree.py)
 
 .PHONY: demo test test-floors lint bench samples gallery signatures
 
@@ -20,7 +20,7 @@ test: .venv/.installed-dev
 
 test-floors: .venv/floors/.installed
 	-.ci/system-packages test
-	.venv/floors/bin/pytest -q -n auto --dist loadfile $(MAIN_TESTS)
+	PYTHONPATH="$(CURDIR)" .venv/floors/bin/pytest -q -n auto --dist loadfile $(MAIN_TESTS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -47,12 +47,12 @@ $(BIN)/pip:
 	touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q -e ".[dev]"
+	$(BIN)/pip install -q --no-compile -e ".[dev]"
 	touch $@ .venv/.installed
 
-# The same, with each dependency at the floor that pyproject.toml gives it.
+# Each dependency at the floor that pyproject.toml gives it.
 .venv/floors/.installed: pyproject.toml | $(BIN)/pip
 	$(PYTHON) -m venv .venv/floors
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2.*/p' pyproject.toml > .venv/floors/pins
-	.venv/floors/bin/pip install -q -c .venv/floors/pins -e . hypothesis libigl potpourri3d pytest pytest-xdist
+	.venv/floors/bin/pip install -q --no-compile -r .venv/floors/pins hypothesis libigl potpourri3d pytest pytest-xdist
 	touch $@

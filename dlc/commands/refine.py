@@ -123,8 +123,8 @@ def refine(
 
 
 def _moved(mesh: "Manifold", result: "Refinement") -> float | None:
-    """How far the result is from the input: two-sided between surfaces, and otherwise the longest
-    way that a vertex went from its place in the input's cells."""
+    """How far the result is from the input: between surfaces two-sided, at the vertices and
+    centroids, and otherwise the longest way that a vertex went from its place in the input."""
     from dlc.geometry.closest.triangles import distance_between
     from dlc.geometry.vector_arrays import norms
 
@@ -133,7 +133,7 @@ def _moved(mesh: "Manifold", result: "Refinement") -> float | None:
     if result._subdivision.surface is None or result.mesh is mesh:
         return 0.0
     if mesh.dimension == 2:
-        return distance_between(mesh, result.mesh, sampled=len(result.parents) > _MOST_EXAMINED)
+        return distance_between(mesh, result.mesh, sampled=True)
     return float(norms(result.mesh._chart - result.prolongation @ mesh.points).max())
 
 
