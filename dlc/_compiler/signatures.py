@@ -50,7 +50,8 @@ def _imported(name: str) -> Any:
 def _type(word: str) -> Any:
     if "/" in word:
         element, shape, *const = word.split("/")
-        return types.Array(_type(element), int(shape[:-1]), shape[-1], readonly=bool(const))
+        layout: Any = shape[-1]
+        return types.Array(_type(element), int(shape[:-1]), layout, readonly=bool(const))
     if "#" not in word:
         return getattr(types, word)
     kind, *parts = next(line for line in sections()["types"] if line.split()[0] == word).split()[1:]

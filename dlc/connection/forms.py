@@ -132,7 +132,8 @@ def _triangle_loops(complex: SimplicialComplex) -> tuple[Loops, Array]:
     steps = edge_steps(complex, triangles, np.roll(triangles, -1, axis=1)).astype(np.int32)
     ends = np.tile(np.array([0, 0, 1], np.uint8), count)
     rows = np.arange(count, dtype=np.int32)
-    loops = Loops(*map(frozen, (steps.ravel(), ends, rows.repeat(3), np.ones(count, np.int8))))
+    parts: list[Array] = [steps.ravel(), ends, rows.repeat(3), np.ones(count, np.int8)]
+    loops = Loops(*map(frozen, parts))
     return loops, frozen(3 * rows)
 
 

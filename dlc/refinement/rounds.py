@@ -153,7 +153,8 @@ def refine(
     if mesh is not given and rounds:
         notify_closed(given, bounding_diagonal(given))
     elif mesh is not given:
-        parents, values, finer = np.arange(count), np.bincount(rows, values, count), given
+        parents, values, finer = np.arange(count), np.zeros(count), given
+        values[rows] = marker.values
     parents, values = frozen(parents), frozen(values)
     return Refinement(finer, parents, state.prolongation, stop, reason, values, rounds, state)
 
