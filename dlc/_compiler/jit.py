@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -29,11 +28,3 @@ def keep_on_disk(dispatcher: Any) -> None:
     except Exception:
         with suppress(RuntimeError):
             dispatcher.enable_caching()
-
-
-def cache_folder() -> Path | None:
-    """Where the code of dlc's kernels goes, if anywhere."""
-    from dlc.topology.faces import _tally
-
-    folder = _tally.stats.cache_path  # type: ignore[attr-defined]
-    return Path(folder) if folder else None

@@ -16,14 +16,13 @@ def compile() -> Report:
       NUMBA_CACHE_DIR=/shared/kernels dlc compile
     """
     from dlc._compiler.ahead import Helpers
-    from dlc._compiler.jit import cache_folder
-    from dlc._compiler.signatures import every_line
+    from dlc._compiler.signatures import every_line, parse
     from dlc._kernels import thread_count
 
-    folder = cache_folder()
-    if folder is None:
-        raise FileError("no folder can hold the kernels; set NUMBA_CACHE_DIR to a writable one")
     lines, answers = every_line(), {}
+    folder = parse(lines[0])[0].stats.cache_path
+    if not folder:
+        raise FileError("no folder can hold the kernels; set NUMBA_CACHE_DIR to a writable one")
     with progress("compiling") as say:
 
         def report(line: str, answer: str) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 from numbers import Real
 from typing import TYPE_CHECKING, Literal
@@ -55,10 +55,9 @@ class Remeshing:
 
     Example:
         >>> import dlc
-        >>> square = dlc.shapes.grid(2)
-        >>> result = dlc.remesh(square)
+        >>> result = dlc.remesh(dlc.shapes.cube(divisions=4))
         >>> result.held, len(result.parents), result.interpolation.shape
-        ('tolerance', 2, (4, 81))
+        ('tolerance', 12, (8, 98))
     """
 
     mesh: Manifold
@@ -67,7 +66,7 @@ class Remeshing:
     interpolation: csr_array
     forced: Array
     reason: str
-    held: Literal["tolerance", "cells", "features"] = "tolerance"
+    held: Literal["tolerance", "cells", "features"] = field(default="tolerance", kw_only=True)
 
     def __repr__(self) -> str:
         return f"<Remeshing to {len(self.parents):,} cells: {self.reason}>"
@@ -132,7 +131,7 @@ def remesh(
     centre, diagonal = points.mean(axis=0), extent(points)
     unit = np.pad((mesh._chart - centre) / diagonal, ((0, 0), (0, 3 - len(centre))))
     longest = EdgeLimit(mesh, max_edge, centre, diagonal)
-    field = MetricField.of(given, metric, centre, diagonal)
+    tensors = MetricField.of(given, metric, centre, diagonal)
     chosen, listed = chosen_groups(mesh, keep)
     clean, rows = cleaned(mesh, diagonal) if mesh.dimension == 2 else (mesh, np.arange(len(chosen)))
     request = Request(
@@ -142,7 +141,7 @@ def remesh(
         tolerance=inf if cells and tolerance is DEFAULT_TOLERANCE else float(tolerance),
         cells=None if cells is None else int(cells),
         longest=longest,
-        metric=field,
+        metric=tensors,
         kept_cells=chosen[rows],
         kept_facets=kept_facets(clean, chosen[rows], listed, boundary=bool(keep_boundary)),
         crease_angle=crease_angle,
@@ -156,9 +155,9 @@ def remesh(
     verdict.notify_losses(mesh, request, outcome)
     new, distance, parents, interpolation, forced, _ = outcome
     held, reason = verdict.what_held(request, outcome)
-    new = new if field is None else field.carried(mesh, new, interpolation)
+    new = new if tensors is None else tensors.carried(mesh, new, interpolation)
     parents = frozen(rows[parents])
-    return Remeshing(new, distance, parents, interpolation, frozen(forced), reason, held)
+    return Remeshing(new, distance, parents, interpolation, frozen(forced), reason, held=held)
 
 
 def _remesher(request: Request) -> Callable[[Request], Remeshed]:

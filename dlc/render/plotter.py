@@ -40,7 +40,8 @@ def scene_plotter(
     theme = pyvista.themes.DocumentTheme()
     theme.anti_aliasing = "msaa" if oversample == 1 else None
     theme.notebook = pyvista.global_theme.notebook
-    theme.jupyter_backend = pyvista.global_theme.jupyter_backend
+    if theme.jupyter_backend != pyvista.global_theme.jupyter_backend:  # to set it needs IPython
+        theme.jupyter_backend = pyvista.global_theme.jupyter_backend
     with working_opengl(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*This system .* xserver")
         plotter = Plotter(

@@ -33,7 +33,7 @@ def moved(mesh, *, seed=0, size=1.0):
     random = np.random.default_rng(seed)
     vertices, cells = random.permutation(mesh.vertex_count), random.permutation(len(mesh.simplices))
     points = size * (
-        Rotation.random(rng=random).apply(np.array(mesh.points)) + random.normal(size=3)
+        Rotation.random(None, random).apply(np.array(mesh.points)) + random.normal(size=3)
     )
     simplices = np.roll(np.argsort(vertices)[mesh.simplices[cells]], 1, axis=1)
     return Manifold.from_points(points[vertices], simplices), vertices, cells
@@ -65,7 +65,7 @@ def isosurface(depth, voxel, *, binary=True, reach=1.6, seed=None, shift=0.013):
     grid = pyvista.ImageData(
         dimensions=2 * counts + 1, spacing=voxel, origin=shift - counts * voxel
     )
-    turn = np.eye(3) if seed is None else Rotation.random(rng=seed).as_matrix()
+    turn = np.eye(3) if seed is None else Rotation.random(None, seed).as_matrix()
     values = depth(grid.points @ turn)
     surface = grid.contour([0], np.sign(values + 1e-12) if binary else values)
     return Manifold.from_points(surface.points @ turn, surface.regular_faces)
