@@ -1,5 +1,6 @@
 """Notices: what a user should know about a result, though it is no error."""
 
+import sys
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -45,13 +46,25 @@ def notify(text: str, *, about: str | None = None) -> None:
     """
     collected = _collected.get()
     if collected is None:
-        warnings.warn(text if about is None else _naming(text, [about]), Notice, stacklevel=3)
+        text = text if about is None else _naming(text, [about])
+        warnings.warn(text, Notice, stacklevel=_callers_level())
     elif about is not None:
         place, names = collected.alike.setdefault(text, (len(collected.lines), {}))
         names[about] = None
         collected.lines[place : place + 1] = [_naming(text, names)]
     elif text not in collected.lines:
         collected.lines.append(text)
+
+
+def _callers_level() -> int:
+    """The `stacklevel` at which `notify` names the user's line, and not one of ours."""
+    level, frame = 1, sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in (
+        "dlc",
+        "functools",
+    ):
+        level, frame = level + 1, frame.f_back
+    return level
 
 
 def _naming(template: str, names: Collection[str]) -> str:

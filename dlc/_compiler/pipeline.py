@@ -117,8 +117,9 @@ class _OptimisedOnce(JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        made = self._codegen._module_pass_manager()
+        passes, *builder = made if isinstance(made, tuple) else [made]  # since numba 0.62, a pair
+        passes.run(self._final_module, *builder)
 
 
 class _LinkedOnly(_OptimisedOnce):

@@ -112,3 +112,9 @@ def test_tensors_that_could_be_at_vertices_or_cells_need_a_word():
 def test_other_objects_are_no_meshes():
     with pytest.raises(MeshError, match=r"dlc\.load"):
         dlc.curvature("spot.obj")
+
+
+def test_a_notice_names_the_line_of_its_caller():
+    with pytest.warns(dlc.Notice) as told:
+        dlc.refine(dlc.shapes.cube())
+    assert {warning.filename for warning in told} == {__file__}

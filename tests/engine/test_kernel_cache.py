@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import pytest
 
-from dlc._compiler import signatures
+from dlc._compiler import pipeline, signatures
 from dlc._compiler.jit import jit
 
 KERNELS = """from dlc._kernels import kernel
@@ -117,3 +117,10 @@ def test_compiling_ahead_leaves_nothing_for_later(run, tmp_path, monkeypatch):
     lines[:] = ["dlc.topology.faces._tally none"]
     result = run("compile")
     assert result.exit_code == 1 and "_tally" in result.stdout
+
+
+def test_this_numba_needs_no_fallback(monkeypatch):
+    """That would only be slow, so no other test would tell."""
+    monkeypatch.delattr(pipeline._Lean, "compile_plainly")
+    first = jit(lambda values: values[0], helper=True)
+    assert jit(lambda values: first(values) + 1, helper=False)(np.ones(1)) == 2
