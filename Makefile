@@ -1,9 +1,10 @@
 # Each target sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-MAIN_TESTS := $(addprefix tests/,engine lie curvature/test_principal.py surface/test_parts.py \
-  surface/test_commands.py io/test_round_trips.py io/test_old_files.py io/test_objects.py \
-  render/test_pictures.py render/test_commands.py product/test_commands_agree.py)
+MAIN_TESTS := $(addprefix tests/,engine/test_connection.py engine/test_curvature.py \
+  engine/test_kernel_cache.py lie bundles/test_least_effort.py surface/test_commands.py \
+  surface/test_scans.py transport/test_clusters.py tensors/test_outputs.py io/test_old_files.py \
+  io/test_objects.py render/test_pictures.py product/test_commands_agree.py)
 
 .PHONY: demo test test-floors lint bench samples gallery signatures
 

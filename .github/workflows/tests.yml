@@ -26,6 +26,8 @@ jobs:
         os: [macos-latest, windows-latest]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 60
+    env:
+      PYTHONUTF8: "1"  # for the tests' own files; dlc names its encodings
     steps:
       - run: git config --global core.autocrlf false  # the stored files are compared byte by byte
       - uses: actions/checkout@v4

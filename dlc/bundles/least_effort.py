@@ -159,7 +159,7 @@ class _Loops:
                 raise StopIteration
 
         options = {"maxiter": _ROUND, "ftol": 1e-10}
-        with suppress(DomainError, SolveError):
+        with suppress(DomainError, SolveError, StopIteration):  # older SciPy lets the last through
             minimize(
                 self._effort,
                 weights,

@@ -6,6 +6,7 @@ from dlc._arrays import Array
 from dlc._kernels import kernel
 from dlc.topology.complex import SimplicialComplex
 from dlc.topology.fans import Fans
+from dlc.topology.labels import weighted_graph
 
 
 def fill_from_neighbors(complex: SimplicialComplex, density: Array, areas: Array) -> None:
@@ -25,14 +26,12 @@ def fill_from_neighbors(complex: SimplicialComplex, density: Array, areas: Array
 def layers_from(known: Array, tails: Array, heads: Array) -> tuple[Array, list[Array]]:
     """How many steps from tail to head lead from a `known` (V,) vertex to each, or infinity; and
     the vertices at one step, at two, and so on."""
-    from scipy.sparse import coo_array
     from scipy.sparse.csgraph import dijkstra
 
     outward = ~known[heads]
     if not (outward & known[tails]).any():
         return np.where(known, 0, np.inf), []
-    links = (np.ones(np.count_nonzero(outward)), (tails[outward], heads[outward]))
-    graph = coo_array(links, (len(known),) * 2).tocsr()
+    graph = weighted_graph(len(known), tails[outward], heads[outward], np.ones(outward.sum()))
     depths = dijkstra(graph, indices=np.flatnonzero(known), min_only=True)
     reached = np.flatnonzero(~known & np.isfinite(depths))
     reached = reached[np.argsort(depths[reached], kind="stable")]

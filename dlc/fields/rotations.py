@@ -27,6 +27,7 @@ from dlc.solvers.eigenvectors import lowest_modes
 from dlc.solvers.factorization import Solver, factor
 from dlc.solvers.graphs import Graph, positive
 from dlc.solvers.multigrid import laplacian_solver
+from dlc.topology.labels import weighted_graph
 
 # The triangles of four points on a circle share their circumcentre; this keeps them a little apart.
 _LEAST_WEIGHT = 1e-4
@@ -122,7 +123,9 @@ def gathered(surface: Triangulation, nodes: Nodes, rotations: Array, symmetry: i
     keeps = np.where(at_rim, ~nodes.closed, nodes.clusters == np.arange(count))
     ends = np.sort(np.where(keeps, count, np.arange(count))[surface.ends()[short]], axis=1)
     ends, firsts = np.unique(ends, axis=0, return_index=True)
-    tree = minimum_spanning_tree(coo_array((short[firsts] + 1.0, ends.T), (count + 1,) * 2))
+    tree = minimum_spanning_tree(
+        weighted_graph(count + 1, ends[:, 0], ends[:, 1], short[firsts] + 1.0)
+    )
     edges, period = tree.data.astype(np.int64) - 1, 2 * pi / symmetry
     cycles = vertex_cycles(surface, count)[~keeps]
     steps = np.round((nodes.defects[~keeps] + cycles @ rotations) / period)

@@ -9,7 +9,6 @@ caught on a hinge or a lesser face, the gallery is taken round that face another
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from dlc._arrays import Array
@@ -20,6 +19,7 @@ from dlc.geodesics.galleries import bridge, other_way, way_round, without_loops
 from dlc.geodesics.shooting import ARRIVED, shoot
 from dlc.geodesics.tightening import tighten
 from dlc.geometry.manifold import Manifold
+from dlc.topology.labels import weighted_graph
 
 _GAIN = 1e-6  # a smaller relative gain in length is not worth having
 _MOST_ROUNDS, _PATIENCE = 12, 12
@@ -42,7 +42,7 @@ def _valley(mesh: Manifold, first: int, last: int, outward: Array) -> list[int]:
     detours = (detours - detours.min())[mesh.edges].mean(axis=1)
     lengths = mesh.edge_lengths + 1e-9 * mesh.edge_lengths.mean()
     costs = lengths * (detours + 0.01 * outward[last] + 1e-9 * lengths)
-    graph = coo_array((costs, mesh.edges.T), (mesh.vertex_count,) * 2).tocsr()
+    graph = weighted_graph(mesh.vertex_count, mesh.edges[:, 0], mesh.edges[:, 1], costs)
     parents = dijkstra(graph, directed=False, indices=last, return_predecessors=True)[1]
     vertices = [first]
     while vertices[-1] != last:

@@ -19,7 +19,7 @@ from dlc.surface.creases import chain_labels
 from dlc.surface.ladder import Ladder
 from dlc.surface.sheet import Sheet
 from dlc.topology.fans import Fans
-from dlc.topology.labels import joined_labels
+from dlc.topology.labels import joined_labels, weighted_graph
 
 _PASSES, _EDGES_OF_TURN = 10, 2.5
 _NARROWEST = 0.45  # the gap between unit normals beyond which the last passes do not average
@@ -76,7 +76,6 @@ def _faces(mesh: Manifold, bends: Array, suspect: Array) -> Array:
 
     Cells near the lines are left out at first, and then join the region that they bend least from.
     """
-    from scipy.sparse import coo_array
     from scipy.sparse.csgraph import dijkstra
 
     near = np.zeros(mesh.vertex_count, np.bool_)
@@ -90,7 +89,7 @@ def _faces(mesh: Manifold, bends: Array, suspect: Array) -> Array:
     clear &= np.bincount(labels)[labels] >= _SMALLEST_FACE
     onward = ~clear[others]
     costs = bends[cells[onward], sides[onward]].astype(float) ** 2 + 1e-4
-    graph = coo_array((costs, (cells[onward], others[onward])), shape=(len(clear),) * 2).tocsr()
+    graph = weighted_graph(len(clear), cells[onward], others[onward], costs)
     seeds = np.unique(cells[onward & clear[cells]])
     if len(seeds):
         nearest = dijkstra(graph, indices=seeds, min_only=True, return_predecessors=True)[2]

@@ -12,6 +12,7 @@ from dlc._arrays import Array, frozen
 from dlc._kernels import kernel
 from dlc.topology.dual import DualComplex
 from dlc.topology.fans import CLOSED_END, Fans
+from dlc.topology.labels import weighted_graph
 
 
 class Forest(NamedTuple):
@@ -87,7 +88,6 @@ def _outside_cotree(dual: DualComplex, edges: Array) -> Array:
 
     All the boundary counts as one vertex. The tree prefers the last edges, whose loops are longest.
     """
-    from scipy.sparse import coo_array
     from scipy.sparse.csgraph import minimum_spanning_tree
 
     fans = dual.primal._fans
@@ -100,7 +100,7 @@ def _outside_cotree(dual: DualComplex, edges: Array) -> Array:
     count, first = len(edges), len(closed) + 1
     middles = np.tile(np.arange(first, first + count, dtype=np.int32), 2)
     costs = np.concatenate([np.full(count, 0.5), np.arange(count, 0, -1)])
-    graph = coo_array((costs, (middles, ends)), shape=(first + count, first + count))
+    graph = weighted_graph(first + count, middles, ends, costs)
     tree = minimum_spanning_tree(graph).tocoo()
     return edges[np.bincount(np.maximum(*tree.coords) - first, minlength=count) < 2]
 

@@ -1,14 +1,26 @@
-"""Labelling what is joined."""
+"""Graphs for SciPy's searches, and labelling what is joined."""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dlc._arrays import Array
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+def weighted_graph(count: int, tails: Array, heads: Array, weights: Array) -> "csr_array":
+    """A graph on `count` nodes. SciPy 1.14 searches only those with 32-bit indices."""
+    from scipy.sparse import csr_array
+
+    ends = tails.astype(np.int32, copy=False), heads.astype(np.int32, copy=False)
+    return csr_array((weights, ends), shape=(count, count))
+
 
 def joined_labels(count: int, first: Array, second: Array) -> Array:
     """(count,) a label for each node, the same for nodes that a chain of pairs joins."""
-    from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    links = coo_array((np.ones(len(first), np.bool_), (first, second)), shape=(count, count))
+    links = weighted_graph(count, first, second, np.ones(len(first), np.bool_))
     return connected_components(links, directed=False)[1]
