@@ -77,6 +77,11 @@ class Immutable:
         if given := set(filter(self._is_cache, attributes)):
             self.__dict__["_overridden"] = self._overridden | given
 
+    def _forget(self, *names: str) -> None:
+        """Give back the memory of `derived` values, which are computed again if they are needed."""
+        for name in filter(self._is_cache, names):
+            self.__dict__.pop(name, None)
+
     def _is_cache(self, name: str) -> bool:
         computed = isinstance(getattr(type(self), name, None), cached_property)
         return computed and name not in self._overridden

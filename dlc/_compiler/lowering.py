@@ -10,7 +10,6 @@ from numba.core import cgutils, types
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
-from numba.np.arrayobj import load_item, store_item
 
 
 class _DirectLower(Lower):
@@ -18,7 +17,7 @@ class _DirectLower(Lower):
         if (address := self._address(array, index)) is None:
             return super().lower_getitem(result, expression, array, index, call)
         kind = self.typeof(array.name)
-        element = load_item(self.context, self.builder, kind, address)
+        element = self.context.unpack_value(self.builder, kind.dtype, address)
         return self.context.cast(self.builder, element, kind.dtype, result)
 
     def lower_setitem(self, array: Any, index: Any, value: Any, call: Any) -> Any:
@@ -27,7 +26,7 @@ class _DirectLower(Lower):
             return super().lower_setitem(array, index, value, call)
         kind, element = self.typeof(array.name), self._cast_var(value, call.args[2])
         element = self.context.cast(self.builder, element, call.args[2], kind.dtype)
-        return store_item(self.context, self.builder, kind, element, address)
+        return self.context.pack_value(self.builder, kind.dtype, element, address)
 
     def delvar(self, name: str) -> None:
         if self.context.enable_nrt:  # else there is no reference to give up
@@ -41,6 +40,7 @@ class _DirectLower(Lower):
         if (
             self.context.enable_boundscheck
             or not isinstance(kind, types.Array)
+            or not kind.aligned
             or not 0 < len(parts) == kind.ndim
             or not all(isinstance(part, types.Integer) for part in parts)
         ):

@@ -82,7 +82,10 @@ class Curvature(Immutable):
         if "holonomy" in self.__dict__:
             return self.holonomy
         connection = self.__dict__.get("connection") or levi_civita(self.mesh)
-        return hinge_holonomies(self.mesh, connection.matrices, connection._gauge)
+        products = hinge_holonomies(self.mesh, connection.matrices, connection._gauge)
+        if "connection" not in self.__dict__:
+            self.mesh.dual._forget("_edges")
+        return products
 
     @property
     def deficit(self) -> Array:

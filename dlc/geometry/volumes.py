@@ -4,7 +4,7 @@ from math import comb, factorial
 
 import numpy as np
 
-from dlc._arrays import Array, allocate
+from dlc._arrays import Array, allocate, blocks
 from dlc._kernels import kernel, parallel
 from dlc.geometry.frames import _edge_rows, _orthonormalize
 from dlc.geometry.triangles import measure_corner, prefetch_corners
@@ -23,10 +23,13 @@ def triangle_areas(
 
 def cell_volumes(layouts: Array, thin: float) -> tuple[Array, Array]:
     """(C,) volume of each cell, and whether a height is at most `thin` of its extent."""
-    heights = np.diagonal(layouts[:, 1:], axis1=1, axis2=2)
-    extents = np.sqrt(np.einsum("cij,cij->ci", layouts, layouts).max(axis=1))
-    volumes = heights.prod(axis=1) / factorial(layouts.shape[2])
-    return volumes, heights.min(axis=1) <= thin * extents
+    volumes, flat = np.empty(len(layouts)), np.empty(len(layouts), np.bool_)
+    for block in blocks(len(layouts)):
+        heights = np.diagonal(layouts[block, 1:], axis1=1, axis2=2).T.copy()
+        squares = np.einsum("cij,cij->ic", layouts[block], layouts[block], order="C")
+        volumes[block] = heights.prod(axis=0) / factorial(layouts.shape[2])
+        flat[block] = heights.min(axis=0) <= thin * np.sqrt(squares.max(axis=0))
+    return volumes, flat
 
 
 def face_volumes(complex: SimplicialComplex, layouts: Array, k: int) -> Array:
@@ -44,8 +47,10 @@ def face_volumes(complex: SimplicialComplex, layouts: Array, k: int) -> Array:
 def barycentric_shares(complex: SimplicialComplex, volumes: Array, k: int) -> Array:
     """(F,) the n-volume that falls to each k-face when each cell is shared out equally."""
     ids = complex.cell_faces(k)
-    parts = np.repeat(volumes / ids.shape[1], ids.shape[1])
-    return np.bincount(ids.ravel(), parts, minlength=len(complex.faces(k)))
+    shares = np.zeros(len(complex.faces(k)))
+    for column in ids.T:
+        shares += np.bincount(column, volumes, len(shares))
+    return shares / ids.shape[1]
 
 
 def dual_volumes(complex: SimplicialComplex, volumes: Array, primal: Array, k: int) -> Array:

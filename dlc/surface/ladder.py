@@ -54,6 +54,10 @@ class Ladder(Immutable):
             kept[rung] = fit_windows(level.samples, level.centres, rung.width)
         return Windows(kept[rung], level.centre_links, _REACH / rung.width)
 
+    def release(self) -> None:
+        """Give back the memory of the fits so far."""
+        self._fits.clear()
+
     def read(self, heights: Array, depth: int, *, onto: Fitted | None = None) -> Fitted:
         """The surface at the places of a depth, each at its own height.
 

@@ -85,7 +85,9 @@ class Sampling(Immutable):
         else:
             heights = heights_for_scale(self.ladder, scale)
         onto = Fitted(*map(np.array, self._finest())) if heights.min() < 0 else None
-        return self.ladder.read(heights, 0, onto=onto)
+        fitted = self.ladder.read(heights, 0, onto=onto)
+        self.ladder.release()
+        return fitted
 
     @derived
     def _normals(self) -> Array:

@@ -138,7 +138,7 @@ class SimplicialComplex(Immutable):
     @derived
     def boundary_facets(self) -> Array:
         """(B, n) vertices of the facets that have one cell, wound as the boundary of that cell."""
-        cells, corners = np.nonzero(self.neighbors == BOUNDARY)
+        cells, corners = self._sides_at(BOUNDARY)
         facets = self._facets(cells, corners)
         backward = (corners % 2 == 1) != (self.orientation[cells] < 0)
         facets[backward, :2] = facets[backward, 1::-1]
@@ -147,7 +147,7 @@ class SimplicialComplex(Immutable):
     @derived
     def cut_facets(self) -> Array:
         """(K, n) sorted vertices of the facets that have more than two cells."""
-        facets = self._facets(*np.nonzero(self.neighbors == CUT))
+        facets = self._facets(*self._sides_at(CUT))
         return np.unique(np.sort(facets, axis=1), axis=0)
 
     @property
@@ -211,6 +211,10 @@ class SimplicialComplex(Immutable):
     @derived
     def _oriented(self) -> tuple[Array, bool]:
         return orient(self._adjacency)
+
+    def _sides_at(self, mark: int) -> tuple[Array, Array]:
+        """The cells and corners whose neighbour is BOUNDARY, or is CUT."""
+        return np.divmod(np.flatnonzero(self.neighbors == mark), self.dimension + 1)
 
     def _facets(self, cells: Array, corners: Array) -> Array:
         """The vertices of each cell but for one corner, in the cell's order."""

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dlc._arrays import Array
+from dlc._arrays import Array, frozen
+from dlc.topology.orientation import label_components
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -20,7 +21,6 @@ def weighted_graph(count: int, tails: Array, heads: Array, weights: Array) -> "c
 
 def joined_labels(count: int, first: Array, second: Array) -> Array:
     """(count,) a label for each node, the same for nodes that a chain of pairs joins."""
-    from scipy.sparse.csgraph import connected_components
-
-    links = weighted_graph(count, first, second, np.ones(len(first), np.bool_))
-    return connected_components(links, directed=False)[1]
+    pairs = np.empty((count + len(first), 2), np.int32)  # each node with itself, and then the rest
+    pairs[:count], pairs[count:, 0], pairs[count:, 1] = np.arange(count)[:, None], first, second
+    return label_components(frozen(pairs), count)[:count].copy()

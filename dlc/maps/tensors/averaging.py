@@ -59,19 +59,17 @@ class Averaging(Immutable):
         """
         from scipy.sparse.csgraph import connected_components
 
-        stars, n = self.stars, self.stars.vectors.shape[1]
-        links = self._matrix(stars.joined.astype(np.float64))
-        links.eliminate_zeros()
-        pieces = connected_components(links, directed=False)[1]
+        n = self.stars.vectors.shape[1]
+        pieces = connected_components(self._neighbor_means(), directed=False)[1]
         across = np.bincount(pieces) ** (1 / n)
         widest = np.maximum(np.rint(across**0.6).astype(np.int64), 2)[pieces]
         widest[np.bincount(pieces, self.inside)[pieces] == 0] = 0
-        links.data /= np.repeat(np.diff(links.indptr), np.diff(links.indptr))
         result = np.full_like(measure, np.nan)
         for steps in np.unique(widest[widest > 0]).tolist():
             rows = np.flatnonzero(widest == steps)
             taper = self._taper(self._even_walk, steps)
-            result[rows] = blend(list(self._ladder(measure, rows, steps)), links, taper)[rows]
+            estimates = list(self._ladder(measure, rows, steps))
+            result[rows] = blend(estimates, self._neighbor_means(), taper)[rows]
         return result
 
     def roughly(self, amounts: Array) -> Array:
@@ -95,14 +93,15 @@ class Averaging(Immutable):
         while counts[0] > 3:
             counts.insert(0, counts[0] // 2)
         counts.insert(0, 0)
-        for count, means in zip(counts, self._arrivals(walk, rows, measure, counts), strict=True):
+        arrivals = list(self._arrivals(walk, rows, measure, counts))  # which frees their moments
+        for count, means in zip(counts, arrivals, strict=True):
             if count == 0:
                 yield Estimate(means, 0)
             steps = count + max(ceil(count / 2), 1)
             near = self._spread(walk, rows, means, steps - count)
             far = self._spread(walk, rows, near, steps)
             yield Estimate(2 * near - far, steps)
-        yield Estimate(2 * far - self._spread(walk, rows, far, 2 * steps), 2 * steps)
+        yield Estimate(3 * far - 2 * self._spread(walk, rows, far, steps), 2 * steps)
 
     def _arrivals(
         self, walk: Walk, rows: Array, measure: Array, counts: Sequence[int]
@@ -141,6 +140,13 @@ class Averaging(Immutable):
             expect(self.stars, walk, rows, tensors, buffers[step % 2])
             tensors = buffers[step % 2]
         return tensors
+
+    def _neighbor_means(self) -> "csr_array":
+        """(V, V) takes the mean over the vertices that each is joined to."""
+        links = self._matrix(self.stars.joined.astype(np.float64))
+        links.eliminate_zeros()
+        links.data /= np.repeat(np.diff(links.indptr), np.diff(links.indptr))
+        return links
 
     def _matrix(self, entries: Array) -> "csr_array":
         """(V, V) with a copy of `entries` (2E,) at each spoke's vertex and far end."""

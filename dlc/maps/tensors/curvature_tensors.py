@@ -218,6 +218,10 @@ class CurvatureTensors(Immutable):
         n = self.mesh.dimension
         raw = self.scale == 0 or n == 2
         form = Curvature(self.mesh if raw else with_geodesic_edges(self.mesh))
+        if form.mesh is not self.mesh:
+            self.mesh._forget("_layouts", "local_points")
+        for mesh in (self.mesh, form.mesh):
+            mesh._forget("_cell_lengths")
         stars = unfold_stars(form.mesh)
         inside = form._inside & stars.whole
         inside = inside if raw else without_hull_slivers(stars, inside)
@@ -228,6 +232,7 @@ class CurvatureTensors(Immutable):
         if form.mesh is not self.mesh:  # its cells stand for pieces of a smooth metric
             held = 2 * form._at_vertices(deficits * form._hinge_volumes)
             guesses = averaging.roughly(held) / (n * (n - 1))
+            form.mesh._forget("_layouts", "local_points")
             deficits, cells = curved_deficits(form.mesh, guesses)
         return _Source(averaging, deficits * form._hinge_volumes, cells)
 

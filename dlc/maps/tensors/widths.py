@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from dlc._arrays import Array
+from dlc._kernels import together
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -38,11 +39,13 @@ def blend(estimates: Sequence[Estimate], neighbors: "csr_array", taper: Array) -
         [((a.values - b.values) ** 2).sum(axis=(1, 2)) for a, b in pairwise(estimates)]
     )
 
-    def nearby(columns: list[Array], weights: Array, steps: int) -> Array:
-        sums = np.column_stack(columns) * weights[:, None]
-        for _ in range(max(2 * steps, _LEAST_REACH)):
-            sums = neighbors @ sums
-        return sums.T
+    def nearby(columns: list[Array], weights: Array, steps: int) -> list[Array]:
+        def spread(sums: Array) -> Array:
+            for _ in range(max(2 * steps, _LEAST_REACH)):
+                sums = neighbors @ sums
+            return sums
+
+        return together(spread, [(column * weights,) for column in columns])
 
     with np.errstate(all="ignore"):
         # A regular mesh needs no averaging. To think so wrongly costs as much as the raw measure
