@@ -9,7 +9,6 @@ from dlc.connection.curvature import Curvature
 from dlc.maps.field import Field
 from dlc.maps.smoothing import Scale
 from dlc.maps.surface_map import Place, SurfaceMap
-from dlc.maps.tensors.fields import tensor_fields
 from dlc.surface.sides import Side, checked_side
 
 _BENDING = {  # a field's label, power and kind, and its attribute of `PrincipalCurvatures`
@@ -47,6 +46,8 @@ def curvature_fields(
         "boundary": Field("boundary", "hinge", 0, "flag", lambda: form.boundary),
     }
     if mesh.dimension > 2:
+        from dlc.maps.tensors.fields import tensor_fields
+
         return Catalog(at_hinges | tensor_fields(mesh, scale))
     surface = SurfaceMap(form, scale=scale, crease_angle=crease_angle)
     catalog = Catalog(_surface_fields(surface, checked_side(side)) | at_hinges)

@@ -81,7 +81,13 @@ class SurfaceMap(Immutable):
         return PrincipalCurvatures(*map(frozen, diagonalized(normals, shapes, signs)))
 
     def sides(self, side: Side) -> Sides:
+        if isinstance(side, str) and side == "auto":
+            return self._outside
         return choose_sides(self.form.mesh.complex, self.sheet.points, side)
+
+    @derived
+    def _outside(self) -> Sides:
+        return choose_sides(self.form.mesh.complex, self.sheet.points, "auto")
 
     @property
     def concentrated(self) -> Array:

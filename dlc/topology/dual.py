@@ -212,7 +212,7 @@ class DualComplex(Immutable):
         """χ of a surface that is cut along its non-manifold edges and pinched vertices."""
         ends = self.primal._fans.ends
         boundary_edges = np.count_nonzero(ends == OPEN_END)  # each begins one open fan
-        edges = len(self.edges) + boundary_edges
+        edges = int(np.count_nonzero(self.primal.neighbors >= 0)) // 2 + boundary_edges
         return int(np.count_nonzero(ends) - edges + len(self.primal.simplices))
 
     @derived
