@@ -1,6 +1,8 @@
 # Each target sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+# Byte code is written on first import, which is quicker than having pip write all of it.
+unexport PYTHONDONTWRITEBYTECODE
 MAIN_TESTS := $(addprefix tests/,engine/test_connection.py engine/test_curvature.py \
   engine/test_kernel_cache.py lie bundles/test_least_effort.py surface/test_commands.py \
   surface/test_scans.py transport/test_clusters.py tensors/test_outputs.py io/test_old_files.py \

@@ -9,6 +9,7 @@ from the inputs alone, so results do not depend on the number of threads.
 import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -73,8 +74,10 @@ def together(function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> list
 
 def meanwhile(job: Callable[[], T]) -> Callable[[], T]:
     """Start a job in another thread. What is returned waits for it, and gives its result."""
+    if thread_count() == 1:
+        return cache(job)
     pool = ThreadPoolExecutor(1)
-    future = pool.submit(job)
+    future = pool.submit(copy_context().run, job)  # so that its notices are collected
     pool.shutdown(wait=False)
     return future.result
 
