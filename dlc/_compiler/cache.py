@@ -67,7 +67,9 @@ class KernelCache(NullCache):
         for folder in _folders(self._package):
             with suppress(Exception):
                 stored = stored_parts(folder / name)
-                _start_runtime(context)  # the rest of the compiler takes half a second to import
+                # The rest of the compiler takes half a second to import, and few need even this.
+                if b"NRT_" in (folder / name).read_bytes():
+                    _start_runtime(context)
                 return _rebuild(context, *stored)
             if folder == self.cache_path:
                 break

@@ -57,7 +57,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")  # not every console has π
     # Imports make many objects and little garbage; searching them costs tenths of a second, and as
     # much again at exit.
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     expect(sys.argv[1] if len(sys.argv) > 1 else "")
     try:
         app(prog_name="dlc")

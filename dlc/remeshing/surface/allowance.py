@@ -81,15 +81,22 @@ def tolerance_shares(
     way = slice(None, None, 1 if parts.outward else -1)
     behind, ahead = [float(tolerance / of_tube), float(tolerance / _OF_GAP)][way]
     inside, outside = facing_distances(tree, behind, ahead).T[way]
-    if np.isinf(inside).all() and np.isinf(outside).all():
+    near = np.flatnonzero(np.minimum(inside, outside) < np.inf)
+    inside, outside, bounds = inside[near], outside[near], np.full(len(cells), np.inf)
+    diameters = np.maximum(inside, 6 / (curvatures[cells[near]].sum(axis=1) + 1e-300))
+    bounds[near] = np.minimum(_OF_GAP * np.minimum(inside, outside), of_tube * diameters)
+    others = parts.mesh.complex.neighbors[near]
+
+    def drop_specks() -> None:  # a crumpled cell or two may face their neighbours
+        a, b, c = np.where(others >= 0, bounds[others], bounds[near, None]).T
+        bounds[near] = np.maximum(bounds[near], np.clip(c, np.minimum(a, b), np.maximum(a, b)))
+
+    drop_specks()
+    drop_specks()
+    if bounds.min() >= tolerance:  # with no need to wait for the crossings
         return np.ones(len(cells))
-    diameters = np.maximum(inside, 6 / (curvatures[cells].sum(axis=1) + 1e-300))
-    bounds = np.minimum(_OF_GAP * np.minimum(inside, outside), of_tube * diameters)
     bounds[crossed()] = np.inf
-    others = parts.mesh.complex.neighbors
-    for _ in range(2):  # a crumpled cell or two may face their neighbours, but are no thin part
-        a, b, c = np.where(others >= 0, bounds[others], bounds[:, None]).T
-        bounds = np.maximum(bounds, np.clip(c, np.minimum(a, b), np.maximum(a, b)))
+    drop_specks()
     least = _LEAST_SHARE * np.minimum(tolerance, _OF_DEPTH * parts.depths)[parts.labels]
     return np.clip(bounds, np.maximum(least, _FINEST), tolerance) / tolerance
 
