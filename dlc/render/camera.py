@@ -33,16 +33,20 @@ class View:
         return np.array([right, np.cross(back, right), back])
 
 
-def choose_view(points: Array, triangles: Array, style: Style, *, lowest: float = 0) -> View:
+def choose_view(
+    points: Array, triangles: Array, style: Style, *, lowest: float = 0, marks: Array | None = None
+) -> View:
     """The style's view, with what it leaves open chosen to show the shape.
 
     A plane is seen face on. Anything else is stood upright, and seen from the corner that shows
-    the most of it, at least `lowest` degrees above the horizon.
+    the most of it and of any `marks` (K, 3), at least `lowest` degrees above the horizon.
     """
     if len(triangles) > _SAMPLE:
         triangles = triangles[np.random.default_rng(0).integers(len(triangles), size=_SAMPLE)]
-    corners = points[triangles] - points[triangles].mean(axis=(0, 1))
-    corners /= np.abs(corners).max() or 1
+    middle = points[triangles].mean(axis=(0, 1))
+    size = np.abs(points[triangles] - middle).max() or 1
+    corners = (points[triangles] - middle) / size
+    marks = None if marks is None else np.clip((marks - middle) / size, -1, 1)
     areas = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     cloud = corners.reshape(-1, 3)
     principal = _principal_axes(cloud)
@@ -57,7 +61,8 @@ def choose_view(points: Array, triangles: Array, style: Style, *, lowest: float 
     if style.direction is not None:
         return View(style.direction, up)
     front = frame[2] if abs(up @ frame[2]) < 0.7 else -frame[1]
-    return _best_corner(corners, areas, up, normalized(np.cross(up, front)), max(elevation, lowest))
+    right = normalized(np.cross(up, front))
+    return _best_corner(corners, areas, up, right, max(elevation, lowest), marks)
 
 
 def _principal_axes(cloud: Array) -> Array:
@@ -88,7 +93,9 @@ def _upright(corners: Array, areas: Array) -> tuple[Array, float]:
     return _Y, 42.0 if y < 0.45 * min(x, z) else _EYE_LEVEL
 
 
-def _best_corner(corners: Array, areas: Array, up: Array, right: Array, elevation: float) -> View:
+def _best_corner(
+    corners: Array, areas: Array, up: Array, right: Array, elevation: float, marks: Array | None
+) -> View:
     """Of the three-quarter views, the one that shows most; the likely front wins a near tie."""
     front, rise, turns = np.cross(right, up), np.radians(elevation), np.radians(list(_TURNS))
     sides = np.outer(np.cos(turns), front) + np.outer(np.sin(turns), right)
@@ -102,22 +109,31 @@ def _best_corner(corners: Array, areas: Array, up: Array, right: Array, elevatio
         head = dust[dust @ up >= np.quantile(dust @ up, 0.8)]
         spine = max(front, right, key=lambda axis: np.ptp(dust @ axis))
         scores *= 1 + 0.4 * (sides @ spine) * ((head.mean(axis=0) - dust.mean(axis=0)) @ spine)
+    if marks is not None:
+        scores *= [0.05 + _visible(dust, marks, view.axes)[0].mean() ** 2 for view in views]
     return views[int(np.argmax(scores * list(_TURNS.values())))]
 
 
-def _interest(dust: Array, centers: Array, normals: Array, axes: Array) -> float:
-    """How much a view shows: its area, its triangles, and the variety of their directions.
+def _visible(dust: Array, points: Array, axes: Array) -> tuple[Array, int]:
+    """Which `points` a view shows, and how many coarse pixels the surface covers.
 
-    `dust` is points spread evenly over the surface, from which a coarse depth map is made.
+    `dust` is points spread evenly over the surface, from which a depth map is made.
     """
-    seen = np.vstack([centers, dust]) @ axes.T
+    seen = np.vstack([points, dust]) @ axes.T
     column, row = ((seen[:, :2].T + 2) * _GRID / 4).astype(np.int64)
     pixels = row * _GRID + column
     nearest = np.full(_GRID**2, -np.inf)
     np.maximum.at(nearest, pixels, seen[:, 2])
-    visible = (seen[:, 2] > nearest[pixels] - 8 / _GRID)[: len(centers)]
+    visible = seen[:, 2] > nearest[pixels] - 8 / _GRID
+    return visible[: len(points)], int(np.isfinite(nearest).sum())
+
+
+def _interest(dust: Array, centers: Array, normals: Array, axes: Array) -> float:
+    """How much a view shows: its area, its triangles, and the variety of their directions."""
+    visible, area = _visible(dust, centers, axes)
+    seen = np.vstack([centers, dust]) @ axes.T
     facing = normals[visible] @ axes.T
     bins = np.rint(3 * facing[:, :2] * np.sign(facing[:, 2:]) + 3).astype(np.int64) @ (7, 1)
     variety = np.sqrt(np.bincount(bins)).sum()  # the root of the count, if all face one way
     room = (np.ptp(seen[:, :2], axis=0) / (1.5, 1)).max()  # pictures are wider than tall
-    return float(np.isfinite(nearest).sum() * variety / np.sqrt(room))
+    return float(area * variety / np.sqrt(room))

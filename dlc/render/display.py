@@ -105,10 +105,12 @@ class Display(Immutable):
         inverses = np.linalg.pinv(self.mesh.local_points[cells, 1:].mT, rtol=1e-12)
         return (corners[:, 1:] - corners[:, :1]).mT @ inverses
 
-    def view(self, style: Style) -> View:
-        """The camera for this mesh."""
+    def view(self, style: Style, *, marks: Array | None = None) -> View:
+        """The camera for this mesh, from a side that shows any `marks` (K, 3) on it."""
         lowest = 28 if self.mesh.dimension == 3 else 0  # or a level slice is seen edge on
-        return choose_view(self.points, self.triangles[~self.walls], style, lowest=lowest)
+        return choose_view(
+            self.points, self.triangles[~self.walls], style, lowest=lowest, marks=marks
+        )
 
     def surface(
         self,

@@ -70,13 +70,14 @@ def distance_scene(
     marker = radius + 0.005 * display.size
     if len(sources := np.flatnonzero(distances == 0)) <= _MOST_MARKED:
         layers.append(balls(display.points[sources], marker, color=GREEN))
-    if path is not None:
-        line = display.place(path.points)
+    line = None if path is None else display.place(path.points)
+    if path is not None and line is not None:
         layers += [tubes(line[:-1], line[1:], radius, color=BLUE), balls(line, radius, color=BLUE)]
         layers.append(balls(line[-1:], marker, color=BLUE))
         notes.append(f"the path is {number(path.length, 5)} long")
     subtitle = captioned("; ".join([f"distance from {origin}", *notes]), display)
-    return Scene([Panel(layers, title, subtitle, scale)], display.view(style), style.size)
+    view = display.view(style, marks=None if buried else line)
+    return Scene([Panel(layers, title, subtitle, scale)], view, style.size)
 
 
 def carried_scene(

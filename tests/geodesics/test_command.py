@@ -97,6 +97,13 @@ def test_pictures_show_the_path(found, mesh):
         assert (np.count_nonzero((blue > red + 25) & (blue > green + 10)) > 20) == drawn
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_the_camera_goes_round_to_the_path(found, side):
+    found(shapes.icosphere(), f"--from 0,0.4,{side} --to 0,-0.4,{side} -o d.png --size 400x400")
+    red, green, blue = np.asarray(Image.open("d.png").convert("RGB"), int).T
+    assert np.count_nonzero((blue > red + 25) & (blue > green + 10)) > 150
+
+
 def test_a_solid_is_sliced_to_show_distance_from_its_boundary(found):
     found(shapes.grid(3), "--from boundary -o d.png --size 400x400 --cmap Greens")
     assert share_of("#74c476", "d.png") > 2e-3
