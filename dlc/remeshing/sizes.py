@@ -11,6 +11,7 @@ from dlc.geometry.points import distance, minus, normal, point_at
 from dlc.geometry.vectors import Vector, cross3, dot3
 
 FINEST = 0.7  # the least size, in widths of the input's facets
+EQUILATERAL = sqrt(3) / 4  # the area for sides of 1
 GRADATION = 0.35  # how fast sizes may grow, per unit of distance
 
 
@@ -41,6 +42,11 @@ def mesh_curvatures(points: Array, triangles: Array, kept: Array) -> tuple[Array
 def chord_sizes(curvatures: Array, sag: Array | float, least: Array, most: Array | float) -> Array:
     """(V,) sizes from `least` to `most`. A chord of length h lies h²κ/8 from an arc."""
     return np.clip(np.sqrt(8 * sag / (curvatures + 1e-300)), np.maximum(3 * sag, least), most)
+
+
+def cell_count(areas: Array, sizes: Array) -> float:
+    """How many equilateral triangles with sides of `sizes` (V,) cover the `areas` (V,)."""
+    return float((areas / sizes**2).sum() / EQUILATERAL)
 
 
 def graded(sizes: Array, points: Array, edges: Array, *, sweeps: int = 1000) -> Array:

@@ -4,6 +4,8 @@ import pytest
 import dlc
 from dlc import Manifold, shapes
 from dlc.remeshing.surface import schedule
+from dlc.remeshing.surface.sweeps import ABSORB
+from dlc.remeshing.surface.workspace import Workspace
 from tests.remesh.measures import (
     cylinder,
     diagonal,
@@ -269,3 +271,16 @@ def test_other_kinds_of_mesh_are_refused():
     for mesh, words in (abstract, "refine it"), (shapes.sphere(3), r"R\^4"), (line, "degenerate"):
         with pytest.raises(dlc.MeshError, match=words):
             dlc.remesh(mesh)
+
+
+def test_a_dense_surface_comes_out_as_well_as_a_coarse_one(monkeypatch):
+    sweeps, run = [], Workspace.sweep
+    monkeypatch.setattr(Workspace, "sweep", lambda *given: sweeps.append(given[1]) or run(*given))
+    dense, coarse = (shapes.torus(divisions=k, jitter=0.2) for k in (200, 48))
+    reference = dlc.remesh(coarse, tolerance=0.01).mesh
+    assert ABSORB not in sweeps
+    new = dlc.remesh(dense, tolerance=0.01).mesh
+    assert ABSORB in sweeps
+    assert topology(new) == topology(dense) and sampled_distance(dense, new, divisions=2) <= 0.01
+    assert smallest_degrees(new).min() >= 25
+    assert len(new.simplices) < 1.2 * len(reference.simplices)

@@ -12,13 +12,12 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.remeshing.request import COUNT_SLACK, Request
-from dlc.remeshing.sizes import FINEST, chord_sizes, facet_widths, graded
+from dlc.remeshing.sizes import EQUILATERAL, FINEST, cell_count, chord_sizes, facet_widths, graded
 from dlc.remeshing.surface.stages import EARLY, SAG, mend, shape
 from dlc.remeshing.surface.sweeps import COLLAPSE, FLIP, MEND, RELAX
 from dlc.remeshing.surface.workspace import Workspace
 
 _SURPLUS = 3  # the cells to start with, against those asked for
-_EQUILATERAL = sqrt(3) / 4  # the area for sides of 1
 _LOOSEST = 0.3  # the tolerance beyond which nothing is gained
 _ANGLE = radians(24)  # that a collapse must leave
 _STRETCH, _STEP = 2, 1.07  # how far sizes grow before the tolerance does, and how fast
@@ -32,7 +31,7 @@ def first_tolerance(request: Request, curvatures: Array, areas: Array, edges: Ar
     least = FINEST * facet_widths(request.mesh, request.diagonal)
     for _ in range(4):
         sizes = graded(chord_sizes(curvatures, SAG * tolerance, least, 1), points, edges, sweeps=4)
-        tolerance *= (areas / sizes**2).sum() / _EQUILATERAL / (_SURPLUS * request.cells)
+        tolerance *= cell_count(areas, sizes) / (_SURPLUS * request.cells)
         tolerance = min(max(tolerance, _tightest(request.cells)), _LOOSEST / 10)
     return tolerance
 
@@ -72,7 +71,7 @@ def _fill(work: Workspace, cells: int, tolerance: float, tell: Callable[[str], N
     for _ in range(_MOST_FILLS):
         if work.cells >= cells:
             break
-        even = sqrt(work.area / _EQUILATERAL / max(cells - work.cells / 2, 1))
+        even = sqrt(work.area / EQUILATERAL / max(cells - work.cells / 2, 1))
         work.largest = min(even, work.largest * min(sqrt(work.cells / cells), 1 / _STEP))
         shape(work, tolerance, tell)
 

@@ -100,13 +100,13 @@ def collapse(s: State, corner: int, enough: float, reach: float) -> bool:
 
 @routine
 def absorb(s: State, corner: int, enough: float) -> bool:
-    """Collapse the edge opposite a corner to an end, at a third of the cost of `collapse`. That is
-    as good where the mesh is far too fine, since none of the new triangles will last."""
+    """Collapse the edge opposite a corner, whose ends are on no curve, to one of them. That costs a
+    third of `collapse`, and is as good where the mesh is far too fine for any triangle to last."""
     header, (kept, gone) = s.header[0], edge_ends(s, corner)
     for _ in range(2 * (header.cells > header.fewest)):
         kept, gone = gone, kept
         apex = s.vertices[kept]
-        if s.vertices[gone].curve == NONE and plan_merge(s, gone, kept, False):
+        if plan_merge(s, gone, kept, False):
             header.x, header.y, header.z, header.along = apex.x, apex.y, apex.z, apex.along
             header.face = NONE
             if rate(s)[1] >= enough and _within_reach(s, inf) and commit(s):

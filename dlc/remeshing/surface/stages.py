@@ -6,13 +6,14 @@ from math import radians, sin
 
 import numpy as np
 
-from dlc.remeshing.surface.sweeps import COLLAPSE, FLIP, MEND, RELAX, SPLIT
+from dlc.remeshing.surface.sweeps import ABSORB, COLLAPSE, FLIP, MEND, RELAX, SPLIT
 from dlc.remeshing.surface.workspace import Workspace
 
 SAG = 0.75  # the share of the tolerance that sizes aim at,
 EARLY = 0.85  # and the share that shaping may use; the rest leaves mending room to work
 _FAIR = radians(28)  # the angle that a collapse must leave, once the number of cells has settled
 _ROUGH = radians(18)  # and before
+_DENSE, _PASSING = 16, radians(15)  # with so many times too many cells, this angle suffices
 _MOST_ROUNDS, _SETTLING, _MOST_MENDS, _MOST_TRIMS = 60, 3, 150, 12
 _BULK = 0.25  # collapses for each cell that is left
 _MOST_ADDED = 500_000  # by mending, beyond as many cells again
@@ -23,7 +24,9 @@ def shape(work: Workspace, tolerance: float, tell: Callable[[str], None]) -> Non
     work.header["tolerance"], settled = EARLY * tolerance, 0
     for number in range(1, _MOST_ROUNDS + 1):
         work.sweep(FLIP)
-        work.set_sizes(SAG * tolerance)
+        dense = _DENSE * work.set_sizes(SAG * tolerance)
+        while work.cells > dense and work.sweep(ABSORB, sin(_PASSING)) > _BULK * work.cells:
+            work.sweep(FLIP)
         changes = work.sweep(COLLAPSE, sin(_FAIR if settled else _ROUGH))
         while changes > _BULK * work.cells:  # far too fine as yet, so shapes can wait
             work.sweep(FLIP)

@@ -26,9 +26,9 @@ from dlc.remeshing.surface.records import (
     others,
 )
 
-SPLIT, COLLAPSE, FLIP, RELAX, MEND = range(5)
+SPLIT, COLLAPSE, ABSORB, FLIP, RELAX, MEND = range(6)
 LONG, _SHORT = 1.4, 0.75  # the range of edge lengths, in sizes, that is left alone
-_TINY, _PASSING = 0.2, sin(radians(15))  # an edge that is absorbed, and the quality that must stay
+_TINY = 0.25  # in sizes, an edge that may be absorbed
 _SHAPELY = sin(radians(40))  # no edge of such a triangle is split for the sake of curvature
 _POOR = sin(radians(30))  # a triangle under this is mended
 _MOST_DETOURS = 3  # splits off Rivara's path make bad triangles, and so could go on for ever
@@ -145,11 +145,12 @@ def _improve(s: State, sweep: int, triangle: int, enough: float) -> bool:
         elif a < b or s.corners[corner].curve != NONE or not header.orientable:
             if sweep == FLIP and flip(s, corner):
                 return True
-            untouched = max(first.merged, second.merged) != header.sweeps
             tiny = length < _TINY * size and first.curve == second.curve == NONE
-            if sweep != COLLAPSE or length >= _SHORT * size or not (untouched or tiny):
-                continue
-            if absorb(s, corner, _PASSING) if tiny else collapse(s, corner, enough, LONG):
+            if sweep == ABSORB and tiny and absorb(s, corner, enough):
+                return True
+            untouched = max(first.merged, second.merged) != header.sweeps
+            short = sweep == COLLAPSE and length < _SHORT * size
+            if short and untouched and collapse(s, corner, enough, LONG):
                 first.merged = second.merged = header.sweeps
                 return True
     return False

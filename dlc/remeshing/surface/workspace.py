@@ -11,13 +11,20 @@ from dlc.geometry.closest.triangles import TriangleTree, weights_in
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.vector_arrays import dots, norms, twice_areas
 from dlc.remeshing.request import MOST_CELLS, Request
-from dlc.remeshing.sizes import FINEST, chord_sizes, facet_widths, graded, mesh_curvatures
+from dlc.remeshing.sizes import (
+    FINEST,
+    cell_count,
+    chord_sizes,
+    facet_widths,
+    graded,
+    mesh_curvatures,
+)
 from dlc.remeshing.surface import records
 from dlc.remeshing.surface.blocks import BLOCKS, find_seam, vertex_blocks
 from dlc.remeshing.surface.curves import NARROW, Curves, between_curves, wedges
 from dlc.remeshing.surface.records import CAVITY, FIXED, NONE, State
 from dlc.remeshing.surface.retriangulation import GOOD
-from dlc.remeshing.surface.sweeps import COLLAPSE, FLIP, LONG, MEND, RELAX, SPLIT, run_sweep
+from dlc.remeshing.surface.sweeps import ABSORB, COLLAPSE, FLIP, LONG, MEND, RELAX, SPLIT, run_sweep
 
 _BATCH = 20_000  # visits between returns to Python, where Ctrl-C is heard
 _DIVIDED = 3000, 100_000  # cells above which sweeps go by two blocks, and by all
@@ -141,12 +148,13 @@ class Workspace:
         lengths = norms(points[edges[:, 0]] - points[edges[:, 1]])
         return bool((lengths > np.minimum(*limits[edges.T]) * slack).any())
 
-    def set_sizes(self, sag: float, stretch: float = 1.0) -> None:
+    def set_sizes(self, sag: float, stretch: float = 1.0) -> float:
         """Give each vertex the size at which the curvature there costs its share of the distance
-        `sag`, or else the `largest`; times `stretch`, and within the limit on edges."""
+        `sag`, or else the `largest`; times `stretch`, and within the limit on edges. Returns
+        about how many cells of those sizes there would be."""
         rows, points, triangles, corners = self.living()
         homes = self._homes(triangles, corners)
-        curvatures, _, edges = mesh_curvatures(points, triangles, corners["curve"] != NONE)
+        curvatures, areas, edges = mesh_curvatures(points, triangles, corners["curve"] != NONE)
         sizes = stretch * chord_sizes(
             curvatures, sag * self._shares[homes], self._least[homes], self.largest
         )
@@ -155,9 +163,10 @@ class Workspace:
             own = np.append(self._spans, 0)[np.minimum(rows, len(self._spans))]
             sizes = np.maximum(np.where(own > 0, np.minimum(sizes, own), sizes), spans / LONG)
         sizes = graded(sizes / stretch, points, edges, sweeps=_GRADINGS) * stretch
-        self.state.vertices["size"][rows] = np.clip(sizes, spans / LONG, limits / LONG)
+        self.state.vertices["size"][rows] = sizes = np.clip(sizes, spans / LONG, limits / LONG)
         most = np.maximum(LONG * stretch * self.largest, spans * (1 + 1e-9))
         self.state.vertices["longest"][rows] = np.minimum(limits, most)
+        return cell_count(areas, sizes)
 
     def _homes(self, triangles: Array, corners: Array) -> Array:
         """(V,) a cell of the input that holds each living vertex."""
@@ -190,7 +199,9 @@ class Workspace:
         key = sweep, self.header["tolerance"], self.header["young"]
         self.header["since"], self._last[key] = self._last.get(key, 0), self.header["sweeps"]
         items, changes = self._living(at_vertices=sweep == RELAX), 0
-        apart = sweep in (FLIP, RELAX) or (sweep == COLLAPSE and not self.header["fewest"])
+        apart = sweep in (FLIP, RELAX) or (
+            sweep in (COLLAPSE, ABSORB) and not self.header["fewest"]
+        )
         if apart and not self._guarded and self.cells > _DIVIDED[0]:
             changes, items = self._sweep_blocks(sweep, items, enough)
         for start in range(0, len(items), _BATCH):
