@@ -42,10 +42,6 @@ def curvature(
     mesh = source.load()
     outputs.check_mesh(mesh)
     notify_caveats(mesh)
-    if any(path.suffix.lower() == ".png" for path in pictures):
-        from dlc.render.output import prepare_to_draw
-
-        prepare_to_draw()  # now, while on a first run the other cores have kernels to compile
     form = Curvature(mesh)
     figures = curvature_figures(form)  # the holonomy needs the most memory, so it goes first
     fields = contents.fields(form)

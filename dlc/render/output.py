@@ -2,8 +2,6 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -43,22 +41,16 @@ def write_scene(path: str | os.PathLike[str], scene: Scene) -> None:
         image.save(temporary, "PNG")
 
 
-def prepare_to_draw() -> None:
-    """Try OpenGL while PyVista is imported, which takes as long. Drawing tells of any failure."""
-    with suppress(ImportError), ThreadPoolExecutor(1) as pool:
-        pool.submit(has_screen)
-        import_module("dlc.render.plotter")
-
-
 def _photograph(scene: Scene) -> "Image":
     """The scene's pixels. Drawing it large and shrinking it smooths edges on any OpenGL."""
     from PIL import Image
 
     if (chart := scene.panels[0].image) is not None:
         return Image.fromarray(chart)
-    prepare_to_draw()
-    has_screen()  # raises if there is no OpenGL
-    from dlc.render.plotter import scene_plotter
+    with ThreadPoolExecutor(1) as pool:
+        trial = pool.submit(has_screen)  # the trial of OpenGL takes as long as this import
+        from dlc.render.plotter import scene_plotter
+    trial.result()
 
     oversample = 2 if max(scene.pixels) <= 4096 else 1
     plotter = scene_plotter(scene, off_screen=True, oversample=oversample)
