@@ -10,9 +10,10 @@ from math import pi
 import numpy as np
 
 from dlc._arrays import Array
-from dlc._kernels import inline, kernel
+from dlc._kernels import kernel
 from dlc.geometry.delaunay import LARGEST_WEIGHT, Nodes, Triangulation, triangulate
 from dlc.geometry.manifold import Manifold
+from dlc.topology.orientation import root_of
 
 # A group's size is the length of its shortest spanning tree, over that of its shortest edge out.
 _SMALL = 0.1  # such a group is a cluster if its deficits cancel, which a thin wall's do not
@@ -88,7 +89,7 @@ def _link(ends: Array, lengths: Array, groups: Array, sizes: Array) -> None:
     """Kruskal's method: the edge that joins two trees is the shortest out of each."""
     parents, rings, spans = groups.copy(), groups.copy(), np.zeros(len(groups))
     for edge in range(len(ends)):
-        first, second = _root(parents, ends[edge, 0]), _root(parents, ends[edge, 1])
+        first, second = root_of(parents, ends[edge, 0]), root_of(parents, ends[edge, 1])
         if first == second:
             continue
         for root in (first, second):
@@ -100,15 +101,6 @@ def _link(ends: Array, lengths: Array, groups: Array, sizes: Array) -> None:
         parents[second] = first
         spans[first] += spans[second] + lengths[edge]
         rings[first], rings[second] = rings[second], rings[first]
-
-
-@inline
-def _root(parents: Array, node: int) -> int:
-    at = np.int64(node)
-    while parents[at] != at:
-        parents[at] = parents[parents[at]]
-        at = parents[at]
-    return int(at)
 
 
 @kernel

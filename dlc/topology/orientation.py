@@ -59,14 +59,14 @@ def label_components(simplices: Array, vertex_count: int) -> Array:
 @kernel
 def _label_components(simplices: Array, parents: Array, numbers: Array, labels: Array) -> None:
     for cell in range(len(simplices)):
-        root = _root(parents, simplices[cell, 0])
+        root = root_of(parents, simplices[cell, 0])
         for corner in range(1, simplices.shape[1]):
-            other = _root(parents, simplices[cell, corner])
+            other = root_of(parents, simplices[cell, corner])
             parents[max(root, other)] = min(root, other)
             root = min(root, other)
     count = 0
     for cell in range(len(simplices)):
-        root = _root(parents, simplices[cell, 0])
+        root = root_of(parents, simplices[cell, 0])
         if numbers[root] < 0:
             numbers[root] = count
             count += 1
@@ -74,7 +74,8 @@ def _label_components(simplices: Array, parents: Array, numbers: Array, labels: 
 
 
 @inline
-def _root(parents: Array, vertex: int) -> int:
+def root_of(parents: Array, vertex: int) -> int:
+    """The root of a vertex's tree in a forest, whose paths are halved on the way."""
     while parents[vertex] != vertex:
         parents[vertex] = parents[parents[vertex]]
         vertex = parents[vertex]

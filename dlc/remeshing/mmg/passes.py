@@ -24,7 +24,7 @@ from dlc.remeshing.mmg.relaxing import relaxed
 from dlc.remeshing.mmg.retriangulating import flipped, split
 from dlc.remeshing.mmg.walls import STRETCH
 from dlc.remeshing.request import COUNT_SLACK, MOST_CELLS, Request
-from dlc.remeshing.sizes import graded
+from dlc.remeshing.sizes import EQUILATERAL, graded
 
 CONFORMING = 0.9  # the share of edges that are to have about unit length in a metric,
 _AMPLY = 0.95  # and the share at which no pass follows
@@ -34,7 +34,7 @@ _RELAXINGS, _MOST_SPLITS = 3, 12
 _MOST_FAR = 0.25  # with more of its cells too far, a surface is better left to a stricter run
 _LONG = 1.5  # in the metric, an edge of a triangle that is split
 _NEAR = 0.97  # the share of the tolerance that a surface may use
-_UNIT_VOLUMES = {2: sqrt(3) / 4, 3: sqrt(2) / 12}  # of the regular simplices with unit edges
+_UNIT_VOLUMES = {2: EQUILATERAL, 3: sqrt(2) / 12}  # of the regular simplices with unit edges
 
 
 class Faults(NamedTuple):
