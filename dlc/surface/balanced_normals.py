@@ -13,7 +13,7 @@ from dlc._arrays import Array
 from dlc.geometry.vector_arrays import dots, normalized, norms, rejected
 from dlc.surface.bends import cell_normals
 from dlc.surface.planes import COPLANAR
-from dlc.surface.rings import ring_normals
+from dlc.surface.rings import ring_quadrics
 from dlc.surface.sheet import Sheet
 
 _ROUNDS, _RINGS = 9, 3
@@ -56,7 +56,7 @@ def balanced_normals(sheet: Sheet, planar: Array, unwanted: Array) -> Array:
         return np.abs(dots(chords, of[ends].sum(axis=1)))
 
     # Amid small irregular cells a quadric's normal is the better guess.
-    fitted = np.where((sheet.rim | on_plane)[:, None], normals, ring_normals(sheet))
+    fitted = np.where((sheet.rim | on_plane)[:, None], normals, ring_quadrics(sheet)[0])
     before, after = (
         np.bincount(ends.ravel(), imbalances(of).repeat(2), len(known)) for of in (normals, fitted)
     )

@@ -49,6 +49,8 @@ def heights_for_noise(ladder: Ladder, noise: Noise) -> Array:
             ladder.read(at, level + 1) for at in (np.full(len(heights), float(number)), heights)
         )
         gaps, variances = squared_gaps(own, wider), own.gains * powers[level] + 1e-300
+        if noise.terraces is not None:
+            variances += noise.terraces.variances(wider, own.radii)
         risks = own.gains / wider.gains
         caution = np.maximum(risks, 1) ** _CAUTION
         local = averaged(links, gaps / (variances + (lump / own.radii**2) ** 2), 3) / _LOCAL

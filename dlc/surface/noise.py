@@ -14,6 +14,7 @@ from dlc._arrays import Array
 from dlc.geometry.vector_arrays import norms
 from dlc.surface.ladder import Ladder
 from dlc.surface.pyramid import Samples, averaged
+from dlc.surface.terraces import Terraces
 from dlc.surface.windows import Fitted, at_centres, fit_windows, squared_gaps
 
 # The median gap between each of these windows and the next, over its gain, for white noise of unit
@@ -45,6 +46,8 @@ class Noise(NamedTuple):
     powers: Array  # at the first level's centres: its variance times the area of its grain
     grain: float  # that area, in vertices; under 1 if detail hides it, being everywhere
     rough: bool  # whether it is more than the cells' own distance from a smooth surface
+    terraces: Terraces | None = None  # if the surface was cut from a grid
+    stepped: bool = False  # whether the noise is that of a mask's steps
 
 
 def plainly_smooth(samples: Samples) -> bool:
@@ -63,19 +66,25 @@ def plainly_smooth(samples: Samples) -> bool:
     return bool(np.quantile(gaps, 0.95) < allowed)
 
 
-def measure_noise(ladder: Ladder, exact: Samples | None) -> Noise | None:
-    """The noise, if there is any. `exact` samples take the vertices at their word; with None the
-    surface is known to be stepped, and so equally uncertain on its terraces and between them."""
+def stair_noise(ladder: Ladder, terraces: Terraces, *, least: float = 0.0) -> Noise:
+    """The noise of a surface from voxels, which is as uncertain on a terrace as between two.
+
+    Smoothing may hide it from narrow windows, so its power is at `least` as given.
+    """
+    areas = ladder.coarsened(ladder.sheet.areas, 0)
+    power = max(_spectrum(ladder, areas > 0)[1], least)
+    size = float(power / np.mean(areas[areas > 0])) ** 0.5
+    return Noise(size, np.full(len(areas), power), 1.0, True, terraces, True)
+
+
+def measure_noise(ladder: Ladder, exact: Samples) -> Noise | None:
+    """The noise, if there is any. `exact` samples take the vertices at their word."""
     level = ladder.levels[0]
     narrow, wide = (at_centres(ladder.windows(rung).fits) for rung in ladder.rungs[:2])
     apparent = squared_gaps(narrow, wide) / (narrow.gains * _PAIRS[1][2])
     spacings, turning = level.samples.spacings[level.centres], norms(wide.shapes) * wide.radii
     areas = ladder.coarsened(ladder.sheet.areas, 0)
     inside = (areas > 0) & (averaged(level.samples.links, ladder.sheet.rim, 2)[level.centres] == 0)
-    if exact is None:
-        powers = _spectrum(ladder, areas > 0)
-        size, power = float(powers[1] / np.mean(areas)) ** 0.5, _stair_power(powers)
-        return Noise(size, np.full(len(areas), power), power / powers[1], True)
     usable = inside & (turning < _TURNING) & (exact.weights[level.centres] > 0)
     if np.count_nonzero(usable) < _FEWEST:
         return None
@@ -117,16 +126,6 @@ def _noise_power(powers: list[float], turning: float) -> float:
     first, second = max(powers[1] - powers[0], 0), powers[2] - powers[1]
     floor = min(powers[0], powers[1]) - first**2 / (second - first)
     return floor if floor > min(0.5, 2.5 * turning) * powers[1] else 0.0
-
-
-def _stair_power(powers: list[float]) -> float:
-    """Terraces are as wide as the surface is flat, so the power is the last that does not leap."""
-    power = powers[1]
-    for ahead in powers[2:]:
-        if ahead > 6 * power:
-            break
-        power = max(power, ahead)
-    return power
 
 
 def _spectrum(ladder: Ladder, chosen: Array, units: Array | None = None) -> list[float]:

@@ -19,7 +19,8 @@ from dlc.surface.planes import find_planes
 from dlc.surface.sampling import Sampling
 from dlc.surface.scanned_creases import SHALLOWEST, scanned_creases
 from dlc.surface.sheet import Sheet
-from dlc.surface.stairs import has_stairs
+from dlc.surface.stairs import find_stairs
+from dlc.surface.terraces import Terraces
 
 Kind = Literal["smooth", "part", "noisy", "stairs"]
 
@@ -52,18 +53,18 @@ class Reading(Immutable):
         mesh, facets = self.mesh, self._facets
         if not in_space(mesh):
             return "smooth"
-        if facets.has_flats and has_stairs(mesh, facets.signed):
+        if self._stairs is not None:
             return "stairs"
         if self._surely_parts.all():
             return "part"
         if (noise := self._uncut.noise) and noise.rough:
-            return "noisy"
+            return "stairs" if noise.stepped else "noisy"
         return "part" if mesh.volumes[facets.machined].sum() > _SOME * mesh.measure else "smooth"
 
     @derived
     def tessellated(self) -> Array:
         """(C,) whether a cell belongs to a part. A scan may have one beside it, such as a plate."""
-        if self.kind == "noisy":
+        if self.kind in ("noisy", "stairs") and self._stairs is None:
             return self._surely_parts
         return np.full(len(self.mesh.simplices), self.kind == "part")
 
@@ -150,13 +151,10 @@ class Reading(Immutable):
             known = sheet.at_nodes(~self.tessellated[:, None]) == 0
             normals = np.full(sheet.points.shape, np.nan)
             normals[sheet.corners] = self._balanced[1][self._balanced[0].corners]
-        elif sheet is self._uncut.sheet and self.kind != "stairs" and not self.tips.any():
+        elif sheet is self._uncut.sheet and not self.tips.any():
             return self._uncut
-        uncut = self._uncut.noise if self.kind == "noisy" else None
-        stepped = self.kind == "stairs"
-        return Sampling(
-            sheet, known=known, normals=normals, stepped=stepped, uncut=uncut, tips=self.tips
-        )
+        uncut = self._uncut.noise if self.kind in ("noisy", "stairs") else None
+        return Sampling(sheet, known=known, normals=normals, uncut=uncut, tips=self.tips)
 
     @property
     def bends(self) -> Array:
@@ -189,8 +187,14 @@ class Reading(Immutable):
         return (np.bincount(labels, areas * (self._facets.machined - _MANY)) >= 0)[labels]
 
     @derived
+    def _stairs(self) -> Terraces | None:
+        return find_stairs(self.mesh, self._facets.signed) if self._facets.has_flats else None
+
+    @derived
     def _uncut(self) -> Sampling:
         sheet, parts = Sheet(self.mesh), self._surely_parts
+        if in_space(self.mesh) and self._stairs is not None:
+            return Sampling(sheet, stairs=self._stairs)
         return Sampling(sheet, known=sheet.at_nodes(parts[:, None]) > 0 if parts.any() else None)
 
     @derived

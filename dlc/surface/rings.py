@@ -25,16 +25,17 @@ _MOST_RINGS, _MOST_NODES = 4, 256
 _DETERMINED = 0.01  # the least pivot of a fit; a regular ring's is 0.16
 
 
-def ring_normals(sheet: Sheet) -> Array:
-    """(N, 3) unit normals of quadrics through each node, with an error of second order."""
-    normals = allocate(sheet.points.shape)
+def ring_quadrics(sheet: Sheet) -> tuple[Array, Array]:
+    """Of quadrics through each node and its nearest neighbours: (N, 3) the unit normals, with an
+    error of second order, and (N,) the mean curvatures, or NaN."""
+    normals, means = allocate(sheet.points.shape), allocate(len(sheet.points))
     given = sheet.points, sheet.links, sheet._sums
 
     def fit(start: int, stop: int) -> None:
-        _fit_quadrics(start, stop, *given, _no_nodes(), np.empty((6, 6)), normals)
+        _fit_quadrics(start, stop, *given, _no_nodes(), np.empty((6, 6)), normals, means)
 
     parallel(fit, len(normals))
-    return normals
+    return normals, means
 
 
 def ring_shapes(sheet: Sheet, normals: Array) -> Array:
@@ -76,6 +77,7 @@ def _fit_quadrics(
     found: Array,
     gram: Array,
     out: Array,
+    means: Array,
 ) -> None:
     """Fit height = gradient·(x, y) + a quadratic form, whose round part is exact on a sphere.
 
@@ -84,6 +86,7 @@ def _fit_quadrics(
     for node in range(start, stop):
         found[0], begin, count = node, 0, 1
         up, normal = (0.0, 0.0, 0.0), (np.nan, np.nan, np.nan)
+        means[node] = np.nan
         for _ in range(_MOST_RINGS):
             begin, count = count, _next_ring(links, found, begin, count)
             size, up = 0.0, row3(sums, node, 0)
@@ -126,6 +129,7 @@ def _fit_quadrics(
             determined = eliminate(gram, 5, 1) > _DETERMINED
             normal = unit3(mix3(1.0, up, -1.0, mix3(gram[5, 0], u, gram[5, 1], v)))
             if determined:
+                means[node] = -2 * scale * gram[5, 2]
                 break
             normal = up
         store3(out, node, 0, normal)

@@ -6,11 +6,13 @@ from dlc._arrays import Array, Immutable, derived
 from dlc.geometry.rounding import rounding_error
 from dlc.geometry.vector_arrays import norms
 from dlc.surface.denoising import heights_for_noise, heights_for_scale
+from dlc.surface.faded_stairs import with_faded_stairs
 from dlc.surface.ladder import Ladder
-from dlc.surface.noise import Noise, measure_noise, plainly_smooth
+from dlc.surface.noise import Noise, measure_noise, plainly_smooth, stair_noise
 from dlc.surface.pyramid import Samples, averaged, exact_samples
-from dlc.surface.rings import ring_normals, ring_shapes
+from dlc.surface.rings import ring_quadrics, ring_shapes
 from dlc.surface.sheet import Sheet
+from dlc.surface.terraces import Terraces
 from dlc.surface.windows import Fitted, at_centres, fit_windows
 
 # Radii, in spacings, of windows on exact points: inside, and at a rim.
@@ -25,7 +27,7 @@ class Sampling(Immutable):
     Args:
         known: (N,) the nodes of parts, which have no noise and need no window.
         normals: (N, 3) those nodes' normals.
-        stepped: whether the surface is that of a voxel mask.
+        stairs: the terraces of a voxel mask's surface.
         uncut: for a scan that is cut at its creases, the noise of the whole. It serves if the
             patches are too small to measure.
         tips: (V,) vertices that have no normal.
@@ -34,7 +36,7 @@ class Sampling(Immutable):
     sheet: Sheet
     _known: Array | None
     _given: Array | None
-    _stepped: bool
+    _stairs: Terraces | None
     _uncut: Noise | None
     _tips: Array | None
 
@@ -44,22 +46,24 @@ class Sampling(Immutable):
         *,
         known: Array | None = None,
         normals: Array | None = None,
-        stepped: bool = False,
+        stairs: Terraces | None = None,
         uncut: Noise | None = None,
         tips: Array | None = None,
     ) -> None:
         self._set(sheet=sheet, _known=known, _given=normals)
-        self._set(_stepped=stepped, _uncut=uncut, _tips=tips)
+        self._set(_stairs=stairs, _uncut=uncut, _tips=tips)
 
     @derived
     def noise(self) -> Noise | None:
         """The noise, if any can be measured."""
-        if self._stepped:
-            return measure_noise(self.ladder, None)
+        if self._stairs is not None:
+            return stair_noise(self.ladder, self._stairs)
         if not self._samples.weights.any() or plainly_smooth(self._samples):
             return None
         noise = measure_noise(self.ladder, self._samples)
-        if noise is None and self._uncut is not None:
+        if self._uncut is None:
+            return with_faded_stairs(self.ladder, noise)
+        if noise is None:
             count = len(self.ladder.levels[0].centres)
             return self._uncut._replace(powers=np.full(count, np.median(self._uncut.powers)))
         return noise
@@ -91,7 +95,7 @@ class Sampling(Immutable):
 
     @derived
     def _normals(self) -> Array:
-        normals = ring_normals(self.sheet)
+        normals = ring_quadrics(self.sheet)[0]
         if self._given is not None:
             normals[self._known] = self._given[self._known]
         if self._tips is not None:

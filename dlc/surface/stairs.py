@@ -6,28 +6,30 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.manifold import Manifold
+from dlc.surface.plane_families import FEWEST_STEPS, plane_families
 from dlc.surface.planes import COPLANAR
+from dlc.surface.terraces import Terraces
 
 _STEP = radians(12)
 _FLAT_SIDES, _STEPPED_SIDES = 0.15, 0.02  # least shares of all sides
-_LITTLE_BUT_STEPS, _MANY = 0.3, 3000  # a share of the sides, and a number of cells
 _MOST_LENGTHS = 48  # a lattice with three different spacings gives up to this many
-_FEWEST_VOXELS = 6  # of the longest edge, across the whole
+_FEWEST_VOXELS = 4  # of the longest edge, across the whole
+_FAMILIES = 13  # of parallel planes: across a cube's faces, edges and corners
 
 
-def has_stairs(mesh: Manifold, signed: Array) -> bool:
-    """Whether the surface is flat or steps up and down everywhere, on a lattice of short edges."""
+def find_stairs(mesh: Manifold, signed: Array) -> Terraces | None:
+    """The terraces of a surface that is flat or steps up and down everywhere, on a lattice."""
     flat, up, down = np.abs(signed) < COPLANAR, signed > _STEP, signed < -_STEP
     if flat.mean() < _FLAT_SIDES or min(up.mean(), down.mean()) < _STEPPED_SIDES:
-        return False
+        return None
     points, longest = mesh._chart[mesh.complex.used], mesh._cell_lengths.max(axis=1)
     width = 2 * np.sqrt(points.var(axis=0).sum())
     if mesh.volumes[_FEWEST_VOXELS * longest > width].sum() > 0.25 * mesh.measure:
-        return False
-    # Decimation spoils the lattice, and leaves little but steps.
-    return _on_a_lattice(mesh) or bool(
-        np.mean(up | down) > _LITTLE_BUT_STEPS and len(longest) > _MANY
-    )
+        return None
+    # Decimation spoils the lattice of edges, but leaves the planes.
+    waves, steps = plane_families(mesh, _FAMILIES, 4 * COPLANAR)
+    stairs = np.count_nonzero(steps >= FEWEST_STEPS) >= 3 or _on_a_lattice(mesh)
+    return Terraces(waves) if stairs else None
 
 
 def _on_a_lattice(mesh: Manifold) -> bool:

@@ -4,8 +4,18 @@ import numpy as np
 import pyvista
 from scipy.spatial.transform import Rotation
 
+import dlc
 from dlc import Manifold, shapes
 from dlc.geometry.vector_arrays import normalized
+from dlc.maps.surface_map import SurfaceMap
+from tests.curvature.surfaces import relative_rms
+
+
+def errors(mesh, gaussian, mean, *, rows=slice(None), **options):
+    """The greater of the relative errors of K and of H."""
+    surface = SurfaceMap(dlc.curvature(mesh), **options)
+    found = surface.gaussian("vertices"), surface.principal("vertices").mean
+    return max(relative_rms(a[rows], b[rows]) for a, b in zip(found, (gaussian, mean), strict=True))
 
 
 def vertex_normals(mesh):
@@ -69,6 +79,18 @@ def isosurface(depth, voxel, *, binary=True, reach=1.6, seed=None, shift=0.013):
     values = depth(grid.points @ turn)
     surface = grid.contour([0], np.sign(values + 1e-12) if binary else values)
     return Manifold.from_points(surface.points @ turn, surface.regular_faces)
+
+
+def filtered(mesh, *steps):
+    """A mesh after some of the filters that follow marching cubes, each given by its name."""
+    surface = pyvista.PolyData.from_regular_faces(np.array(mesh.points), np.array(mesh.simplices))
+    for step in steps:
+        surface = {
+            "laplace": lambda of: of.smooth(n_iter=15, relaxation_factor=0.5),
+            "sinc": lambda of: of.smooth_taubin(n_iter=20, pass_band=0.01),
+            "decimate": lambda of: of.decimate(0.6),
+        }[step](surface)
+    return Manifold.from_points(surface.points, surface.regular_faces)
 
 
 def bumpy_ball(level, widths, *, seed=0):

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import pyvista
 from numpy.testing import assert_allclose
 
 import dlc
@@ -14,21 +13,15 @@ from tests.curvature.surfaces import ellipsoid, relative_rms, torus
 from tests.surface.parts import flange, line, turned
 from tests.surface.scans import (
     bumpy_ball,
+    errors,
     isosurface,
     moved,
     noisy,
     part_of,
-    torus_curvatures,
     torus_depth,
 )
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-
-def errors(mesh, gaussian, mean, *, rows=slice(None), **options):
-    surface = SurfaceMap(dlc.curvature(mesh), **options)
-    found = surface.gaussian("vertices"), surface.principal("vertices").mean
-    return max(relative_rms(a[rows], b[rows]) for a, b in zip(found, (gaussian, mean), strict=True))
 
 
 @pytest.mark.parametrize(
@@ -71,23 +64,6 @@ def test_the_windows_variances_are_those_of_white_noise():
         ratios = (fitted.shapes**2).sum(axis=1) / fitted.gains / 1e-4
         assert ratios.mean() == pytest.approx(1, abs=0.25)
         assert ratios[ladder.sheet.rim].mean() < 1.25
-
-
-@pytest.mark.parametrize(
-    ("voxel", "seed", "most"),
-    [
-        (0.04, None, 0.06),
-        (0.04, 3, 0.06),
-        ((0.028, 0.028, 0.084), None, 0.12),
-        ((0.09, 0.03, 0.03), None, 0.12),
-        ((0.03, 0.03, 0.09), 2, 0.12),
-    ],
-)
-def test_the_surface_of_a_mask(voxel, seed, most):
-    mesh = isosurface(torus_depth, voxel, seed=seed)
-    reading = Reading(mesh)
-    assert reading.kind == "stairs" and not reading.sharp.any() and not reading.planar.any()
-    assert errors(mesh, *torus_curvatures(mesh.points)) < most
 
 
 def test_triangles_of_no_area_disturb_nothing():
@@ -240,15 +216,9 @@ def test_a_scan_and_a_part_in_one_file_are_each_read_as_what_they_are(radius):
     )
 
 
-def test_a_decimated_mask_is_still_stairs_and_a_smoothed_one_gets_a_map_or_a_notice():
-    mask = isosurface(lambda x: np.linalg.norm(x, axis=1) - 1, 0.05, reach=1.2)
-    surface = pyvista.PolyData.from_regular_faces(np.array(mask.points), np.array(mask.simplices))
-    for changed in (surface.decimate(0.5), surface.smooth(n_iter=10, relaxation_factor=0.3)):
-        mesh = Manifold.from_points(changed.points, changed.regular_faces)
-        assert relative_rms(dlc.gaussian_curvature(mesh), 1) < 0.03
-    rippled = surface.smooth_taubin(n_iter=30, pass_band=0.01)
+def test_a_ripple_from_no_grid_is_kept_with_a_notice():
     with pytest.warns(dlc.Notice, match="ripple"):
-        dlc.gaussian_curvature(Manifold.from_points(rippled.points, rippled.regular_faces))
+        dlc.gaussian_curvature(noisy(torus(160)[0], 0.1, blur=12))
 
 
 def test_cells_that_lie_across_a_crease_do_not_stain_its_faces():

@@ -1,0 +1,68 @@
+"""Recognising a mask that was blurred, or whose surface was smoothed.
+
+Smoothing removes the narrow steps and leaves the wide terraces, as a ripple that is too faint to
+see and yet outweighs the curvature. Unlike real detail, it keeps in step with the grid.
+"""
+
+import numpy as np
+
+from dlc._arrays import Array
+from dlc.geometry.vector_arrays import dots, norms
+from dlc.surface.ladder import Ladder
+from dlc.surface.noise import Noise, stair_noise
+from dlc.surface.plane_families import FEWEST_STEPS, plane_families
+from dlc.surface.pyramid import averaged
+from dlc.surface.terraces import Terraces
+from dlc.surface.voxel_grid import DIAGONALS, grid_waves
+
+_WHITE = 0.08  # the power of a mask's steps on the slopes, over the squared area at a vertex
+_TILT = 0.06  # radians by which smoothing tilts a wide terrace
+_IN_STEP = 0.17  # the least share of a ripple that follows the grid; real detail gives about 0.1
+# Sizes of ripple: a harmless one, as the isosurface of a distance has, and a smoothed mask's.
+_FAINT, _FULL = 0.005, 0.015
+_GRAINY = 1.5  # the grain, in vertices, of noise that may be what is left of steps
+
+
+def with_faded_stairs(ladder: Ladder, noise: Noise | None) -> Noise | None:
+    """The `noise` that was measured, or else that of the stairs that the surface once had."""
+    grainy = float(np.median(noise.powers)) if noise and noise.grain > _GRAINY else 0.0
+    if (grid := grid_waves(ladder)) is None:
+        # Decimation leaves no grid, but the wide terraces between thick slices are still flat.
+        waves, steps = plane_families(ladder.sheet.mesh, 1, _TILT)
+        found = (steps >= FEWEST_STEPS).any()
+        return stair_noise(ladder, Terraces(waves), least=grainy) if found else noise
+    waves, areas = np.vstack([grid, DIAGONALS @ grid]), ladder.sheet.areas
+    power = _WHITE * float(areas[areas > 0].mean()) ** 2
+    if (size := _ripple(ladder, waves)) > _FAINT:
+        strength = min(size / _FULL, 1)
+        return stair_noise(ladder, Terraces(waves, strength), least=strength**2 * power)
+    if noise and grainy:
+        return noise._replace(terraces=Terraces(waves, min(grainy / power, 1) ** 0.5))
+    return noise
+
+
+def _ripple(ladder: Ladder, waves: Array) -> float:
+    """How much the mean curvature of narrow windows rises and falls with the phase of `waves`, in
+    their own units; or 0 if it mostly does not. Strongly curved places are left out."""
+    fine, coarse = ladder.levels[:2]
+    narrow, wide = (ladder.read(np.full(len(fine.centres), height), 1) for height in (1.0, 3.0))
+    bends = averaged(fine.centre_links, norms(wide.shapes), 3)
+    calm = bends <= np.quantile(bends[ladder.coarsened(ladder.sheet.areas, 0) > 0], 0.6)
+    ripple = narrow.shapes[:, 0] - wide.shapes[:, 0]
+    ripple = np.clip(ripple, *np.quantile(ripple[calm], [0.02, 0.98])) * narrow.radii**2
+
+    def near(first: Array, second: Array) -> float:
+        """The sum of the products of values at nearby centres."""
+        first, second = (np.bincount(coarse.parents, values) for values in (first, second))
+        return float(dots(first, averaged(coarse.centre_links, second, 5)))
+
+    in_step = possible = unit = 1e-300
+    for wave, size in zip(waves, norms(waves), strict=True):
+        squares = (size**2 - dots(wide.normals, wave) ** 2) * narrow.radii**2
+        weights = calm * np.maximum(1 - squares / 64, 0) * squares / size**2
+        phases = dots(fine.samples.points[fine.centres], wave)
+        parts = weights * ripple * np.cos(phases), weights * ripple * np.sin(phases)
+        in_step += sum(near(part, part) for part in parts)
+        possible += near(weights * ripple**2, weights)
+        unit += near(weights**3 * size**2, weights)
+    return float(np.sqrt(in_step / unit)) if in_step > _IN_STEP * possible else 0.0

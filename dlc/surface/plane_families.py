@@ -1,0 +1,49 @@
+"""Parallel planes at even steps, on which the terraces of a voxel surface lie."""
+
+import numpy as np
+
+from dlc._arrays import Array
+from dlc.geometry.manifold import Manifold
+from dlc.geometry.vector_arrays import dots, normalized, norms
+from dlc.surface.bends import cell_normals
+from dlc.surface.lots import lots
+
+FEWEST_STEPS = 6  # that are not even by chance
+_SAMPLES = 1000  # cells that choose the directions
+_LEAST = 0.02  # of the area, in a family
+_EVEN = 0.08  # of a step
+
+
+def plane_families(mesh: Manifold, count: int, tilt: float) -> tuple[Array, Array]:
+    """Of the `count` directions that most area faces, to within a `tilt` in radians, those whose
+    planes are evenly spaced: (K, 3) their wave vectors, and (K,) their numbers of steps."""
+    normals, areas, cells = cell_normals(mesh), mesh.volumes, mesh.simplices
+    points = mesh._chart - mesh._chart[mesh.complex.used].mean(axis=0)
+    some = np.flatnonzero(lots(norms(points)[cells].sum(axis=1)) < _SAMPLES / len(cells))
+    edge = np.quantile(mesh._cell_lengths[some].max(axis=1), 0.9)
+    alike = np.abs(normals[some] @ normals[some].T) > np.cos(tilt)
+    shares, waves, counts = areas[some] / areas[some].sum(), [], []
+    for _ in range(count):
+        if (totals := alike @ shares).max() < _LEAST:
+            break
+        axis, shares = normals[some[np.argmax(totals)]], shares * ~alike[np.argmax(totals)]
+        for _ in range(3):
+            cosines = dots(normals, axis)
+            facing = np.abs(cosines) > np.cos(tilt)
+            axis = normalized((areas * cosines)[facing] @ normals[facing])
+        heights = mesh._chart[cells[facing]].mean(axis=1) @ axis
+        gaps = _gaps(heights, areas[facing], (0.02 + 2 * tilt) * edge)
+        step = np.quantile(gaps, 0.5, method="lower") if len(gaps) else np.inf
+        even = gaps[np.abs(gaps / step - 1) < _EVEN]
+        if step < 2 * edge and len(even) > 0.6 * len(gaps):
+            waves.append(2 * np.pi * axis / even.mean())
+            counts.append(len(even))
+    return np.reshape(waves, (-1, 3)), np.array(counts)
+
+
+def _gaps(heights: Array, areas: Array, least: float) -> Array:
+    """The distances between the clusters of `heights` that are more than `least` apart."""
+    order = np.argsort(heights)
+    clusters = np.cumsum(np.diff(heights[order], prepend=heights[order[:1]]) > least)
+    sums = [np.bincount(clusters, weights[order]) for weights in (areas * heights, areas)]
+    return np.diff(sums[0] / (sums[1] + 1e-300))
