@@ -25,6 +25,8 @@ def reading_figures(reading: Reading) -> dict[str, Any]:
         "surface_kind": reading.kind,
         "noise": noise.size if noise else 0.0,
         "noise_in_edges": noise.size / _usual_edge(reading) if noise else 0.0,
+        "noisy_share": _noisy_share(reading),
+        "stray_vertices": len(reading.strays),
         "crease_edges": np.count_nonzero(reading.creases) // 2,
         "tangent_join_edges": np.count_nonzero(reading.joins) // 2,
         "corners": np.count_nonzero(reading.corners),
@@ -45,10 +47,15 @@ def reading_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
         words.append(counted(figures["patches"], "smooth patch", "smooth patches"))
     if figures["surface_kind"] == "part":
         words.append(f"{figures['plane_share']:.0%} plane")
-    noise = "{noise:.3g} rms, or {noise_in_edges:.2g} of an edge".format(**figures)
+    noise = ["{noise:.3g} rms, or {noise_in_edges:.2g} of an edge".format(**figures)]
+    if figures["noisy_share"] < 1:
+        noise[0] += f", on {100 * figures['noisy_share']:.2g}% of the area"
+    noise = noise[: figures["noise"] > 0]
+    if figures["stray_vertices"]:
+        noise.append(counted(figures["stray_vertices"], "stray vertex", "stray vertices"))
     return [
         ("surface", f"{_KINDS[figures['surface_kind']]}: {', '.join(words)}"),
-        ("noise", noise if figures["noise"] else "none found"),
+        ("noise", "; ".join(noise) or "none found"),
     ]
 
 
@@ -87,6 +94,13 @@ def map_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
         ]
         rows.append(("curvature lies", ", ".join(shares)))
     return rows
+
+
+def _noisy_share(reading: Reading) -> float:
+    noise, areas = reading.noise, reading.sheet.areas
+    if noise is None or noise.places is None or noise.spots is None:
+        return float(noise is not None)
+    return float(areas[noise.spots > 0].sum() / areas.sum())
 
 
 def _usual_edge(reading: Reading) -> float:

@@ -195,6 +195,7 @@ class SurfaceMap(Immutable):
         if (noise := self.reading.noise) is None or not noise.rough:
             return ""
         powers = self.reading.sampling.ladder.refined(noise.powers, 0)
+        powers += 0 if noise.spots is None else noise.spots
         swamped = _swamped(self.sheet.areas, self._fitted.shapes, self._fitted.gains * powers)
         if swamped or noise.grain >= 1 or self.scale != "auto":
             return swamped

@@ -9,6 +9,7 @@ from dlc.geometry.vector_arrays import dots
 from dlc.surface.ladder import Ladder
 from dlc.surface.noise import Noise
 from dlc.surface.pyramid import averaged
+from dlc.surface.sheet import Links
 from dlc.surface.windows import squared_gaps
 
 RADII_PER_SCALE = 4.5  # a window then halves the same wave as a Gaussian of that deviation
@@ -34,10 +35,7 @@ def heights_for_noise(ladder: Ladder, noise: Noise) -> Array:
     stronger must its evidence be. Noise with a grain comes in lumps, such as terraces, so there a
     feature must also be higher than the noise.
     """
-    powers = [noise.powers]
-    for depth in range(1, len(ladder.levels)):
-        powers.append(ladder.coarsened(powers[-1], depth))
-
+    powers = _powers_by_rung(ladder, noise)
     lump = _LUMP * noise.size * max(1 - 1 / noise.grain, 0)
 
     def objection(number: int, heights: Array) -> Array:
@@ -48,17 +46,40 @@ def heights_for_noise(ladder: Ladder, noise: Noise) -> Array:
         own, wider = (
             ladder.read(at, level + 1) for at in (np.full(len(heights), float(number)), heights)
         )
-        gaps, variances = squared_gaps(own, wider), own.gains * powers[level] + 1e-300
+        gaps, variances = squared_gaps(own, wider), own.gains * powers[number] + 1e-300
         if noise.terraces is not None:
             variances += noise.terraces.variances(wider, own.radii)
         risks = own.gains / wider.gains
         caution = np.maximum(risks, 1) ** _CAUTION
-        local = averaged(links, gaps / (variances + (lump / own.radii**2) ** 2), 3) / _LOCAL
-        broad = averaged(links, np.minimum(gaps / variances, 2), 20) / _BROAD
+        # Beside a spot of noise everything is certain, which says nothing of the spot itself.
+        weights = None if noise.spots is None else (powers[number] / powers[number].max()) ** 2
+        local = _mean(links, gaps / (variances + (lump / own.radii**2) ** 2), weights, 3) / _LOCAL
+        broad = _mean(links, np.minimum(gaps / variances, 2), weights, 20) / _BROAD
         contradicted = 1 - caution / np.maximum(np.maximum(local, broad), caution)
         return np.maximum(contradicted, np.interp(risks, (1, 1.3), (1, 0)))
 
     return np.maximum(_descend(ladder, objection) - _LAG, 0)
+
+
+def _powers_by_rung(ladder: Ladder, noise: Noise) -> list[Array]:
+    """At each rung's centres, the mean power of the noise that their windows take in."""
+    powers, spots, depth, found = noise.powers, noise.spots, 0, []
+    if spots is not None:
+        spots = ladder.coarsened(averaged(ladder.levels[0].samples.links, spots, 1), 0)
+    for level, width in ladder.rungs:
+        if level > depth:
+            powers, depth = ladder.coarsened(powers, level), level
+            spots = None if spots is None else ladder.coarsened(spots, level)
+        links, steps = ladder.levels[level].centre_links, round(width / 2.5)
+        near = 0 if spots is None else averaged(links, spots, steps)
+        found.append(powers + near + 1e-12 * np.max(near))
+    return found
+
+
+def _mean(links: Links, values: Array, weights: Array | None, steps: int) -> Array:
+    if weights is None:
+        return averaged(links, values, steps)
+    return averaged(links, weights * values, steps) / averaged(links, weights, steps)
 
 
 def heights_for_scale(ladder: Ladder, scale: float) -> Array:

@@ -35,7 +35,7 @@ _FEWEST, _PROBES = 100, 3000  # windows that a verdict needs, and that suffice
 _QUICK_PROBES = 400
 _SMOOTH = 0.005  # of the curvature: a disagreement that needs no further look
 _COARSE = 0.15  # radians at each edge, beyond which faint noise is the mesh's own coarseness
-_SPECK = 0.02  # of the area: a graded mesh may have most of its vertices in less, round its corners
+SPECK = 0.02  # of the area: a graded mesh may have most of its vertices in less, round its corners
 _TURNING = 1.6  # radians from a window's centre to its edge, beyond which it measures nothing
 
 
@@ -48,6 +48,8 @@ class Noise(NamedTuple):
     rough: bool  # whether it is more than the cells' own distance from a smooth surface
     terraces: Terraces | None = None  # if the surface was cut from a grid
     stepped: bool = False  # whether the noise is that of a mask's steps
+    spots: Array | None = None  # (N,) powers at the nodes, where they stand out from `powers`
+    places: Array | None = None  # (N,) the nodes that noise reaches, unless it is everywhere
 
 
 def plainly_smooth(samples: Samples) -> bool:
@@ -90,39 +92,55 @@ def measure_noise(ladder: Ladder, exact: Samples) -> Noise | None:
         return None
 
     local = _local_means(ladder, apparent + 1e-20 * spacings**4, usable)
-    relative = local / spacings**4
-    roughest = usable & (relative >= np.quantile(relative[usable], 0.85))
-    for chosen in [usable, roughest][: 1 + (np.count_nonzero(roughest) >= 3 * _FEWEST)]:
-        # Samples stand for flat cells, whose sag looks like faint noise even between true points.
-        rows = _probes(np.flatnonzero(chosen), level.samples.points[level.centres[chosen]])
-        first, second = (_probe(exact, level.centres[rows], width) for width in (3.0, 4.2))
-        if np.median(squared_gaps(first, second) / (first.gains * apparent[rows] + 1e-300)) < 0.2:
-            continue
-        powers = _spectrum(ladder, chosen, local)
-        per_edge = float(np.median(turning[chosen])) / ladder.rungs[1].width
-        if power := _noise_power(powers, per_edge):
-            sizes = np.sqrt(min(power, powers[1]) * local / (areas + 1e-300))
-            shown = usable & (sizes > 0.08 * per_edge * spacings)
-            rough = bool(shown[chosen].mean() > 0.5)
-            if rough or (power >= powers[1] and per_edge < _COARSE):
-                rough &= bool(areas[shown].sum() > _SPECK * areas[usable].sum())
-                size = float(np.median(sizes[chosen]))
-                return Noise(size, power * local, power / powers[1], rough)
-    return None
+    # Samples stand for flat cells, whose sag looks like faint noise even between true points.
+    rows = _probes(np.flatnonzero(usable), level.samples.points[level.centres[usable]])
+    first, second = (_probe(exact, level.centres[rows], width) for width in (3.0, 4.2))
+    if np.median(squared_gaps(first, second) / (first.gains * apparent[rows] + 1e-300)) < 0.2:
+        return None
+    powers = _spectrum(ladder, usable, local)
+    per_edge = float(np.median(turning[usable])) / ladder.rungs[1].width
+    if not (power := _settled(powers, per_edge) or _floor(powers, per_edge)):
+        return None
+    sizes = np.sqrt(min(power, powers[1]) * local / (areas + 1e-300))
+    shown = usable & (sizes > 0.08 * per_edge * spacings)
+    rough = bool(shown[usable].mean() > 0.5)
+    if not rough and (power < powers[1] or per_edge >= _COARSE):
+        return None
+    rough &= bool(areas[shown].sum() > SPECK * areas[usable].sum())
+    return Noise(float(np.median(sizes[usable])), power * local, power / powers[1], rough)
 
 
-def _noise_power(powers: list[float], turning: float) -> float:
-    """The part of apparent `powers` that is noise, on a surface that turns so much at each edge."""
+def wide_powers(ladder: Ladder, nodes: Array) -> Array:
+    """The apparent power between the first level's widest windows round some `nodes`. It is made
+    large where they do not fit the surface."""
+    samples, (_, width, white) = ladder.levels[0].samples, _PAIRS[2]
+    narrow, wide = (_probe(samples, nodes.astype(np.int32), w) for w in (width, _WIDER[width]))
+    fitting = norms(wide.shapes) * narrow.radii < _TURNING
+    return squared_gaps(narrow, wide) / (narrow.gains * white) * np.where(fitting, 1, 100)
+
+
+def grain_in(ladder: Ladder, chosen: Array, units: Array) -> float:
+    """The power of noise round the `chosen` centres of the first level, in their `units`; or 0."""
+    return _settled(_spectrum(ladder, chosen, units + 1e-300), 0.0)
+
+
+def _settled(powers: list[float], turning: float) -> float:
+    """Where apparent `powers` level off, on a surface that turns so much at each edge; or 0."""
     for here, ahead in pairwise(powers[1:]):
-        if (
-            ahead < _LEVEL[here > 10 * powers[1] and turning < _COARSE] * here
-            and ahead < _GRAIN * powers[1]
-        ):
+        grainy = here > 10 * powers[1] and turning < _COARSE
+        if ahead < _LEVEL[grainy] * here and ahead < _GRAIN * powers[1]:
             return max(here, (here + ahead) / 2)
+    return 0.0
+
+
+def _floor(powers: list[float], turning: float) -> float:
+    """The noise under detail that is everywhere, or 0.
+
+    Detail grows about geometrically, so what it leaves at the finest windows is noise. On a coarse
+    mesh some of that is unresolved detail, so there it must be the greater part.
+    """
     if len(powers) < 3 or powers[2] - powers[1] <= powers[1] - powers[0]:
         return 0.0
-    # Detail grows about geometrically, so what it leaves at the finest windows is noise. On a
-    # coarse mesh some of that is unresolved detail, so there it must be the greater part.
     first, second = max(powers[1] - powers[0], 0), powers[2] - powers[1]
     floor = min(powers[0], powers[1]) - first**2 / (second - first)
     return floor if floor > min(0.5, 2.5 * turning) * powers[1] else 0.0

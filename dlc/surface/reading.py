@@ -20,6 +20,7 @@ from dlc.surface.sampling import Sampling
 from dlc.surface.scanned_creases import SHALLOWEST, scanned_creases
 from dlc.surface.sheet import Sheet
 from dlc.surface.stairs import find_stairs
+from dlc.surface.strays import without_strays
 from dlc.surface.terraces import Terraces
 
 Kind = Literal["smooth", "part", "noisy", "stairs"]
@@ -50,8 +51,7 @@ class Reading(Immutable):
     def kind(self) -> Kind:
         """The "stairs" of a voxel mask; a "part", with exact planes, cylinders or cones; a "noisy"
         scan; or else "smooth", with vertices on the surface, however few."""
-        mesh, facets = self.mesh, self._facets
-        if not in_space(mesh):
+        if not in_space(self.mesh):
             return "smooth"
         if self._stairs is not None:
             return "stairs"
@@ -59,7 +59,7 @@ class Reading(Immutable):
             return "part"
         if (noise := self._uncut.noise) and noise.rough:
             return "stairs" if noise.stepped else "noisy"
-        return "part" if mesh.volumes[facets.machined].sum() > _SOME * mesh.measure else "smooth"
+        return "part" if self._machined else "smooth"
 
     @derived
     def tessellated(self) -> Array:
@@ -72,6 +72,11 @@ class Reading(Immutable):
     def noise(self) -> Noise | None:
         """The noise on `sheet`. On a "smooth" surface it is too faint to see, yet measurable."""
         return None if self.kind == "part" or not in_space(self.mesh) else self.sampling.noise
+
+    @property
+    def strays(self) -> Array:
+        """The vertices that are far off the surface. `sheet` has them back on it."""
+        return self._mended[1]
 
     @derived
     def crumpled(self) -> bool:
@@ -87,22 +92,24 @@ class Reading(Immutable):
     @derived
     def sharp(self) -> Array:
         """(C, 3) `creases`, and the odd sharp folds of a coarse figure, which part no two faces."""
-        if self.kind in ("smooth", "part"):
-            return self._exactly_sharp()
-        sharp = np.zeros(self.bends.shape, np.bool_)
+        exact, sharp = self._exact, np.zeros(self.bends.shape, np.bool_)
         if self.kind == "noisy" and not self.crumpled:
             limit = SHALLOWEST if self.crease_limit is None else self.crease_limit
             if self._uncut.turns_by(limit / 2):
                 sharp = scanned_creases(self.mesh, self._facets.signed, limit)
-        if self.tessellated.any():
-            sharp[self.tessellated] = self._exactly_sharp()[self.tessellated]
+        if exact.all():
+            return self._exactly_sharp()
+        if exact.any():
+            doubtful = creases.on_both_sides(self.mesh, np.repeat(~exact[:, None], 3, axis=1))
+            sharp = np.where(doubtful, sharp, self._exactly_sharp())
         return sharp
 
     @derived
     def creases(self) -> Array:
         """(C, 3) where the normal jumps from one face to another."""
-        if self.crease_limit is None and self.kind == "smooth":
-            return creases.parting(self.mesh, self.sharp)
+        if self.crease_limit is None and self.kind != "part" and self._clean.any():
+            kept = creases.parting(self.mesh, self.sharp)
+            return kept | (self.sharp & self.tessellated[:, None])
         return self.sharp
 
     @derived
@@ -120,8 +127,7 @@ class Reading(Immutable):
         on_curves = self.mesh.dual.boundary.copy()
         on_curves[creases.side_ends(self.mesh, self.sharp)] = True
         tips = creases.find_tips(self.mesh, on_curves)
-        if self.kind == "noisy":
-            tips[self.mesh.simplices[~self.tessellated]] = False
+        tips[self.mesh.simplices[~self._exact]] = False
         return tips
 
     @derived
@@ -141,7 +147,7 @@ class Reading(Immutable):
     def sheet(self) -> Sheet:
         """The surface cut into its smooth patches, along creases and joins."""
         cuts = self.creases | self.joins
-        return Sheet(self.mesh, cuts) if cuts.any() else self._uncut.sheet
+        return Sheet(self._mended[0], cuts) if cuts.any() else self._uncut.sheet
 
     @derived
     def sampling(self) -> Sampling:
@@ -153,7 +159,8 @@ class Reading(Immutable):
             normals[sheet.corners] = self._balanced[1][self._balanced[0].corners]
         elif sheet is self._uncut.sheet and not self.tips.any():
             return self._uncut
-        uncut = self._uncut.noise if self.kind in ("noisy", "stairs") else None
+        all_over = self.kind in ("noisy", "stairs") and not self._clean.any()
+        uncut = self._uncut.noise if all_over else None
         return Sampling(sheet, known=known, normals=normals, uncut=uncut, tips=self.tips)
 
     @property
@@ -169,10 +176,24 @@ class Reading(Immutable):
     def _exactly_sharp(self) -> Array:
         if self.crease_limit is not None:
             return creases.on_both_sides(self.mesh, self.bends > self.crease_limit)
-        if self.kind == "smooth":
+        if not self.tessellated.any():
             return self._facets.sharp
         signed = self._facets.signed * self.tessellated[:, None]
         return creases.with_chamfers(self.mesh, signed, self._facets.sharp)
+
+    @derived
+    def _clean(self) -> Array:
+        """(C,) whether a cell is of a smooth surface, and out of the reach of any rough noise."""
+        count = len(self.mesh.simplices)
+        noise = self._uncut.noise if self.kind != "part" and in_space(self.mesh) else None
+        if noise is None or noise.places is None:
+            return np.full(count, self.kind == "smooth")
+        return ~noise.places[self._uncut.sheet.corners].all(axis=1) & ~self.tessellated
+
+    @property
+    def _exact(self) -> Array:
+        """(C,) whether a cell's vertices can be taken at their word."""
+        return self._clean | self.tessellated
 
     @derived
     def _facets(self) -> Facets:
@@ -187,12 +208,22 @@ class Reading(Immutable):
         return (np.bincount(labels, areas * (self._facets.machined - _MANY)) >= 0)[labels]
 
     @derived
+    def _mended(self) -> tuple[Manifold, Array]:
+        if not in_space(self.mesh) or self._stairs is not None or self._machined:
+            return self.mesh, np.empty(0, int)
+        return without_strays(self.mesh)
+
+    @derived
+    def _machined(self) -> bool:
+        return bool(self.mesh.volumes[self._facets.machined].sum() > _SOME * self.mesh.measure)
+
+    @derived
     def _stairs(self) -> Terraces | None:
         return find_stairs(self.mesh, self._facets.signed) if self._facets.has_flats else None
 
     @derived
     def _uncut(self) -> Sampling:
-        sheet, parts = Sheet(self.mesh), self._surely_parts
+        sheet, parts = Sheet(self._mended[0]), self._surely_parts
         if in_space(self.mesh) and self._stairs is not None:
             return Sampling(sheet, stairs=self._stairs)
         return Sampling(sheet, known=sheet.at_nodes(parts[:, None]) > 0 if parts.any() else None)

@@ -12,6 +12,7 @@ from dlc.surface.noise import Noise, measure_noise, plainly_smooth, stair_noise
 from dlc.surface.pyramid import Samples, averaged, exact_samples
 from dlc.surface.rings import ring_quadrics, ring_shapes
 from dlc.surface.sheet import Sheet
+from dlc.surface.spots import with_spots
 from dlc.surface.terraces import Terraces
 from dlc.surface.windows import Fitted, at_centres, fit_windows
 
@@ -58,14 +59,21 @@ class Sampling(Immutable):
         """The noise, if any can be measured."""
         if self._stairs is not None:
             return stair_noise(self.ladder, self._stairs)
-        if not self._samples.weights.any() or plainly_smooth(self._samples):
+        if not self._samples.weights.any():
             return None
+        noise = None if plainly_smooth(self._samples) else self._noise_all_over()
+        if noise is not None and noise.stepped:
+            return noise
+        return with_spots(self.ladder, self._samples, self._quadrics[1], noise)
+
+    def _noise_all_over(self) -> Noise | None:
         noise = measure_noise(self.ladder, self._samples)
         if self._uncut is None:
             return with_faded_stairs(self.ladder, noise)
         if noise is None:
             count = len(self.ladder.levels[0].centres)
-            return self._uncut._replace(powers=np.full(count, np.median(self._uncut.powers)))
+            powers = np.full(count, np.median(self._uncut.powers))
+            return self._uncut._replace(powers=powers, spots=None)
         return noise
 
     def turns_by(self, angle: float) -> bool:
@@ -86,6 +94,8 @@ class Sampling(Immutable):
             heights = heights_for_noise(self.ladder, self.noise)
             if self._known is not None:
                 heights[self._known] = -1
+            if self.noise.places is not None:
+                heights[~self.noise.places] = -1
         else:
             heights = heights_for_scale(self.ladder, scale)
         onto = Fitted(*map(np.array, self._finest())) if heights.min() < 0 else None
@@ -94,17 +104,17 @@ class Sampling(Immutable):
         return fitted
 
     @derived
-    def _normals(self) -> Array:
-        normals = ring_quadrics(self.sheet)[0]
+    def _quadrics(self) -> tuple[Array, Array]:
+        normals, means = ring_quadrics(self.sheet)
         if self._given is not None:
             normals[self._known] = self._given[self._known]
         if self._tips is not None:
             normals[self._tips[self.sheet.vertices]] = np.nan
-        return normals
+        return normals, means
 
     @derived
     def _samples(self) -> Samples:
-        samples = exact_samples(self.sheet, self._normals)
+        samples = exact_samples(self.sheet, self._quadrics[0])
         return (
             samples
             if self._known is None
@@ -114,7 +124,7 @@ class Sampling(Immutable):
     def _finest(self) -> Fitted:
         """Each node's ring gives a shape. Where that is not yet as even as the digits of the
         coordinates allow, a small window removes the error that irregular cells cause."""
-        samples, shapes = self._samples, ring_shapes(self.sheet, self._normals)
+        samples, shapes = self._samples, ring_shapes(self.sheet, self._quadrics[0])
         count = len(shapes)
         wanted = _uneven(samples, shapes) & (True if self._known is None else ~self._known)
         if not wanted.any():
