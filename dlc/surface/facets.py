@@ -7,8 +7,10 @@ from dlc.geometry.manifold import Manifold
 from dlc.surface.bends import cell_normals, facet_bends, in_space, signed_bends
 from dlc.surface.creases import STANDING_OUT, sharp_sides
 from dlc.surface.planes import COPLANAR, find_planes, find_polygons
+from dlc.topology.labels import joined_labels
 
 _FEW = 0.02  # of the area: with no more than this in flat pairs, planes are not looked for
+_SPECKLE, _REGION = 1e-4, 300  # a deficit that is no round-off, and a number of cells
 _STRIP = 8  # a cell's length over its height, in a strip along a cylinder or a cone
 
 
@@ -69,6 +71,23 @@ class Facets(Immutable):
             return self.planes
         long = self.mesh._cell_lengths.max(axis=1) ** 2 > 2 * _STRIP * self.mesh.volumes
         return self.planes | (self._paired & long)
+
+    @derived
+    def speckled(self) -> Array:
+        """(C,) whether a cell is in or beside a wide region where the deficits take both signs at
+        random. A machined face does not, however it is tessellated."""
+        mesh, cells = self.mesh, self.mesh.simplices
+        free = ~mesh.dual.boundary
+        free[cells[self.machined | mesh.degenerate]] = False
+        deficits = np.where(free, mesh._angle_sums.deficit, 0)[cells]
+        mixed = (deficits.max(axis=1) > _SPECKLE) & (deficits.min(axis=1) < -_SPECKLE)
+        if np.count_nonzero(mixed) < _REGION:
+            return np.zeros(len(cells), np.bool_)
+        labels = joined_labels(mesh.vertex_count, cells[mixed, :2].ravel(), cells[mixed, 1:].ravel())
+        near = (np.bincount(labels[cells[mixed, 0]], minlength=len(labels)) >= _REGION)[labels]
+        for _ in range(2):
+            near[cells[near[cells].any(axis=1) & ~self.machined]] = True
+        return near[cells].any(axis=1) & ~self.machined
 
     @derived
     def sharp(self) -> Array:

@@ -31,6 +31,7 @@ _WIDER = {2.1: 3.0, 3.0: 4.2, 4.2: 6.0}
 # The most that noise's power grows at a step; one with a wide grain settles slowly.
 _LEVEL = 1.7, 2.4
 _GRAIN = 120  # the most that it grows in all; beyond that it is a texture
+_STEP_GRAIN = 1.4  # of the narrow steps on a mask's slopes
 _FEWEST, _PROBES = 100, 3000  # windows that a verdict needs, and that suffice
 _QUICK_PROBES = 400
 _SMOOTH = 0.005  # of the curvature: a disagreement that needs no further look
@@ -49,7 +50,7 @@ class Noise(NamedTuple):
     terraces: Terraces | None = None  # if the surface was cut from a grid
     stepped: bool = False  # whether the noise is that of a mask's steps
     spots: Array | None = None  # (N,) powers at the nodes, where they stand out from `powers`
-    places: Array | None = None  # (N,) the nodes that noise reaches, unless it is everywhere
+    places: Array | None = None  # (N,) the nodes that spots reach, if there is little noise else
 
 
 def plainly_smooth(samples: Samples) -> bool:
@@ -74,9 +75,10 @@ def stair_noise(ladder: Ladder, terraces: Terraces, *, least: float = 0.0) -> No
     Smoothing may hide it from narrow windows, so its power is at `least` as given.
     """
     areas = ladder.coarsened(ladder.sheet.areas, 0)
-    power = max(_spectrum(ladder, areas > 0)[1], least)
-    size = float(power / np.mean(areas[areas > 0])) ** 0.5
-    return Noise(size, np.full(len(areas), power), 1.0, True, terraces, True)
+    powers = _spectrum(ladder, areas > 0)
+    power, finest = max(*powers[1:3], least), max(powers[1], least)
+    size = float(finest / np.mean(areas[areas > 0])) ** 0.5
+    return Noise(size, np.full(len(areas), power), _STEP_GRAIN, True, terraces, True)
 
 
 def measure_noise(ladder: Ladder, exact: Samples) -> Noise | None:

@@ -201,11 +201,12 @@ class Reading(Immutable):
 
     @derived
     def _surely_parts(self) -> Array:
-        """(C,) whether a cell's component is mostly machined, so that it cannot be noisy."""
+        """(C,) whether a cell's component is mostly machined, and shows no sign of noise there."""
         if not self._facets.has_flats:
             return self._facets.machined
         labels, areas = self.mesh.complex.component_labels, self.mesh.volumes
-        return (np.bincount(labels, areas * (self._facets.machined - _MANY)) >= 0)[labels]
+        mostly = (np.bincount(labels, areas * (self._facets.machined - _MANY)) >= 0)[labels]
+        return mostly & ~self._facets.speckled if mostly.any() else mostly
 
     @derived
     def _mended(self) -> tuple[Manifold, Array]:

@@ -94,7 +94,7 @@ class Sampling(Immutable):
             heights = heights_for_noise(self.ladder, self.noise)
             if self._known is not None:
                 heights[self._known] = -1
-            if self.noise.places is not None:
+            if self.noise.places is not None and not self.noise.powers.any():
                 heights[~self.noise.places] = -1
         else:
             heights = heights_for_scale(self.ladder, scale)

@@ -47,18 +47,21 @@ def with_spots(ladder: Ladder, exact: Samples, means: Array, noise: Noise | None
         return noise
     powers = averaged(links, (slopes * spacings) ** 2 * areas, 2) / _OFFSET_VARIANCE
     if noise is not None:  # the choice of scale will tell these from detail
-        return noise._replace(spots=powers * (excess > 1))
+        noise = noise._replace(spots=powers * (excess > 1))
+        if noise.rough:
+            return noise
 
     spots, level = np.zeros(len(areas)), 1.0
     while np.count_nonzero(rough := (excess > level) & (spots == 0)) >= _SMALLEST:
         spots[rough] = powers[rough] * _grains(ladder, rough, powers, _EXPLAINED[level > 1])
         level *= 16  # a spot may stand out of detail that stands out itself
     if not (inside := (spots > 0) & (areas > 0)).any():
-        return None
+        return noise
     size = float(np.median((powers / (areas + 1e-300))[inside])) ** 0.5
     rough = bool(areas[inside].sum() > SPECK * areas.sum())
-    nowhere, places = np.zeros(len(ladder.levels[0].centres)), averaged(links, spots, _REACH) > 0
-    return Noise(size, nowhere, 1.0, rough, spots=spots, places=places)
+    places = averaged(links, spots, _REACH) > 0
+    faint = np.zeros(len(ladder.levels[0].centres)) if noise is None else noise.powers
+    return Noise(size, faint, 1.0, rough, spots=spots, places=places)
 
 
 def _grains(ladder: Ladder, rough: Array, powers: Array, limit: float) -> Array:
