@@ -62,7 +62,7 @@ def with_chamfers(mesh: Manifold, signed: Array, sharp: Array) -> Array:
     for _ in range(2):  # a chamfer's second edge stands alone once its first is known
         beside = (credible * parallel_beside(mesh, np.where(sharp, 0, signed))).max(axis=0)
         found = on_both_sides(mesh, ~sharp & (bends > _SHALLOWEST) & (bends > _UNEVEN * beside))
-        sharp = sharp | whole_lines(mesh, _unkinked(mesh, found, sharp), sharp)
+        sharp = sharp | whole_lines(mesh, unkinked(mesh, found, sharp), sharp)
     return sharp
 
 
@@ -139,7 +139,7 @@ def chain_labels(mesh: Manifold, sides: Array) -> Array:
     return joined_labels(mesh.vertex_count, *ends.T)[ends[:, 0]]
 
 
-def _unkinked(mesh: Manifold, sides: Array, others: Array) -> Array:
+def unkinked(mesh: Manifold, sides: Array, others: Array) -> Array:
     """Those of `sides` that run on at both ends, turning by under 60°, or meet `others` there."""
     ends, sides = side_ends(mesh, sides), sides.copy()
     chords, sums = normalized(np.diff(mesh._chart[ends], axis=1)[:, 0]), np.zeros(mesh._chart.shape)

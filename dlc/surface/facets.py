@@ -5,12 +5,13 @@ import numpy as np
 from dlc._arrays import Array, Immutable, derived
 from dlc.geometry.manifold import Manifold
 from dlc.surface.bends import cell_normals, facet_bends, in_space, signed_bends
-from dlc.surface.creases import STANDING_OUT, sharp_sides
+from dlc.surface.creases import STANDING_OUT, chain_labels, find_tips, sharp_sides, side_ends
 from dlc.surface.planes import COPLANAR, find_planes, find_polygons
 from dlc.topology.labels import joined_labels
 
 _FEW = 0.02  # of the area: with no more than this in flat pairs, planes are not looked for
 _SPECKLE, _REGION = 1e-4, 300  # a deficit that is no round-off, and a number of cells
+_LINE = 10  # edges
 _STRIP = 8  # a cell's length over its height, in a strip along a cylinder or a cone
 
 
@@ -83,7 +84,9 @@ class Facets(Immutable):
         mixed = (deficits.max(axis=1) > _SPECKLE) & (deficits.min(axis=1) < -_SPECKLE)
         if np.count_nonzero(mixed) < _REGION:
             return np.zeros(len(cells), np.bool_)
-        labels = joined_labels(mesh.vertex_count, cells[mixed, :2].ravel(), cells[mixed, 1:].ravel())
+        labels = joined_labels(
+            mesh.vertex_count, cells[mixed, :2].ravel(), cells[mixed, 1:].ravel()
+        )
         near = (np.bincount(labels[cells[mixed, 0]], minlength=len(labels)) >= _REGION)[labels]
         for _ in range(2):
             near[cells[near[cells].any(axis=1) & ~self.machined]] = True
@@ -95,6 +98,20 @@ class Facets(Immutable):
         if self.gentle:
             return np.zeros(self.bends.shape, np.bool_)
         return sharp_sides(self.mesh, self.bends, self._paired, self.planes)
+
+    @derived
+    def creased(self) -> Array:
+        """(V,) whether a vertex is on a line of `sharp` sides too long for noise, or is a tip."""
+        on_lines = np.zeros(self.mesh.vertex_count, np.bool_)
+        if self.gentle:
+            return on_lines
+        ends, chains = side_ends(self.mesh, self.sharp), chain_labels(self.mesh, self.sharp)
+        # Noise makes thickets, in which few vertices have just two sharp edges.
+        plain = (np.bincount(ends.ravel(), minlength=len(on_lines)) == 4)[ends].mean(axis=1)
+        sizes = np.bincount(chains)
+        lines = (sizes >= 2 * _LINE) & (np.bincount(chains, plain) > 0.6 * sizes)
+        on_lines[ends[lines[chains]]] = True
+        return on_lines | find_tips(self.mesh, on_lines | self.mesh.dual.boundary)
 
     @derived
     def _paired(self) -> Array:

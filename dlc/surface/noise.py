@@ -123,7 +123,7 @@ def wide_powers(ladder: Ladder, nodes: Array) -> Array:
 
 def grain_in(ladder: Ladder, chosen: Array, units: Array) -> float:
     """The power of noise round the `chosen` centres of the first level, in their `units`; or 0."""
-    return _settled(_spectrum(ladder, chosen, units + 1e-300), 0.0)
+    return _settled(_spectrum(ladder, chosen, units + 1e-300), _COARSE)
 
 
 def _settled(powers: list[float], turning: float) -> float:

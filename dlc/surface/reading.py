@@ -227,7 +227,8 @@ class Reading(Immutable):
         sheet, parts = Sheet(self._mended[0]), self._surely_parts
         if in_space(self.mesh) and self._stairs is not None:
             return Sampling(sheet, stairs=self._stairs)
-        return Sampling(sheet, known=sheet.at_nodes(parts[:, None]) > 0 if parts.any() else None)
+        known = sheet.at_nodes(parts[:, None]) > 0 if parts.any() else None
+        return Sampling(sheet, known=known, facets=self._facets)
 
     @derived
     def _balanced(self) -> tuple[Sheet, Array]:

@@ -6,6 +6,7 @@ from dlc._arrays import Array, Immutable, derived
 from dlc.geometry.rounding import rounding_error
 from dlc.geometry.vector_arrays import norms
 from dlc.surface.denoising import heights_for_noise, heights_for_scale
+from dlc.surface.facets import Facets
 from dlc.surface.faded_stairs import with_faded_stairs
 from dlc.surface.ladder import Ladder
 from dlc.surface.noise import Noise, measure_noise, plainly_smooth, stair_noise
@@ -32,6 +33,7 @@ class Sampling(Immutable):
         uncut: for a scan that is cut at its creases, the noise of the whole. It serves if the
             patches are too small to measure.
         tips: (V,) vertices that have no normal.
+        facets: for a sheet that is not yet cut, what its triangles say of creases.
     """
 
     sheet: Sheet
@@ -40,6 +42,7 @@ class Sampling(Immutable):
     _stairs: Terraces | None
     _uncut: Noise | None
     _tips: Array | None
+    _facets: Facets | None
 
     def __init__(
         self,
@@ -50,9 +53,10 @@ class Sampling(Immutable):
         stairs: Terraces | None = None,
         uncut: Noise | None = None,
         tips: Array | None = None,
+        facets: Facets | None = None,
     ) -> None:
         self._set(sheet=sheet, _known=known, _given=normals)
-        self._set(_stairs=stairs, _uncut=uncut, _tips=tips)
+        self._set(_stairs=stairs, _uncut=uncut, _tips=tips, _facets=facets)
 
     @derived
     def noise(self) -> Noise | None:
@@ -64,7 +68,12 @@ class Sampling(Immutable):
         noise = None if plainly_smooth(self._samples) else self._noise_all_over()
         if noise is not None and noise.stepped:
             return noise
-        return with_spots(self.ladder, self._samples, self._quadrics[1], noise)
+        return with_spots(self.ladder, self._samples, self._quadrics[1], noise, self._creased)
+
+    def _creased(self) -> Array:
+        if self._facets is not None:
+            return self._facets.creased[self.sheet.vertices]
+        return np.isnan(self._quadrics[0][:, 0])
 
     def _noise_all_over(self) -> Noise | None:
         noise = measure_noise(self.ladder, self._samples)

@@ -15,8 +15,9 @@ from dlc.geometry.manifold import Manifold
 from dlc.geometry.vector_arrays import angles_between, norms
 from dlc.geometry.vectors import dot3, mix3, row3, store3, unit3
 from dlc.surface.bends import cell_normals, signed_bends
-from dlc.surface.creases import chain_labels
+from dlc.surface.creases import chain_labels, parallel_beside, side_ends, unkinked
 from dlc.surface.ladder import Ladder
+from dlc.surface.planes import CONTRAST
 from dlc.surface.sheet import Sheet
 from dlc.topology.fans import Fans
 from dlc.topology.labels import joined_labels, weighted_graph
@@ -24,13 +25,44 @@ from dlc.topology.labels import joined_labels, weighted_graph
 _PASSES, _EDGES_OF_TURN = 10, 2.5
 _NARROWEST = 0.45  # the gap between unit normals beyond which the last passes do not average
 SHALLOWEST = radians(25)  # the least bend of a crease, unless one is given
+_STEEP = radians(60)  # a bend that is a crease even if the next edge across bends too
+_PLAIN = 4  # times the median bend: more than noise causes
 _SHORTEST_LINE, _SMALLEST_FACE = 16, 24  # in edges, and in cells clear of its border
 
 
 def scanned_creases(mesh: Manifold, signed: Array, limit: float) -> Array:
     """(C, 3) the creases of a noisy mesh with these `signed` bends, where it turns by `limit`."""
-    filtered = _filtered(mesh, 4 * float(np.median(np.abs(signed))))
-    signed = signed_bends(mesh, filtered)
+    usual = float(np.median(np.abs(signed)))
+    filtered = signed_bends(mesh, _filtered(mesh, 4 * usual))
+    creases = _borders(mesh, filtered, limit)
+    plain = np.minimum(np.abs(signed), np.abs(filtered)) > max(limit, _PLAIN * usual)
+    return creases | _further_lines(mesh, signed, plain & ~creases, creases)
+
+
+def _further_lines(mesh: Manifold, signed: Array, sides: Array, creases: Array) -> Array:
+    """Those of the sharp `sides` that make lines of their own, with flat faces beside them. They
+    fade out, or bound a face too narrow to be found. One that joins no `creases` must be long."""
+    if not sides.any():
+        return sides
+    on_creases, beside = np.zeros((2, mesh.vertex_count), np.bool_)
+    on_creases[side_ends(mesh, creases)] = True
+    beside[mesh.simplices[on_creases[mesh.simplices].any(axis=1)]] = True
+    ends, chains = side_ends(mesh, sides), chain_labels(mesh, sides)
+    joined = np.bincount(chains, on_creases[ends].any(axis=1)) > 0
+    clear = np.bincount(chains, ~beside[ends].all(axis=1))  # a bevel's lines run beside a crease
+    abrupt = (CONTRAST * parallel_beside(mesh, signed) < np.abs(signed))[:, sides]
+    abrupt = np.where(np.abs(signed[sides]) > _STEEP, abrupt.any(axis=0), abrupt.all(axis=0))
+    abrupt &= unkinked(mesh, sides, creases)[sides]
+    sizes = np.bincount(chains)
+    long = clear >= np.where(joined, 1, 5) * _SHORTEST_LINE
+    sides[sides] = (long & (clear > sizes / 2) & (np.bincount(chains, abrupt) > 0.6 * sizes))[
+        chains
+    ]
+    return sides
+
+
+def _borders(mesh: Manifold, signed: Array, limit: float) -> Array:
+    """(C, 3) the creases between whole faces, given the `signed` bends after filtering."""
     suspect = np.abs(signed) > 0.6 * limit
     chains = chain_labels(mesh, suspect)
     suspect[suspect] = (np.bincount(chains) >= 2 * _SHORTEST_LINE)[chains]

@@ -5,6 +5,8 @@ crease or a sharp detail too. But there wide windows disagree far more than the 
 and in a spot of noise they do not.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dlc._arrays import Array
@@ -15,34 +17,46 @@ from dlc.surface.sheet import Links
 from dlc.topology.labels import joined_labels
 
 _OFFSET_VARIANCE = 1.5  # over that of the white noise which causes it
-_STANDING_OUT = 9  # a spot's squared offsets, over the usual ones
+_STANDING_OUT = 20  # a spot's mean squared offset, over the median one
+_QUIET = 0.03  # of noise that is everywhere: a third of the offsets cannot be under this
 _FAINTEST = 0.05  # the least offset that matters, as a share of the usual sag of an edge
 # Wide windows' power over the offsets': noise gives about 1, and detail over 8. The greater limit
 # is for a spot that stands out by far.
 _EXPLAINED = 2.0, 3.5
-_SMALLEST, _WIDE = 19, 400  # vertices: within two edges of a stray one, and with room for a grain
+_SMALLEST, _WIDE = 19, 300  # vertices: within two edges of a stray one, and with room for a grain
 _REACH = 4  # edges over which a vertex disturbs the finest fits
 
 
-def with_spots(ladder: Ladder, exact: Samples, means: Array, noise: Noise | None) -> Noise | None:
+def with_spots(
+    ladder: Ladder, exact: Samples, means: Array, noise: Noise | None, creased: Callable[[], Array]
+) -> Noise | None:
     """The `noise` that is everywhere, together with any spots that are worse.
 
-    `means` (N,) are the mean curvatures of the nodes' rings, or NaN.
+    Many creases can pass for noise that is everywhere; the offsets between them cannot.
+    `means` (N,) are the mean curvatures of the nodes' rings, or NaN. `creased()` marks the nodes
+    that are on a crease or a tip, if the vertices are exact.
     """
     links, spacings, areas = exact.links, exact.spacings, ladder.sheet.areas
     known = ~np.isnan(means) & (exact.weights > 0) & ~exact.rim
     if not known.any():
         return noise
-    means = np.where(known, means, 0)
-    around = averaged(links, means, 1)
-    if not known.all():
-        around /= np.maximum(averaged(links, known, 1), 1e-9)
-    slopes = known * (means - around) * spacings / 2  # offsets, over the spacing
+    slopes = _offsets(exact, means, known) / spacings
+    if noise is not None and noise.rough:
+        quiet = np.quantile(np.abs(slopes * spacings)[known], 0.3)
+        if quiet < _QUIET * noise.size and creased().mean() > SPECK:
+            noise = None
+    if (noise is None or not noise.rough) and (marked := creased()).any():
+        known &= averaged(links, marked, 1) == 0
+        if not known.any():
+            return noise
+        slopes = _offsets(exact, means, known) / spacings
     squares = averaged(links, slopes**2, 2)
     curvature = np.mean(np.abs(means), where=known) + areas.sum() ** -0.5
     excess = squares / (_FAINTEST * curvature * spacings) ** 2
     if excess.max() > 1:
-        excess = np.minimum(excess, squares / (_STANDING_OUT * np.median(squares[known]) + 1e-300))
+        excess = np.minimum(
+            excess, squares / (_STANDING_OUT * np.median(slopes[known] ** 2) + 1e-300)
+        )
     if excess.max() <= 1:
         return noise
     powers = averaged(links, (slopes * spacings) ** 2 * areas, 2) / _OFFSET_VARIANCE
@@ -64,6 +78,15 @@ def with_spots(ladder: Ladder, exact: Samples, means: Array, noise: Noise | None
     return Noise(size, faint, 1.0, rough, spots=spots, places=places)
 
 
+def _offsets(exact: Samples, means: Array, known: Array) -> Array:
+    """(N,) the `known` nodes' offsets, and 0 for the rest."""
+    means = np.where(known, means, 0)
+    around = averaged(exact.links, means, 1)
+    if not known.all():
+        around /= np.maximum(averaged(exact.links, known, 1), 1e-9)
+    return known * (means - around) * exact.spacings**2 / 2
+
+
 def _grains(ladder: Ladder, rough: Array, powers: Array, limit: float) -> Array:
     """For each `rough` node, the grain of the noise in its connected region, or 0 for detail."""
     level, nodes = ladder.levels[0], np.flatnonzero(rough)
@@ -72,16 +95,18 @@ def _grains(ladder: Ladder, rough: Array, powers: Array, limit: float) -> Array:
     explained = averaged(level.samples.links, powers, 4)
     centres = np.zeros(len(rough), np.bool_)
     centres[level.centres] = True
-    tried = centres[nodes] | (counts < _WIDE / 4)[regions]
+    tried = centres[nodes] | (counts < _WIDE / 3)[regions]
     logs = np.log(wide_powers(ladder, nodes[tried]) / (explained[nodes[tried]] + 1e-300) + 1e-9)
     sums = [np.bincount(regions[tried], part, len(counts)) for part in (logs, None)]
     ratios = np.exp(sums[0] / np.maximum(sums[1], 1))
     grains = 1.0 * ((ratios < limit) & (counts >= _SMALLEST))
-    for region in np.argsort(-counts)[:8]:
-        if counts[region] >= _WIDE and not grains[region]:
-            chosen = np.zeros(len(level.centres), np.bool_)
-            chosen[level.parents[nodes[regions == region]]] = True
-            grains[region] = grain_in(ladder, chosen, explained[level.centres])
+    # Noise with a grain shows itself by levelling off, which takes room in both directions.
+    deep = averaged(level.samples.links, ~rough, 4)[nodes] == 0
+    cores = np.bincount(regions, deep)
+    for region in np.flatnonzero((cores >= _WIDE) & (cores > 0.4 * counts) & (grains == 0)):
+        chosen = np.zeros(len(level.centres), np.bool_)
+        chosen[level.parents[nodes[regions == region]]] = True
+        grains[region] = grain_in(ladder, chosen, explained[level.centres])
     return grains[regions]
 
 
