@@ -10,16 +10,18 @@ from dlc._arrays import Array
 from dlc.geometry.vector_arrays import dots, norms
 from dlc.surface.ladder import Ladder
 from dlc.surface.noise import Noise, stair_noise
-from dlc.surface.plane_families import FEWEST_STEPS, plane_families
+from dlc.surface.plane_families import plane_families
 from dlc.surface.pyramid import averaged
 from dlc.surface.terraces import Terraces
 from dlc.surface.voxel_grid import DIAGONALS, grid_waves
 
 _WHITE = 0.08  # the power of a mask's steps on the slopes, over the squared area at a vertex
-_TILT = 0.06  # radians by which smoothing tilts a wide terrace
-_IN_STEP = 0.17  # the least share of a ripple that follows the grid; real detail gives about 0.1
-# Sizes of ripple: a harmless one, as the isosurface of a distance has, and a smoothed mask's.
-_FAINT, _FULL = 0.005, 0.015
+_TILT = 0.08  # radians by which smoothing tilts a wide terrace
+_EQUAL_STEPS = 5, 2  # that are no accident: on any surface, and on one that seems noisy
+# The least share of a ripple that follows the grid, where real detail gives about 0.1, and its
+# least size: on a surface that was smoothed, and on one that still has the slivers of a fresh cut.
+_LIMITS = (0.17, 0.005), (0.24, 0.012)
+_FULL = 0.015  # the size of the ripple that heavy smoothing leaves of a mask's
 _GRAINY = 1.5  # the grain, in vertices, of noise that may be what is left of steps
 
 
@@ -27,13 +29,19 @@ def with_faded_stairs(ladder: Ladder, noise: Noise | None) -> Noise | None:
     """The `noise` that was measured, or else that of the stairs that the surface once had."""
     grainy = float(np.median(noise.powers)) if noise and noise.grain > _GRAINY else 0.0
     if (grid := grid_waves(ladder)) is None:
-        # Decimation leaves no grid, but the wide terraces between thick slices are still flat.
-        waves, steps = plane_families(ladder.sheet.mesh, 1, _TILT)
-        found = (steps >= FEWEST_STEPS).any()
-        return stair_noise(ladder, Terraces(waves), least=grainy) if found else noise
+        # Decimation leaves no grid, but the widest terraces are still flat.
+        waves, steps = plane_families(ladder.sheet.mesh, 3, _TILT)
+        found = (steps >= _EQUAL_STEPS[bool(noise and noise.rough)]).any()
+        if not found:
+            return noise
+        # Other terraces may have been missed, so every feature must be higher than the steps.
+        return stair_noise(ladder, Terraces(waves), least=grainy)._replace(grain=np.inf)
     waves, areas = np.vstack([grid, DIAGONALS @ grid]), ladder.sheet.areas
     power = _WHITE * float(areas[areas > 0].mean()) ** 2
-    if (size := _ripple(ladder, waves)) > _FAINT:
+    lengths = ladder.sheet.mesh._cell_lengths[:: len(areas) // 5000 + 1]
+    least_share, least_size = _LIMITS[bool(np.mean(lengths < 0.3 * np.median(lengths)) > 0.02)]
+    share, size = _ripple(ladder, waves)
+    if share > least_share and size > least_size:
         strength = min(size / _FULL, 1)
         return stair_noise(ladder, Terraces(waves, strength), least=strength**2 * power)
     if noise and grainy:
@@ -41,9 +49,9 @@ def with_faded_stairs(ladder: Ladder, noise: Noise | None) -> Noise | None:
     return noise
 
 
-def _ripple(ladder: Ladder, waves: Array) -> float:
-    """How much the mean curvature of narrow windows rises and falls with the phase of `waves`, in
-    their own units; or 0 if it mostly does not. Strongly curved places are left out."""
+def _ripple(ladder: Ladder, waves: Array) -> tuple[float, float]:
+    """How much of narrow windows' mean curvature rises and falls with the phase of `waves`: as a
+    share of it, and in the waves' own units. Strongly curved places are left out."""
     fine, coarse = ladder.levels[:2]
     narrow, wide = (ladder.read(np.full(len(fine.centres), height), 1) for height in (1.0, 3.0))
     bends = averaged(fine.centre_links, norms(wide.shapes), 3)
@@ -65,4 +73,4 @@ def _ripple(ladder: Ladder, waves: Array) -> float:
         in_step += sum(near(part, part) for part in parts)
         possible += near(weights * ripple**2, weights)
         unit += near(weights**3 * size**2, weights)
-    return float(np.sqrt(in_step / unit)) if in_step > _IN_STEP * possible else 0.0
+    return in_step / possible, (max(in_step, 0) / unit) ** 0.5

@@ -8,10 +8,9 @@ from dlc.geometry.vector_arrays import dots, normalized, norms
 from dlc.surface.bends import cell_normals
 from dlc.surface.lots import lots
 
-FEWEST_STEPS = 6  # that are not even by chance
 _SAMPLES = 1000  # cells that choose the directions
-_LEAST = 0.02  # of the area, in a family
-_EVEN = 0.08  # of a step
+_LEAST = 0.01  # of the area, in a family
+_EVEN = 0.05  # of a step
 
 
 def plane_families(mesh: Manifold, count: int, tilt: float) -> tuple[Array, Array]:
@@ -33,11 +32,11 @@ def plane_families(mesh: Manifold, count: int, tilt: float) -> tuple[Array, Arra
             axis = normalized((areas * cosines)[facing] @ normals[facing])
         heights = mesh._chart[cells[facing]].mean(axis=1) @ axis
         gaps = _gaps(heights, areas[facing], (0.02 + 2 * tilt) * edge)
-        step = np.quantile(gaps, 0.5, method="lower") if len(gaps) else np.inf
-        even = gaps[np.abs(gaps / step - 1) < _EVEN]
-        if step < 2 * edge and len(even) > 0.6 * len(gaps):
-            waves.append(2 * np.pi * axis / even.mean())
-            counts.append(len(even))
+        gaps = gaps[gaps < 2 * edge]
+        equal = np.abs(gaps[:500, None] / gaps - 1) < _EVEN
+        if len(gaps) and (even := equal[np.argmax(equal.sum(axis=1))]).mean() > 0.6:
+            waves.append(2 * np.pi * axis / gaps[even].mean())
+            counts.append(even.sum())
     return np.reshape(waves, (-1, 3)), np.array(counts)
 
 

@@ -23,7 +23,9 @@ _FAINTEST = 0.05  # the least offset that matters, as a share of the usual sag o
 # Wide windows' power over the offsets': noise gives about 1, and detail over 8. The greater limit
 # is for a spot that stands out by far.
 _EXPLAINED = 2.0, 3.5
+_UNSEEN = 0.12  # the same ratio where slivers, and not noise, have made the offsets large
 _SMALLEST, _WIDE = 19, 300  # vertices: within two edges of a stray one, and with room for a grain
+_STEP = 16  # between the levels of squared offset at which regions are tried
 _REACH = 4  # edges over which a vertex disturbs the finest fits
 
 
@@ -60,19 +62,17 @@ def with_spots(
     if excess.max() <= 1:
         return noise
     powers = averaged(links, (slopes * spacings) ** 2 * areas, 2) / _OFFSET_VARIANCE
-    if noise is not None:  # the choice of scale will tell these from detail
-        noise = noise._replace(spots=powers * (excess > 1))
-        if noise.rough:
-            return noise
+    if noise is not None and noise.rough:  # the choice of scale will tell these from detail
+        return noise._replace(spots=powers * (excess > 1))
 
     spots, level = np.zeros(len(areas)), 1.0
     while np.count_nonzero(rough := (excess > level) & (spots == 0)) >= _SMALLEST:
         spots[rough] = powers[rough] * _grains(ladder, rough, powers, _EXPLAINED[level > 1])
-        level *= 16  # a spot may stand out of detail that stands out itself
+        level *= _STEP  # a spot may stand out of detail that stands out itself
     if not (inside := (spots > 0) & (areas > 0)).any():
         return noise
     size = float(np.median((powers / (areas + 1e-300))[inside])) ** 0.5
-    rough = bool(areas[inside].sum() > SPECK * areas.sum())
+    rough = bool(areas[inside & (excess > _STEP)].sum() > SPECK * areas.sum())
     places = averaged(links, spots, _REACH) > 0
     faint = np.zeros(len(ladder.levels[0].centres)) if noise is None else noise.powers
     return Noise(size, faint, 1.0, rough, spots=spots, places=places)
@@ -99,7 +99,7 @@ def _grains(ladder: Ladder, rough: Array, powers: Array, limit: float) -> Array:
     logs = np.log(wide_powers(ladder, nodes[tried]) / (explained[nodes[tried]] + 1e-300) + 1e-9)
     sums = [np.bincount(regions[tried], part, len(counts)) for part in (logs, None)]
     ratios = np.exp(sums[0] / np.maximum(sums[1], 1))
-    grains = 1.0 * ((ratios < limit) & (counts >= _SMALLEST))
+    grains = 1.0 * ((ratios > _UNSEEN) & (ratios < limit) & (counts >= _SMALLEST))
     # Noise with a grain shows itself by levelling off, which takes room in both directions.
     deep = averaged(level.samples.links, ~rough, 4)[nodes] == 0
     cores = np.bincount(regions, deep)

@@ -6,7 +6,7 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.manifold import Manifold
-from dlc.surface.plane_families import FEWEST_STEPS, plane_families
+from dlc.surface.plane_families import plane_families
 from dlc.surface.planes import COPLANAR
 from dlc.surface.terraces import Terraces
 
@@ -14,6 +14,7 @@ _STEP = radians(12)
 _FLAT_SIDES, _STEPPED_SIDES = 0.15, 0.02  # least shares of all sides
 _MOST_LENGTHS = 48  # a lattice with three different spacings gives up to this many
 _FEWEST_VOXELS = 4  # of the longest edge, across the whole
+_FEWEST_STEPS = 6
 _FAMILIES = 13  # of parallel planes: across a cube's faces, edges and corners
 
 
@@ -28,7 +29,7 @@ def find_stairs(mesh: Manifold, signed: Array) -> Terraces | None:
         return None
     # Decimation spoils the lattice of edges, but leaves the planes.
     waves, steps = plane_families(mesh, _FAMILIES, 4 * COPLANAR)
-    stairs = np.count_nonzero(steps >= FEWEST_STEPS) >= 3 or _on_a_lattice(mesh)
+    stairs = np.count_nonzero(steps >= _FEWEST_STEPS) >= 3 or _on_a_lattice(mesh)
     return Terraces(waves) if stairs else None
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import dlc
 from dlc import Manifold, shapes
@@ -143,6 +143,23 @@ def test_a_noisy_scan_of_a_part_keeps_its_creases(level):
     with pytest.warns(dlc.Notice, match="swamps"):  # the planes
         found = dlc.principal_curvatures(noisy(mesh, level), on="cells", side="winding")
     assert relative_rms(np.column_stack([found.maximum, found.minimum]), exact) < 0.1
+
+
+@pytest.mark.parametrize("rows", [2, 3])
+def test_a_narrow_chamfer_under_noise_has_two_creases(rows):
+    cut = 0.035 * rows
+    faces = [line((1, 0), (1, 2 - cut), 38), line((1, 2 - cut), (1 - cut, 2), rows)]
+    mesh = turned([*faces, line((1 - cut, 2), (0.4, 2), 11)], 110)[0]
+    assert_array_equal(Reading(noisy(mesh, 0.03, isotropic=True)).creases, Reading(mesh).creases)
+    assert np.count_nonzero(Reading(mesh).creases) == 2 * 2 * 110
+
+
+@pytest.mark.parametrize("level", [0.03, 0.1])
+def test_fandisk_keeps_its_steep_creases_under_noise(public_meshes, level):
+    clean = Reading(dlc.load(public_meshes / "fandisk.obj"))
+    found = Reading(noisy(clean.mesh, level)).creases
+    assert found[clean.bends > np.radians(60)].mean() > 0.99
+    assert clean.creases[found].mean() > 0.99
 
 
 def test_a_coarse_curve_under_noise_has_no_creases():

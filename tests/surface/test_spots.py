@@ -8,7 +8,16 @@ from dlc.commands.surface_report import reading_figures, reading_rows
 from dlc.surface.reading import Reading
 from tests.curvature.surfaces import torus
 from tests.surface.parts import arc, line, turned
-from tests.surface.scans import bumpy_ball, errors, moved, noisy, vertex_normals
+from tests.surface.scans import (
+    bumpy_ball,
+    errors,
+    isosurface,
+    moved,
+    noisy,
+    torus_curvatures,
+    torus_depth,
+    vertex_normals,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -105,3 +114,32 @@ def test_the_summary_says_where_the_noise_is():
     assert figures["noise_in_edges"] == pytest.approx(0.2, rel=0.4)
     words = dict(reading_rows(figures | {"components": 1}))["noise"]
     assert words.endswith("% of the area; 1 stray vertex")
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_sharp_creases_close_together_are_no_noise(seed):
+    random = np.random.default_rng(seed)
+    heights, edge = np.sort(random.uniform(0, 2, 5)), random.uniform(0.05, 0.1)
+    profile = np.c_[[0.25, *random.uniform(0.5, 1.2, 5), 0.25], np.pad(heights, 1, "edge")]
+    sides = zip(profile, np.roll(profile, -1, axis=0), strict=True)
+    mesh = turned([line(a, b, int(np.hypot(*(a - b)) / edge) + 1) for a, b in sides], int(5 / edge))
+    assert Reading(mesh[0]).kind != "noisy"
+
+
+@pytest.mark.parametrize("level", [0.03, 0.1])
+def test_a_scanned_dome_on_an_exactly_flat_background(level):
+    grid = shapes.grid(2, divisions=140)
+    plane = 2 * grid.points - 1
+    squares = (plane**2).sum(axis=1)
+    noise = level / 70 * np.random.default_rng(0).normal(size=len(plane))
+    heights = (np.sqrt(np.maximum(0.6 - squares, 0)) - 0.3**0.5 + noise) * (squares < 0.3)
+    found = dlc.gaussian_curvature(Manifold.from_points(np.c_[plane, heights], grid.simplices))
+    assert_allclose(found[squares < 0.25], 1 / 0.6, rtol=0.03)
+    assert_allclose(found[squares > 0.36], 0, atol=1e-12)
+
+
+def test_a_patch_on_the_isosurface_of_a_distance():
+    mesh = isosurface(torus_depth, 0.04, binary=False, seed=1)
+    scan = noisy(mesh, 0.2 * nearest(mesh, 1000))
+    assert not Reading(scan).creases.any()
+    assert errors(scan, *torus_curvatures(mesh.points)) < 0.03
