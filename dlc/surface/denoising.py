@@ -1,6 +1,6 @@
 """Choosing, place by place, the size of window that a surface is read with."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -35,7 +35,7 @@ def heights_for_noise(ladder: Ladder, noise: Noise) -> Array:
     stronger must its evidence be. Noise with a grain comes in lumps, such as terraces, so there a
     feature must also be higher than the noise.
     """
-    powers = _powers_by_rung(ladder, noise)
+    powers = list(_powers_by_rung(ladder, noise))
     lump = _LUMP * noise.size * max(1 - 1 / noise.grain, 0)
 
     def objection(number: int, heights: Array) -> Array:
@@ -46,13 +46,12 @@ def heights_for_noise(ladder: Ladder, noise: Noise) -> Array:
         own, wider = (
             ladder.read(at, level + 1) for at in (np.full(len(heights), float(number)), heights)
         )
-        gaps, variances = squared_gaps(own, wider), own.gains * powers[number] + 1e-300
+        power, weights = powers[number]
+        gaps, variances = squared_gaps(own, wider), own.gains * power + 1e-300
         if noise.terraces is not None:
             variances += noise.terraces.variances(wider, own.radii)
         risks = own.gains / wider.gains
         caution = np.maximum(risks, 1) ** _CAUTION
-        # Beside a spot of noise everything is certain, which says nothing of the spot itself.
-        weights = None if noise.spots is None else (powers[number] / powers[number].max()) ** 2
         local = _mean(links, gaps / (variances + (lump / own.radii**2) ** 2), weights, 3) / _LOCAL
         broad = _mean(links, np.minimum(gaps / variances, 2), weights, 20) / _BROAD
         contradicted = 1 - caution / np.maximum(np.maximum(local, broad), caution)
@@ -61,19 +60,25 @@ def heights_for_noise(ladder: Ladder, noise: Noise) -> Array:
     return np.maximum(_descend(ladder, objection) - _LAG, 0)
 
 
-def _powers_by_rung(ladder: Ladder, noise: Noise) -> list[Array]:
-    """At each rung's centres, the mean power of the noise that their windows take in."""
-    powers, spots, depth, found = noise.powers, noise.spots, 0, []
+def _powers_by_rung(ladder: Ladder, noise: Noise) -> Iterator[tuple[Array, Array | None]]:
+    """At each rung's centres, the mean power of the noise that their windows take in; and, if there
+    are spots, the weight of each centre's evidence.
+
+    Beside a spot everything is far more certain, which says nothing of the spot itself.
+    """
+    powers, spots, depth = noise.powers, noise.spots, 0
     if spots is not None:
         spots = ladder.coarsened(averaged(ladder.levels[0].samples.links, spots, 1), 0)
+        powers = powers + 1e-12 * spots.max()
     for level, width in ladder.rungs:
         if level > depth:
             powers, depth = ladder.coarsened(powers, level), level
             spots = None if spots is None else ladder.coarsened(spots, level)
-        links, steps = ladder.levels[level].centre_links, round(width / 2.5)
-        near = 0 if spots is None else averaged(links, spots, steps)
-        found.append(powers + near + 1e-12 * np.max(near))
-    return found
+        if spots is None:
+            yield powers, None
+        else:
+            near = averaged(ladder.levels[level].centre_links, spots, round(width / 2.5))
+            yield powers + near, (1 + near / powers) ** 2
 
 
 def _mean(links: Links, values: Array, weights: Array | None, steps: int) -> Array:

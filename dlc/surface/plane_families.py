@@ -4,11 +4,10 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.manifold import Manifold
-from dlc.geometry.vector_arrays import dots, normalized, norms
-from dlc.surface.bends import cell_normals
+from dlc.geometry.vector_arrays import dots, normalized, norms, twice_areas
 from dlc.surface.lots import lots
 
-_SAMPLES = 1000  # cells that choose the directions
+_CELLS, _SAMPLES = 100_000, 1000  # that place the planes, and that choose their directions
 _LEAST = 0.01  # of the area, in a family
 _EVEN = 0.05  # of a step
 
@@ -16,10 +15,15 @@ _EVEN = 0.05  # of a step
 def plane_families(mesh: Manifold, count: int, tilt: float) -> tuple[Array, Array]:
     """Of the `count` directions that most area faces, to within a `tilt` in radians, those whose
     planes are evenly spaced: (K, 3) their wave vectors, and (K,) their numbers of steps."""
-    normals, areas, cells = cell_normals(mesh), mesh.volumes, mesh.simplices
     points = mesh._chart - mesh._chart[mesh.complex.used].mean(axis=0)
-    some = np.flatnonzero(lots(norms(points)[cells].sum(axis=1)) < _SAMPLES / len(cells))
-    edge = np.quantile(mesh._cell_lengths[some].max(axis=1), 0.9)
+    sizes, cells = norms(points), mesh.simplices
+    ranks = len(cells) * lots(sizes[cells[:, 0]] + sizes[cells[:, 1]] + sizes[cells[:, 2]])
+    rows = np.flatnonzero(ranks < _CELLS)
+    cells, areas, some = cells[rows], mesh.volumes[rows], np.flatnonzero(ranks[rows] < _SAMPLES)
+    if not areas[some].any():
+        return np.empty((0, 3)), np.empty(0, int)
+    normals = normalized(twice_areas(points, cells))
+    edge = np.quantile(mesh._cell_lengths[rows].max(axis=1), 0.9)
     alike = np.abs(normals[some] @ normals[some].T) > np.cos(tilt)
     shares, waves, counts = areas[some] / areas[some].sum(), [], []
     for _ in range(count):
