@@ -63,7 +63,8 @@ def map_figures(surface: SurfaceMap, side: Side) -> dict[str, Any]:
     """`reading_figures`, the scales and the side used, and where the total curvature lies."""
     reading = surface.reading
     assert reading is not None
-    least, usual, most = np.percentile(surface.scales[reading.mesh.complex.used], [0, 50, 100])
+    scales = surface.scales[reading.mesh.complex.used]
+    least, usual, most = np.percentile(scales, [0, 50, 100]) if scales.any() else np.zeros(3)
     figures = {
         "scale": usual,
         "scale_min": least,

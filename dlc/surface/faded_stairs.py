@@ -7,7 +7,7 @@ see and yet outweighs the curvature. Unlike real detail, it keeps in step with t
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.geometry.vector_arrays import dots, norms
+from dlc.geometry.vector_arrays import dots, normalized, norms
 from dlc.surface.ladder import Ladder
 from dlc.surface.noise import Noise, stair_noise
 from dlc.surface.plane_families import plane_families
@@ -17,6 +17,8 @@ from dlc.surface.voxel_grid import DIAGONALS, grid_waves
 
 _WHITE = 0.08  # the power of a mask's steps on the slopes, over the squared area at a vertex
 _TILT = 0.08  # radians by which smoothing tilts a wide terrace
+_DECIMATED = 0.4  # the least `Sheet.irregularity` after decimation
+_NEAREST = 0.84  # the cosine between a cube's two kinds of diagonal, and a little more
 _EQUAL_STEPS = 5, 2  # that are no accident: on any surface, and on one that seems noisy
 # The least share of a ripple that follows the grid, where real detail gives about 0.1, and its
 # least size: on a surface that was smoothed, and on one that still has the slivers of a fresh cut.
@@ -29,13 +31,7 @@ def with_faded_stairs(ladder: Ladder, noise: Noise | None) -> Noise | None:
     """The `noise` that was measured, or else that of the stairs that the surface once had."""
     grainy = float(np.median(noise.powers)) if noise and noise.grain > _GRAINY else 0.0
     if (grid := grid_waves(ladder)) is None:
-        # Decimation leaves no grid, but the widest terraces are still flat.
-        waves, steps = plane_families(ladder.sheet.mesh, 3, _TILT)
-        found = (steps >= _EQUAL_STEPS[bool(noise and noise.rough)]).any()
-        if not found:
-            return noise
-        # Other terraces may have been missed, so every feature must be higher than the steps.
-        return stair_noise(ladder, Terraces(waves), least=grainy)._replace(grain=np.inf)
+        return _decimated_stairs(ladder, noise, grainy) or noise
     waves, areas = np.vstack([grid, DIAGONALS @ grid]), ladder.sheet.areas
     power = _WHITE * float(areas[areas > 0].mean()) ** 2
     lengths = ladder.sheet.mesh._cell_lengths[:: len(areas) // 5000 + 1]
@@ -47,6 +43,21 @@ def with_faded_stairs(ladder: Ladder, noise: Noise | None) -> Noise | None:
     if noise and grainy:
         return noise._replace(terraces=Terraces(waves, min(grainy / power, 1) ** 0.5))
     return noise
+
+
+def _decimated_stairs(ladder: Ladder, noise: Noise | None, power: float) -> Noise | None:
+    """Decimation leaves no grid, but the widest terraces are still flat and evenly spaced."""
+    if ladder.sheet.irregularity < _DECIMATED:
+        return None
+    waves, steps = plane_families(ladder.sheet.mesh, 3, _TILT)
+    # So are the flanks of a corrugation, in two families that are nearer than any of a grid's.
+    axes = normalized(waves[steps >= _EQUAL_STEPS[0]])
+    cosines = np.abs(axes @ axes.T)
+    corrugated = np.any((cosines > _NEAREST) & (cosines < np.cos(3 * _TILT)))
+    if corrugated or not (steps >= _EQUAL_STEPS[bool(noise and noise.rough)]).any():
+        return None
+    # Other terraces may have been missed, so every feature must be higher than the steps.
+    return stair_noise(ladder, Terraces(waves), least=power)._replace(grain=np.inf)
 
 
 def _ripple(ladder: Ladder, waves: Array) -> tuple[float, float]:

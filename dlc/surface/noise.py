@@ -130,7 +130,7 @@ def _settled(powers: list[float], turning: float) -> float:
     """Where apparent `powers` level off, on a surface that turns so much at each edge; or 0."""
     for here, ahead in pairwise(powers[1:]):
         grainy = here > 10 * powers[1] and turning < _COARSE
-        if ahead < _LEVEL[grainy] * here and ahead < _GRAIN * powers[1]:
+        if ahead < _LEVEL[grainy] * here and max(here, ahead) < _GRAIN * powers[1]:
             return max(here, (here + ahead) / 2)
     return 0.0
 

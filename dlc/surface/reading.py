@@ -133,6 +133,8 @@ class Reading(Immutable):
     @derived
     def corners(self) -> Array:
         """(V,) whether a vertex is a tip, or three creases meet there."""
+        if not self.creases.any():
+            return self.tips
         ends = creases.side_ends(self.mesh, self.creases).ravel()
         return self.tips | (np.bincount(ends, minlength=self.mesh.vertex_count) > 4)
 

@@ -78,6 +78,12 @@ class Sheet(Immutable):
         return np.diff(self.links.offsets) > np.diff(self.complex._fans.offsets)
 
     @derived
+    def irregularity(self) -> float:
+        """The share of the inner nodes that have other than six edges."""
+        sizes = np.diff(self.links.offsets)[~self.rim]
+        return np.count_nonzero((sizes != 6) & (sizes > 0)) / (np.count_nonzero(sizes) or 1)
+
+    @derived
     def patches(self) -> Array:
         """(N,) the connected piece of each node, counted from 0."""
         labels = np.zeros(len(self.points), np.int32)

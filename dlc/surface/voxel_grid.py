@@ -14,19 +14,19 @@ from dlc.surface.pyramid import averaged
 
 DIAGONALS = np.array([[1, 1, 0], [1, -1, 0], [1, 0, 1], [1, 0, -1], [0, 1, 1], [0, 1, -1]])
 _FEWEST = 3000  # vertices that show a grid
-_IRREGULAR = 0.08  # the least share with other than six edges; a ball of cubes has a half
+_IRREGULAR = 0.08  # the least `Sheet.irregularity`; a ball from marching cubes has a half
 _CHORDS, _REACH = 60_000, 6  # how many, and how long in spacings
 _BINS, _BIN = 48, 0.27  # of their histogram, and its width in spacings
 _PEAKS, _STRIDE = 10, 0.15  # the latter is the longest step towards a peak's top
 _FAINTEST = 0.008  # of a perfect crystal's peak
+_THINNEST = 3 * 2 * np.pi  # the least extent along an axis, as a phase: three steps
 _MISCOUNT = 0.1  # the most by which a grid may miss the number of vertices, place by place
 
 
 def grid_waves(ladder: Ladder) -> Array | None:
     """(3, 3) the grid's axes as rows, each of length 2π over its step, if there is a grid."""
     inner = (ladder.sheet.areas > 0) & ~ladder.sheet.rim
-    irregular = inner & (np.diff(ladder.sheet.links.offsets) != 6)
-    if inner.sum() < _FEWEST or irregular.sum() <= _IRREGULAR * inner.sum():
+    if inner.sum() < _FEWEST or ladder.sheet.irregularity < _IRREGULAR:
         return None
     spacing = np.median(ladder.levels[0].samples.spacings[inner])
     chords, weights = _chords(ladder, spacing)
@@ -38,7 +38,10 @@ def grid_waves(ladder: Ladder) -> Array | None:
     sharpness = (_read(scattered, diagonals) - np.max(flanks, axis=1)).min(axis=1)
     best = np.argsort(-sharpness)[: min(np.count_nonzero(sharpness > _FAINTEST), 200)]
     grids = grids[best][_miscounts(ladder, grids[best] / spacing) < _MISCOUNT]
-    return _sharpened(grids[0], chords, weights) / spacing if len(grids) else None
+    if not len(grids):
+        return None
+    grid = _sharpened(grids[0], chords, weights) / spacing
+    return grid if np.ptp(ladder.points[inner] @ grid.T, axis=0).min() > _THINNEST else None
 
 
 def _chords(ladder: Ladder, spacing: float) -> tuple[Array, Array]:

@@ -1,8 +1,11 @@
+import warnings
+
 import numpy as np
 import pytest
 import pyvista
 from numpy.testing import assert_allclose
 from scipy.ndimage import gaussian_filter
+from scipy.spatial import Delaunay
 
 import dlc
 from dlc import Manifold, shapes
@@ -18,6 +21,7 @@ from tests.surface.scans import (
     isosurface,
     moved,
     noisy,
+    part_of,
     torus_curvatures,
     torus_depth,
 )
@@ -109,6 +113,20 @@ def test_nor_has_that_of_a_part(noise):
     )
     reading = Reading(noisy(mesh, **noise))
     assert reading.kind != "stairs" and reading.creases.any()
+
+
+@pytest.mark.parametrize("jitter", [0, 0.4])
+@pytest.mark.parametrize("edges", [7.7, 12])
+def test_nor_has_a_corrugated_sheet(jitter, edges):
+    plane = 100 * shapes.grid(2, divisions=100).points
+    plane += np.random.default_rng(0).uniform(-jitter, jitter, plane.shape)
+    heights = 0.03 * edges * np.sin(2 * np.pi / edges * plane @ [0.8, 0.6])
+    sheet = Manifold.from_points(np.c_[plane, heights], Delaunay(plane).simplices)
+    mesh, _ = part_of(sheet, np.abs(plane - 50).max(axis=1) < 49)
+    assert Reading(mesh).kind != "stairs"
+    with warnings.catch_warnings(action="ignore"):  # of fine detail
+        found = dlc.principal_curvatures(mesh).mean
+    assert found.std() == pytest.approx(0.03 * edges * (2 * np.pi / edges) ** 2 / 8**0.5, rel=0.25)
 
 
 def test_heights_stored_in_whole_steps():
