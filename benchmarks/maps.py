@@ -1,7 +1,9 @@
 """Curvature maps with their defaults, beside libigl's `principal_curvature`. Errors are relative
 RMS, on the torus R = 1, r = 0.4. Its mesh is an n by n/2 grid with random diagonals and each vertex
 moved by up to 0.2 of a cell; noise is along the normal, in median edges, at n = 160; the mask has
-voxels of 0.04. libigl gets 2 rings on the clean torus, and elsewhere the best of 2, 5 and 8, chosen
+voxels of 0.04, and the fine one of 0.02 before twenty passes of a windowed sinc filter. The patch is
+2% of the vertices, and only its own error counts; the strays are 0.5%, with noise of two edges. The
+rim is that of half the noisy torus. libigl gets 2 rings on the clean torus, and elsewhere the best of 2, 5 and 8, chosen
 knowing the truth. The part is a turned flange with fillets and chamfers, and a cell is wrong if a
 principal curvature is off by over 10% of the larger. Times are from raw arrays.
 """
@@ -22,7 +24,7 @@ from dlc._arrays import Array
 from dlc.maps.surface_map import SurfaceMap
 from tests.curvature.surfaces import relative_rms, torus
 from tests.surface.parts import flange
-from tests.surface.scans import isosurface, noisy, torus_curvatures, torus_depth
+from tests.surface.scans import filtered, isosurface, noisy, part_of, torus_curvatures, torus_depth
 
 _MEMORY = """import sys, dlc
 mesh = dlc.load(sys.argv[1])
@@ -63,17 +65,27 @@ def _clean() -> Iterator[Row]:
 def _rough() -> Iterator[Row]:
     clean, *exact = torus(160)
     mask = isosurface(torus_depth, 0.04)
-    for name, mesh, (gaussian, mean) in [
-        ("noise of 0.1", noisy(clean, 0.1), exact),
-        ("noise of 0.3", noisy(clean, 0.3), exact),
-        ("a mask", mask, torus_curvatures(mask.points)),
+    fine = filtered(isosurface(torus_depth, 0.02), "sinc")
+    random, everywhere = np.random.default_rng(0), slice(None)
+    distances = np.linalg.norm(clean.points - clean.points[777], axis=1)
+    patch = distances < np.quantile(distances, 0.02)
+    strays = np.where(random.random(len(patch)) < 0.005, 2.0, 0.1)
+    half, kept = part_of(noisy(clean, 0.1), clean.points @ [1, 0.3, 0.5] > 0)
+    for name, mesh, (gaussian, mean), at in [
+        ("noise of 0.1", noisy(clean, 0.1), exact, everywhere),
+        ("noise of 0.3", noisy(clean, 0.3), exact, everywhere),
+        ("a patch with noise of 0.2", noisy(clean, 0.2 * patch), exact, patch),
+        ("noise of 0.1 and strays", noisy(clean, strays), exact, everywhere),
+        ("a rim with noise of 0.1", half, [part[kept] for part in exact], half.dual.boundary),
+        ("a mask", mask, torus_curvatures(mask.points), everywhere),
+        ("a fine, smoothed mask", fine, torus_curvatures(fine.points), everywhere),
     ]:
-        surface = SurfaceMap(dlc.curvature(mesh))
-        fits = [_libigl(*raw(mesh), rings) for rings in (2, 5, 8)]
-        ours = relative_rms(surface.gaussian("vertices"), gaussian)
+        surface, gaussian, mean = SurfaceMap(dlc.curvature(mesh)), gaussian[at], mean[at]
+        fits = [_libigl(*raw(mesh), rings)[at] for rings in (2, 5, 8)]
+        ours = relative_rms(surface.gaussian("vertices")[at], gaussian)
         theirs = min(relative_rms(fit.prod(axis=1), gaussian) for fit in fits)
         yield Row(f"error of K, {name}", ours, "", "libigl", theirs, 1)
-        ours = relative_rms(surface.principal("vertices").mean, mean)
+        ours = relative_rms(surface.principal("vertices").mean[at], mean)
         theirs = min(
             relative_rms(sign * fit.mean(axis=1), mean) for fit in fits for sign in (1, -1)
         )

@@ -19,7 +19,7 @@ _WHITE = 0.08  # the power of a mask's steps on the slopes, over the squared are
 _TILT = 0.08  # radians by which smoothing tilts a wide terrace
 _DECIMATED = 0.4  # the least `Sheet.irregularity` after decimation
 _NEAREST = 0.84  # the cosine between a cube's two kinds of diagonal, and a little more
-_EQUAL_STEPS = 5, 2  # that are no accident: on any surface, and on one that seems noisy
+_EQUAL_STEPS = 5, 2  # that are no accident: on any surface, and on one with grainy noise
 # The least share of a ripple that follows the grid, where real detail gives about 0.1, and its
 # least size: on a surface that was smoothed, and on one that still has the slivers of a fresh cut.
 _LIMITS = (0.17, 0.005), (0.24, 0.012)
@@ -54,7 +54,10 @@ def _decimated_stairs(ladder: Ladder, noise: Noise | None, power: float) -> Nois
     axes = normalized(waves[steps >= _EQUAL_STEPS[0]])
     cosines = np.abs(axes @ axes.T)
     corrugated = np.any((cosines > _NEAREST) & (cosines < np.cos(3 * _TILT)))
-    if corrugated or not (steps >= _EQUAL_STEPS[bool(noise and noise.rough)]).any():
+    if (
+        corrugated
+        or not (steps >= _EQUAL_STEPS[bool(noise and noise.rough and noise.grain > 1.1)]).any()
+    ):
         return None
     # Other terraces may have been missed, so every feature must be higher than the steps.
     return stair_noise(ladder, Terraces(waves), least=power)._replace(grain=np.inf)

@@ -14,6 +14,7 @@ from dlc._arrays import Array
 from dlc.geometry.vector_arrays import norms
 from dlc.surface.ladder import Ladder
 from dlc.surface.pyramid import Samples, averaged
+from dlc.surface.sheet import Sheet
 from dlc.surface.terraces import Terraces
 from dlc.surface.windows import Fitted, at_centres, fit_windows, squared_gaps
 
@@ -88,8 +89,10 @@ def measure_noise(ladder: Ladder, exact: Samples) -> Noise | None:
     apparent = squared_gaps(narrow, wide) / (narrow.gains * _PAIRS[1][2])
     spacings, turning = level.samples.spacings[level.centres], norms(wide.shapes) * wide.radii
     areas = ladder.coarsened(ladder.sheet.areas, 0)
-    inside = (areas > 0) & (averaged(level.samples.links, ladder.sheet.rim, 2)[level.centres] == 0)
-    usable = inside & (turning < _TURNING) & (exact.weights[level.centres] > 0)
+    usable = (areas > 0) & (turning < _TURNING) & (exact.weights[level.centres] > 0)
+    inside = usable & (averaged(level.samples.links, ladder.sheet.rim, 2)[level.centres] == 0)
+    if inside.sum() > usable.sum() / 4 or not _pinholed(ladder.sheet):
+        usable = inside
     if np.count_nonzero(usable) < _FEWEST:
         return None
 
@@ -110,6 +113,11 @@ def measure_noise(ladder: Ladder, exact: Samples) -> Noise | None:
         return None
     rough &= bool(areas[shown].sum() > SPECK * areas[usable].sum())
     return Noise(float(np.median(sizes[usable])), power * local, power / powers[1], rough)
+
+
+def _pinholed(sheet: Sheet) -> bool:
+    """Whether a sheet's rims are mostly those of many small holes, and not of narrow pieces."""
+    return -sheet.complex.euler_characteristic > _FEWEST / 2
 
 
 def wide_powers(ladder: Ladder, nodes: Array) -> Array:

@@ -99,8 +99,8 @@ def _read(scattered: Array, waves: Array) -> Array:
 def _miscounts(ladder: Ladder, grids: Array) -> Array:
     """(K,) how far each grid is from having a vertex wherever the surface crosses its lines."""
     level = ladder.levels[0]
-    facing = [ladder.coarsened(part, 0) for part in ladder.sheet.vector_areas.T]
-    facing = np.array([averaged(level.centre_links, part, 1) for part in facing])
+    means = [ladder.coarsened(part, 0) for part in ladder.sheet.vector_areas.T]
+    facing = np.array([averaged(level.centre_links, part, 1) for part in means])
     facing = facing[:, facing.any(axis=0)]
     lines = np.cross(np.roll(grids, 1, axis=1), np.roll(grids, 2, axis=1)) / (2 * np.pi) ** 2
     crossings = np.abs(lines @ facing[:, :: facing.shape[1] // 500 + 1]).sum(axis=1)

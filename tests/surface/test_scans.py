@@ -112,6 +112,17 @@ def test_a_rim(level, most):
     )
 
 
+@pytest.mark.parametrize("level", [0, 0.1])
+@pytest.mark.parametrize("lost", [0.01, 0.05])
+def test_a_scan_full_of_pinholes(level, lost):
+    mesh, *exact = torus(160)
+    kept = np.random.default_rng(0).random(mesh.vertex_count) > lost
+    scan, rows = part_of(noisy(mesh, level), kept)
+    pieces = Sheet(scan).patches
+    whole = (np.bincount(pieces)[pieces] > 10)[: len(rows)]  # a loose crumb can tell nothing
+    assert errors(scan, *(part[rows] for part in exact), rows=whole) < (0.06 if level else 0.02)
+
+
 def test_a_given_scale_is_as_accurate():
     mesh, *exact = torus(160)
     assert errors(noisy(mesh, 0.1), *exact, scale=0.12) < 0.04
