@@ -1,11 +1,12 @@
 """Curvature maps with their defaults, beside libigl's `principal_curvature`. Errors are relative
 RMS, on the torus R = 1, r = 0.4. Its mesh is an n by n/2 grid with random diagonals and each vertex
 moved by up to 0.2 of a cell; noise is along the normal, in median edges, at n = 160; the mask has
-voxels of 0.04, and the fine one of 0.02 before twenty passes of a windowed sinc filter. The patch is
-2% of the vertices, and only its own error counts; the strays are 0.5%, with noise of two edges. The
-rim is that of half the noisy torus. libigl gets 2 rings on the clean torus, and elsewhere the best of 2, 5 and 8, chosen
-knowing the truth. The part is a turned flange with fillets and chamfers, and a cell is wrong if a
-principal curvature is off by over 10% of the larger. Times are from raw arrays.
+voxels of 0.04, and the fine one of 0.02 before twenty passes of a windowed sinc filter. The patch
+is 2% of the vertices, and only its own error counts; the strays are 0.5%, with noise of two edges.
+The rim is that of half the noisy torus. libigl gets 2 rings on the clean torus, and elsewhere the
+best of 2, 5 and 8, chosen knowing the truth. The part is a turned flange with fillets and chamfers,
+and a cell is wrong if a principal curvature is off by over 10% of the larger. Times are from raw
+arrays.
 """
 
 import sys
