@@ -98,10 +98,9 @@ def map_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _noisy_share(reading: Reading) -> float:
-    noise, areas = reading.noise, reading.sheet.areas
-    if noise is None or noise.places is None or noise.spots is None:
+    if (noise := reading.noise) is None or noise.places is None or noise.spots is None:
         return float(noise is not None)
-    return float(areas[noise.spots > 0].sum() / areas.sum())
+    return float(np.average(noise.spots > 0, weights=reading.sheet.areas))
 
 
 def _usual_edge(reading: Reading) -> float:

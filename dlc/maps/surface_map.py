@@ -132,6 +132,8 @@ class SurfaceMap(Immutable):
         if self.scale == 0:
             return Fitted(*polyhedral_shapes(self.form, sheet), *np.zeros((2, len(sheet.points))))
         fitted = self.reading.sampling.fitted(None if self.scale == "auto" else float(self.scale))
+        if self.reading.noise is None:
+            self.reading.release()
         if self._has_parts:  # round-off would give a plane any shape index
             flat = sheet.at_nodes(np.c_[~self._planes]) == 0
             return fitted._replace(shapes=np.where(flat[:, None], 0, fitted.shapes))

@@ -24,7 +24,7 @@ _EQUAL_STEPS = 5, 2  # that are no accident: on any surface, and on one with gra
 # least size: on a surface that was smoothed, and on one that still has the slivers of a fresh cut.
 _LIMITS = (0.17, 0.005), (0.24, 0.012)
 _FULL = 0.015  # the size of the ripple that heavy smoothing leaves of a mask's
-_GRAINY = 1.5  # the grain, in vertices, of noise that may be what is left of steps
+_WHITE_GRAIN, _GRAINY = 1.1, 1.5  # grains: the most of white noise, and the least of faded steps
 
 
 def with_faded_stairs(ladder: Ladder, noise: Noise | None) -> Noise | None:
@@ -54,10 +54,8 @@ def _decimated_stairs(ladder: Ladder, noise: Noise | None, power: float) -> Nois
     axes = normalized(waves[steps >= _EQUAL_STEPS[0]])
     cosines = np.abs(axes @ axes.T)
     corrugated = np.any((cosines > _NEAREST) & (cosines < np.cos(3 * _TILT)))
-    if (
-        corrugated
-        or not (steps >= _EQUAL_STEPS[bool(noise and noise.rough and noise.grain > 1.1)]).any()
-    ):
+    grainy = noise is not None and noise.rough and noise.grain > _WHITE_GRAIN
+    if corrugated or not (steps >= _EQUAL_STEPS[grainy]).any():
         return None
     # Other terraces may have been missed, so every feature must be higher than the steps.
     return stair_noise(ladder, Terraces(waves), least=power)._replace(grain=np.inf)

@@ -175,6 +175,14 @@ class Reading(Immutable):
         """The angle by which the sides of a polygon that stands for a curve may turn."""
         return creases.BETWEEN_POLYGONS if self.crease_limit is None else self.crease_limit
 
+    def release(self) -> None:
+        """Give back the memory of what led to the verdicts. It is found again if it is needed."""
+        self._facets._forget("signed", "bends")
+        self.mesh._forget("_cell_lengths")
+        for sampling in (self._uncut, self.sampling):
+            sampling._forget("_samples", "_quadrics")
+            sampling.sheet._forget("_sums")
+
     def _exactly_sharp(self) -> Array:
         if self.crease_limit is not None:
             return creases.on_both_sides(self.mesh, self.bends > self.crease_limit)

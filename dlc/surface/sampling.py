@@ -79,7 +79,7 @@ class Sampling(Immutable):
         noise = measure_noise(self.ladder, self._samples)
         if self._uncut is None:
             return with_faded_stairs(self.ladder, noise)
-        if noise is None:
+        if noise is None or self._uncut.stepped:
             count = len(self.ladder.levels[0].centres)
             powers = np.full(count, np.median(self._uncut.powers))
             return self._uncut._replace(powers=powers, spots=None)

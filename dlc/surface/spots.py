@@ -38,53 +38,58 @@ def with_spots(
     `means` (N,) are the mean curvatures of the nodes' rings, or NaN. `creased()` marks the nodes
     that are on a crease or a tip, if the vertices are exact.
     """
-    links, spacings, areas = exact.links, exact.spacings, ladder.sheet.areas
     known = ~np.isnan(means) & (exact.weights > 0) & ~exact.rim
+    offsets, excess = _offsets(exact, means, known)
+    if noise is not None and noise.rough and known.any():
+        quiet = np.quantile(np.abs(offsets[known]), 0.3) < _QUIET * noise.size
+        if not quiet or creased().mean() < SPECK:  # the choice of scale will tell spots from detail
+            spots = _powers(ladder, offsets) * (excess > 1)
+            return noise._replace(spots=spots if spots.any() else None)
+        noise = None
+    if excess.max() > 1 and (marked := creased()).any():
+        offsets, excess = _offsets(exact, means, known & (averaged(exact.links, marked, 1) == 0))
+    return _among_detail(ladder, offsets, excess, noise) if excess.max() > 1 else noise
+
+
+def _offsets(exact: Samples, means: Array, known: Array) -> tuple[Array, Array]:
+    """(N,) the `known` nodes' offsets; and (N,) their *excess*: the mean square near each node,
+    over the least that both matters and stands out."""
     if not known.any():
-        return noise
-    slopes = _offsets(exact, means, known) / spacings
-    if noise is not None and noise.rough:
-        quiet = np.quantile(np.abs(slopes * spacings)[known], 0.3)
-        if quiet < _QUIET * noise.size and creased().mean() > SPECK:
-            noise = None
-    if (noise is None or not noise.rough) and (marked := creased()).any():
-        known &= averaged(links, marked, 1) == 0
-        if not known.any():
-            return noise
-        slopes = _offsets(exact, means, known) / spacings
-    squares = averaged(links, slopes**2, 2)
-    curvature = np.mean(np.abs(means), where=known) + areas.sum() ** -0.5
-    excess = squares / (_FAINTEST * curvature * spacings) ** 2
-    if excess.max() > 1:
-        excess = np.minimum(
-            excess, squares / (_STANDING_OUT * np.median(slopes[known] ** 2) + 1e-300)
-        )
-    if excess.max() <= 1:
-        return noise
-    powers = averaged(links, (slopes * spacings) ** 2 * areas, 2) / _OFFSET_VARIANCE
-    if noise is not None and noise.rough:  # the choice of scale will tell these from detail
-        return noise._replace(spots=powers * (excess > 1))
-
-    spots, level = np.zeros(len(areas)), 1.0
-    while np.count_nonzero(rough := (excess > level) & (spots == 0)) >= _SMALLEST:
-        spots[rough] = powers[rough] * _grains(ladder, rough, powers, _EXPLAINED[level > 1])
-        level *= _STEP  # a spot may stand out of detail that stands out itself
-    if not (inside := (spots > 0) & (areas > 0)).any():
-        return noise
-    size = float(np.median((powers / (areas + 1e-300))[inside])) ** 0.5
-    rough = bool(areas[inside & (excess > _STEP)].sum() > SPECK * areas.sum())
-    places = averaged(links, spots, _REACH) > 0
-    faint = np.zeros(len(ladder.levels[0].centres)) if noise is None else noise.powers
-    return Noise(size, faint, 1.0, rough, spots=spots, places=places)
-
-
-def _offsets(exact: Samples, means: Array, known: Array) -> Array:
-    """(N,) the `known` nodes' offsets, and 0 for the rest."""
+        return np.zeros(len(known)), np.zeros(len(known))
     means = np.where(known, means, 0)
     around = averaged(exact.links, means, 1)
     if not known.all():
         around /= np.maximum(averaged(exact.links, known, 1), 1e-9)
-    return known * (means - around) * exact.spacings**2 / 2
+    slopes = known * (means - around) * exact.spacings / 2
+    squares = averaged(exact.links, slopes**2, 2)
+    curvature = np.abs(means).sum() / known.sum() + exact.weights.sum() ** -0.5
+    floors = (_FAINTEST * curvature * exact.spacings) ** 2
+    if (squares > floors).any():
+        floors = np.maximum(floors, _STANDING_OUT * np.median(slopes[known] ** 2))
+    return slopes * exact.spacings, squares / floors
+
+
+def _powers(ladder: Ladder, offsets: Array) -> Array:
+    """(N,) the power of the white noise that would cause the `offsets` near each node."""
+    return averaged(ladder.sheet.links, offsets**2 * ladder.sheet.areas, 2) / _OFFSET_VARIANCE
+
+
+def _among_detail(
+    ladder: Ladder, offsets: Array, excess: Array, faint: Noise | None
+) -> Noise | None:
+    """The spots on a surface whose noise is otherwise `faint`, or none at all."""
+    areas, powers = ladder.sheet.areas, _powers(ladder, offsets)
+    spots, level = np.zeros(len(areas)), 1.0
+    while np.count_nonzero(tried := (excess > level) & (spots == 0)) >= _SMALLEST:
+        spots[tried] = powers[tried] * _grains(ladder, tried, powers, _EXPLAINED[level > 1])
+        level *= _STEP  # a spot may stand out of detail that stands out itself
+    if not (inside := (spots > 0) & (areas > 0)).any():
+        return faint
+    size = float(np.median(powers[inside] / areas[inside])) ** 0.5
+    rough = bool(areas[inside & (excess > _STEP)].sum() > SPECK * areas.sum())
+    places = averaged(ladder.sheet.links, spots, _REACH) > 0
+    elsewhere = np.zeros(len(ladder.levels[0].centres)) if faint is None else faint.powers
+    return Noise(size, elsewhere, 1.0, rough, spots=spots, places=places)
 
 
 def _grains(ladder: Ladder, rough: Array, powers: Array, limit: float) -> Array:
