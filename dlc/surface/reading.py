@@ -178,7 +178,6 @@ class Reading(Immutable):
     def release(self) -> None:
         """Give back the memory of what led to the verdicts. It is found again if it is needed."""
         self._facets._forget("signed", "bends")
-        self.mesh._forget("_cell_lengths")
         for sampling in (self._uncut, self.sampling):
             sampling._forget("_samples", "_quadrics")
             sampling.sheet._forget("_sums")
