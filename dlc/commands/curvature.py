@@ -24,6 +24,7 @@ def curvature(
       dlc curvature scan.ply --field mean_curvature --side 0,0,0 -o mean.glb
       dlc curvature block.vtu --metric g -o edges.csv --json
     """
+    from dlc._kernels import meanwhile
     from dlc.commands.curvature_report import (
         curvature_figures,
         curvature_rows,
@@ -43,8 +44,10 @@ def curvature(
     outputs.check_mesh(mesh)
     notify_caveats(mesh)
     form = Curvature(mesh)
-    figures = curvature_figures(form)  # the holonomy needs the most memory, so it goes first
-    fields = contents.fields(form)
+    # The holonomy needs the most memory, so it is done with before any field is computed.
+    _ = form.deficit  # which both threads need
+    counting = meanwhile(lambda: curvature_figures(form))
+    fields, figures = contents.fields(form), counting()
     if mesh.dimension > 2:
         figures |= scalar_figures(fields)
     written = [path for path in outputs.paths if not is_picture(path)]

@@ -96,7 +96,7 @@ class Facets(Immutable):
     def sharp(self) -> Array:
         """(C, 3) the sides whose bends stand out."""
         if self.gentle:
-            return np.zeros(self.bends.shape, np.bool_)
+            return np.zeros(self.mesh.simplices.shape, np.bool_)
         return sharp_sides(self.mesh, self.bends, self._paired, self.planes)
 
     @derived

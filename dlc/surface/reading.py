@@ -81,7 +81,9 @@ class Reading(Immutable):
     @derived
     def crumpled(self) -> bool:
         """Whether noise is about as large as the cells, so that many of them are folded over."""
-        return self.kind == "noisy" and bool(np.mean(self.bends > _CRUMPLED) > 0.5)
+        if self.kind != "noisy" or self._facets.gentle:
+            return False
+        return bool(np.mean(self.bends > _CRUMPLED) > 0.5)
 
     @derived
     def polyhedral(self) -> bool:
@@ -92,7 +94,7 @@ class Reading(Immutable):
     @derived
     def sharp(self) -> Array:
         """(C, 3) `creases`, and the odd sharp folds of a coarse figure, which part no two faces."""
-        exact, sharp = self._exact, np.zeros(self.bends.shape, np.bool_)
+        exact, sharp = self._exact, np.zeros(self.mesh.simplices.shape, np.bool_)
         if self.kind == "noisy" and not self.crumpled:
             limit = SHALLOWEST if self.crease_limit is None else self.crease_limit
             if self._uncut.turns_by(limit / 2):
