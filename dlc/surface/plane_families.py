@@ -8,7 +8,7 @@ from dlc.geometry.vector_arrays import dots, normalized, norms, twice_areas
 from dlc.surface.lots import lots
 
 _CELLS, _SAMPLES = 100_000, 1000  # that place the planes, and that choose their directions
-_LEAST = 0.01  # of the area, in a family
+_LEAST, _FEW = (0.01, 0.03), 4  # of the area in a family, and in one of fewer steps than this
 _EVEN = 0.05  # of a step
 
 
@@ -27,7 +27,7 @@ def plane_families(mesh: Manifold, count: int, tilt: float) -> tuple[Array, Arra
     alike = np.abs(normals[some] @ normals[some].T) > np.cos(tilt)
     shares, waves, counts = areas[some] / areas[some].sum(), [], []
     for _ in range(count):
-        if (totals := alike @ shares).max() < _LEAST:
+        if (totals := alike @ shares).max() < _LEAST[0]:
             break
         axis, shares = normals[some[np.argmax(totals)]], shares * ~alike[np.argmax(totals)]
         for _ in range(3):
@@ -38,7 +38,8 @@ def plane_families(mesh: Manifold, count: int, tilt: float) -> tuple[Array, Arra
         gaps = _gaps(heights, areas[facing], (0.02 + 2 * tilt) * edge)
         gaps = gaps[gaps < 2 * edge]
         equal = np.abs(gaps[:500, None] / gaps - 1) < _EVEN
-        if len(gaps) and (even := equal[np.argmax(equal.sum(axis=1))]).mean() > 0.6:
+        even = equal[np.argmax(equal.sum(axis=1))] if len(gaps) else np.zeros(1, np.bool_)
+        if even.mean() > 0.6 and totals.max() >= _LEAST[bool(even.sum() < _FEW)]:
             waves.append(2 * np.pi * axis / gaps[even].mean())
             counts.append(even.sum())
     return np.reshape(waves, (-1, 3)), np.array(counts)

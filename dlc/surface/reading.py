@@ -95,12 +95,12 @@ class Reading(Immutable):
     def sharp(self) -> Array:
         """(C, 3) `creases`, and the odd sharp folds of a coarse figure, which part no two faces."""
         exact, sharp = self._exact, np.zeros(self.mesh.simplices.shape, np.bool_)
+        if exact.all():
+            return self._exactly_sharp()
         if self.kind == "noisy" and not self.crumpled:
             limit = SHALLOWEST if self.crease_limit is None else self.crease_limit
             if self._uncut.turns_by(limit / 2):
-                sharp = scanned_creases(self.mesh, self._facets.signed, limit)
-        if exact.all():
-            return self._exactly_sharp()
+                sharp = scanned_creases(self.mesh, self._facets.signed, ~exact, limit)
         if exact.any():
             doubtful = creases.on_both_sides(self.mesh, np.repeat(~exact[:, None], 3, axis=1))
             sharp = np.where(doubtful, sharp, self._exactly_sharp())

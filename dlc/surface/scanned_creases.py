@@ -30,9 +30,9 @@ _PLAIN = 4  # times the median bend: more than noise causes
 _SHORTEST_LINE, _SMALLEST_FACE = 16, 24  # in edges, and in cells clear of its border
 
 
-def scanned_creases(mesh: Manifold, signed: Array, limit: float) -> Array:
-    """(C, 3) the creases of a noisy mesh with these `signed` bends, where it turns by `limit`."""
-    usual = float(np.median(np.abs(signed)))
+def scanned_creases(mesh: Manifold, signed: Array, noisy: Array, limit: float) -> Array:
+    """(C, 3) where a mesh with these `signed` bends turns by `limit`, in its `noisy` (C,) cells."""
+    usual = float(np.median(np.abs(signed[noisy])))
     filtered = signed_bends(mesh, _filtered(mesh, 4 * usual))
     creases = _borders(mesh, filtered, limit)
     plain = np.minimum(np.abs(signed), np.abs(filtered)) > max(limit, _PLAIN * usual)

@@ -23,7 +23,7 @@ _FAINTEST = 0.05  # the least offset that matters, as a share of the usual sag o
 # Wide windows' power over the offsets': noise gives about 1, and detail over 8. The greater limit
 # is for a spot that stands out by far.
 _EXPLAINED = 2.0, 3.5
-_UNSEEN = 0.12  # the same ratio where slivers, and not noise, have made the offsets large
+_UNSEEN = 0.05  # the same ratio where slivers, and not noise, have made the offsets large
 _SMALLEST, _WIDE = 19, 300  # vertices: within two edges of a stray one, and with room for a grain
 _STEP = 16  # between the levels of squared offset at which regions are tried
 _REACH = 4  # edges over which a vertex disturbs the finest fits

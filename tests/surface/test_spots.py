@@ -6,7 +6,7 @@ import dlc
 from dlc import Manifold, shapes
 from dlc.commands.surface_report import reading_figures, reading_rows
 from dlc.surface.reading import Reading
-from tests.curvature.surfaces import torus
+from tests.curvature.surfaces import saddle, torus
 from tests.surface.parts import arc, line, turned
 from tests.surface.scans import (
     bumpy_ball,
@@ -53,6 +53,12 @@ def test_a_seam_and_a_patch_on_fainter_noise():
     assert errors(noisy(mesh, 0.15 * seam), *exact, rows=seam) < 0.04
     patch = nearest(mesh, 200)
     assert errors(noisy(mesh, 0.01 + 0.3 * patch), *exact, rows=patch) < 0.06
+
+
+def test_a_patch_at_the_rim_of_an_irregular_mesh():
+    mesh, *exact = saddle(45)
+    patch = np.linalg.norm(mesh.points - [0, 0.8, -0.3], axis=1) < 0.7
+    assert errors(noisy(mesh, 0.1 * patch), *exact) < 0.1
 
 
 def test_a_small_scan_beside_a_large_clean_surface():
