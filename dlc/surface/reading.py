@@ -70,7 +70,7 @@ class Reading(Immutable):
 
     @property
     def noise(self) -> Noise | None:
-        """The noise on `sheet`. On a "smooth" surface it is too faint to see, yet measurable."""
+        """The noise on `sheet`. On a "smooth" surface it is faint, or only in a few spots."""
         return None if self.kind == "part" or not in_space(self.mesh) else self.sampling.noise
 
     @property
