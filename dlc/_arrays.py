@@ -1,9 +1,11 @@
 """Array types and checks shared by every layer."""
 
+import os
 from collections.abc import Callable, Iterator
 from functools import cached_property, wraps
 from math import prod
-from typing import Any, TypeVar
+from threading import RLock
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -53,6 +55,33 @@ def _freeze_parts(value: T) -> T:
     return value
 
 
+class lazy(cached_property[T]):
+    """A `cached_property` that is computed once, however many threads ask for it.
+
+    A thread waits only for the very value that it needs, and a forked child waits for none of its
+    parent's threads. Python 3.11 has one lock for a whole class, which a child may inherit closed.
+    """
+
+    if not TYPE_CHECKING:
+
+        def __get__(self, instance, owner=None):
+            if instance is None:
+                return self
+            key = id(instance), self.attrname
+            with _being_computed.setdefault(key, RLock()):
+                try:
+                    if (value := instance.__dict__.get(self.attrname, self)) is self:
+                        value = instance.__dict__[self.attrname] = self.func(instance)
+                    return value
+                finally:
+                    _being_computed.pop(key, None)
+
+
+_being_computed: dict[tuple[int, str], Any] = {}
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_being_computed.clear)
+
+
 def derived(compute: Callable[[Any], T]) -> "cached_property[T]":
     """A property computed on first use. Arrays in its value, or in a tuple, become read-only."""
 
@@ -60,7 +89,7 @@ def derived(compute: Callable[[Any], T]) -> "cached_property[T]":
     def freezing(self: Any) -> T:
         return _freeze_parts(compute(self))
 
-    return cached_property(freezing)
+    return lazy(freezing)
 
 
 class Immutable:

@@ -7,6 +7,7 @@ from the inputs alone, so results do not depend on the number of threads.
 """
 
 import logging
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
@@ -15,6 +16,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
 from dlc._compiler.jit import jit, keep_on_disk
 from dlc._intrinsics import upcoming as upcoming
@@ -128,3 +130,11 @@ def _announce_once() -> None:
 
 
 on_compilation(lambda _: _announce_once())
+
+# A fork waits for any thread that is compiling or loading a kernel, or the child could do neither.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
