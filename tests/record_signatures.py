@@ -6,6 +6,7 @@ made already; without it they run now.
 
 import json
 import os
+import pickle
 import subprocess
 import sys
 from collections import Counter
@@ -17,7 +18,7 @@ from numba import types
 from numba.np.numpy_support import as_dtype
 
 import dlc
-from dlc._compiler.cache import stored_parts
+from dlc._compiler.cache import stored_body
 from dlc._compiler.signatures import FILE
 
 ROOT = Path(__file__).parents[1]
@@ -75,7 +76,7 @@ def read_lines(folder, words):
     """Each file's line."""
     kernels = []
     for file in folder.glob("*.nbc"):
-        _, function, _, signature, *_ = stored_parts(file)
+        _, function, _, signature, *_ = pickle.loads(stored_body(file))
         name = f"{function.modname}.{function.qualname}"
         kernels.append((name, str(signature.args), file, signature.args))
     lines = {}

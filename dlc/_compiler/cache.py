@@ -8,9 +8,8 @@ code that was compiled ahead into a folder that is now read-only.
 import hashlib
 import os
 import pickle
-import shutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -22,6 +21,7 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
 from dlc._compiler import ahead
+from dlc._compiler.fingerprints import fingerprint
 
 _config: Any = numba.config
 _FOLDER = "dlc-kernels"
@@ -32,13 +32,13 @@ _rebuild, _reduce, _start_runtime = CompileResult._rebuild, CompileResult._reduc
 class KernelCache(NullCache):
     """Takes the place of a dispatcher's cache. Whatever it cannot read is compiled again."""
 
-    def __init__(self, function: Callable[..., Any], *, replaces: object) -> None:
-        if not isinstance(replaces, NullCache):
+    def __init__(self, dispatcher: Any) -> None:
+        if not isinstance(dispatcher._cache, NullCache):
             raise TypeError("numba's dispatchers no longer keep their cache here")
+        self._dispatcher, function = dispatcher, dispatcher.py_func
         self._name = f"{function.__module__}.{function.__qualname__}"
         depth = max(function.__module__.count("."), 1)
         self._package = Path(function.__code__.co_filename).parents[depth - 1]
-        _source_digest(self._package)  # of the source as it is imported, not as it may become
 
     @property
     def cache_path(self) -> Path | None:
@@ -51,44 +51,54 @@ class KernelCache(NullCache):
         return found
 
     def save_overload(self, arguments: Any, result: Any) -> None:
-        if folder := self.cache_path:
-            file = folder / self._file_name(arguments, result.target_context)
-            partial = file.with_suffix(f".{os.getpid()}")
-            with suppress(Exception):  # a full disk must not cost the caller a result
-                body = pickle.dumps(_reduce(result._replace(type_annotation="")))
-                folder.mkdir(parents=True, exist_ok=True)
-                partial.write_bytes(_checksum(file, body) + body)
-                partial.replace(file)
-            with suppress(OSError):
-                partial.unlink()
+        with suppress(Exception):  # a cache that fails must not cost the caller a result
+            body = pickle.dumps(_reduce(result._replace(type_annotation="")))
+            self._write(self._file_name(arguments, result.target_context), body)
+
+    def _write(self, name: str, body: bytes) -> None:
+        if not (folder := self.cache_path):
+            return
+        partial = folder / f"{name}.{os.getpid()}"
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            if folder.is_relative_to(self._package):  # others may serve other installations too
+                for stale in folder.glob(f"{name.rpartition('-')[0]}-*.nbc"):
+                    stale.unlink()
+            partial.write_bytes(_checksum(name, body) + body)
+            partial.replace(folder / name)
+        with suppress(OSError):
+            partial.unlink()
 
     def _read(self, arguments: Any, context: Any) -> Any:
         name = self._file_name(arguments, context)
-        for folder in _folders(self._package):
+        for place, folder in enumerate(_folders(self._package)):
             with suppress(Exception):
-                stored = stored_parts(folder / name)
+                body = stored_body(folder / name)
                 # The rest of the compiler takes half a second to import, and few need even this.
-                if b"NRT_" in (folder / name).read_bytes():
+                if b"NRT_" in body:
                     _start_runtime(context)
-                return _rebuild(context, *stored)
-            if folder == self.cache_path:
-                break
+                result = _rebuild(context, *pickle.loads(body))
+                if place and _config.CACHE_DIR:  # so that the folder can serve another machine
+                    self._write(name, body)
+                return result
         return None
 
     def _file_name(self, arguments: Any, context: Any) -> str:
         tools = sys.implementation.cache_tag, numba.__version__, context.codegen().magic_tuple()
         settings = _config.BOUNDSCHECK, int(_config.OPT)
         key = self._name, [*map(str, arguments)], tools, settings
-        digest = hashlib.sha256(repr(key).encode()).hexdigest()
-        return f"{self._name.rpartition('.')[2]}-{digest[:20]}.nbc"
+        use = hashlib.sha256(repr(key).encode()).hexdigest()
+        return (
+            f"{self._name.rpartition('.')[2]}-{use[:16]}-{fingerprint(self._dispatcher)[:16]}.nbc"
+        )
 
 
-def stored_parts(file: Path) -> Any:
+def stored_body(file: Path) -> bytes:
     """What a file holds. Damaged machine code would crash the process, so it is checked first."""
     content = file.read_bytes()
-    if content[:_CHECKSUM] != _checksum(file, content[_CHECKSUM:]):
+    if content[:_CHECKSUM] != _checksum(file.name, content[_CHECKSUM:]):
         raise ValueError(f"{file} is damaged")
-    return pickle.loads(content[_CHECKSUM:])
+    return content[_CHECKSUM:]
 
 
 @cache
@@ -100,35 +110,19 @@ def writable_folder(package: Path) -> Path | None:
             probe = folder / f"probe.{os.getpid()}"
             probe.touch()
             probe.unlink()
-            if folder.is_relative_to(package):  # other folders may serve other installations too
-                for stale in set(folder.parent.iterdir()) - {folder}:
-                    shutil.rmtree(stale, ignore_errors=True)
             return folder
     return None
 
 
 def _folders(package: Path) -> Iterator[Path]:
     """The places for a package's code, best first."""
-    version = Path(_FOLDER, _source_digest(package))
     if _config.CACHE_DIR:
-        yield Path(_config.CACHE_DIR).absolute() / version
-    yield package / "__pycache__" / version
+        yield Path(_config.CACHE_DIR).absolute() / _FOLDER
+    yield package / "__pycache__" / _FOLDER
     from platformdirs import user_cache_path
 
-    yield user_cache_path() / version
+    yield user_cache_path() / _FOLDER
 
 
-@cache
-def _source_digest(package: Path) -> str:
-    """Changes with any line of the package. Times would not survive a container's layers."""
-    digest = hashlib.sha256()
-    for parent, folders, names in os.walk(package):
-        folders[:] = sorted(set(folders) - {"__pycache__"})
-        for name in sorted(name for name in names if name.endswith(".py")):
-            with suppress(OSError), open(os.path.join(parent, name), "rb") as source:
-                digest.update(name.encode() + source.read())
-    return digest.hexdigest()[:16]
-
-
-def _checksum(file: Path, body: bytes) -> bytes:
-    return hashlib.sha256(file.name.encode() + body).digest()
+def _checksum(name: str, body: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + body).digest()

@@ -11,6 +11,7 @@ import pytest
 
 from dlc._compiler import pipeline, signatures
 from dlc._compiler.jit import jit
+from dlc._kernels import fused, inline
 
 KERNELS = """from dlc._kernels import kernel
 from helpers import OFFSET, factor
@@ -44,6 +45,27 @@ def test_cached_code_is_reused_but_never_stale(report, tmp_path):
     assert report() == ["30", "15.0", "0"]
     (tmp_path / "helpers.py").write_text(HELPERS.format(5, 30))  # an imported constant
     assert report() == ["35", "20.0", "0"]
+
+
+def test_a_change_that_no_kernel_sees_keeps_their_code(report, tmp_path):
+    report()
+    (tmp_path / "helpers.py").write_text("UNUSED = 1\n" + HELPERS.format(0, 2))
+    assert report() == REUSED
+
+
+def test_a_cache_folder_hides_no_code_and_gets_a_copy(report, tmp_path):
+    assert [report(), report(NUMBA_CACHE_DIR=str(tmp_path / "other"))] == [FRESH, REUSED]
+    assert len(list((tmp_path / "other").rglob("*.nbc"))) == 2
+
+
+def test_a_helper_does_not_take_its_first_callers_arithmetic():
+    @inline
+    def lost(x):
+        return (x + 1e17) - 1e17  # 0 as written, and x if it is reordered
+
+    through_fused = fused(lambda x: lost(x))
+    assert jit(lambda x: through_fused(x), helper=False)(1.0) == 0
+    assert jit(lambda x: lost(x), helper=False)(1.0) == 0
 
 
 def test_a_bad_cache_heals_itself(report, tmp_path):
@@ -112,7 +134,8 @@ def test_compiling_ahead_leaves_nothing_for_later(run, tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 1)
     first, second = (json.loads(run("compile", "--json").stdout) for _ in range(2))
-    assert [(done["compiled"], done["found"]) for done in (first, second)] == [(2, 0), (0, 2)]
+    assert first["compiled"] + first["found"] == 2  # some may be copied from the package's folder
+    assert (second["compiled"], second["found"]) == (0, 2)
     assert len(list(tmp_path.rglob("*.nbc"))) == 2
     lines[:] = ["dlc.topology.faces._tally none"]
     result = run("compile")
