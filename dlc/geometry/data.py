@@ -29,7 +29,8 @@ class MeshData:
         facet: arrays (F, ...), a row for each of `facets`.
         names: for an array of integer tags, the name of each tag: {"group": {1: "steel"}}.
             Facets' tags are named apart: {"facet:group": {1: "inlet"}}. Where groups overlap,
-            "group:2" holds each element's second group, and so on.
+            "group:2" holds each element's second group, and so on. The point arrays "node_set",
+            "node_set:2", ... hold sets of vertices in the same way.
         header: what a file says of the whole mesh: {"unit": "inch", "mtllib": "part.mtl"}.
 
     Raises:
@@ -89,6 +90,19 @@ class MeshData:
                         f"{place} data {name!r} has shape {values.shape}, "
                         f"but on this mesh it must begin with {shape}"
                     )
+
+
+def header_numbers(data: MeshData, key: str) -> Array:
+    """The numbers that an entry of the header lists; none if it is missing or is other text."""
+    try:
+        return np.array(data.header.get(key, "").replace(";", " ").split(), np.float64)
+    except ValueError:
+        return np.empty(0)
+
+
+def header_text(numbers: Any) -> str:
+    """Numbers as an entry of the header, from which `header_numbers` reads them exactly."""
+    return " ".join(map(repr, np.asarray(numbers, np.float64).ravel().tolist()))
 
 
 def _own(name: str, values: Any) -> Array:

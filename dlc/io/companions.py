@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from dlc.io.source import within
+from dlc.io.source import consult, within
 from dlc.io.text import decoded, plain
 
 _TEXTURE = re.compile(r"^[ \t]*(?:map_\w+|bump|disp|decal|norm|refl)[ \t]+(.*\S)", re.I | re.M)
@@ -61,7 +61,7 @@ def _with_textures(folder: Path, name: str) -> Iterator[tuple[str, bytes]]:
 def _inside(folder: Path, name: str) -> Path | None:
     """The readable file of this name in the folder or below, if there is one."""
     try:
-        path = within(folder, name)
+        path = consult(folder, name)
         return path if path and path.is_file() and os.access(path, os.R_OK) else None
     except (OSError, ValueError):
         return None

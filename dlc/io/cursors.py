@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from dlc._arrays import Array
+from dlc._arrays import Array, lazy
 from dlc.errors import FileError
 from dlc.io.source import check_count, ends_early
 from dlc.io.text import as_integers, numbers, shown
@@ -32,7 +31,7 @@ class Text:
         self.starts = np.flatnonzero(begins)
         self.size = len(self.starts) - 1
 
-    @cached_property
+    @lazy
     def line_starts(self) -> Array:
         """The number of the first word on each line that has any, and then of all the words."""
         after = np.searchsorted(self.starts, np.flatnonzero(self.codes == ord("\n")))

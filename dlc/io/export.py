@@ -12,10 +12,10 @@ from dlc._notices import notify
 from dlc.errors import FileError, MeshError
 from dlc.geometry.coincidence import extent, first_equal_rows
 from dlc.geometry.manifold import Manifold
+from dlc.geometry.sets import layer_name
 from dlc.io.companions import carried
 from dlc.io.contents import Arrays, picked
 from dlc.io.geometry import geometry_arrays
-from dlc.io.groups import layer_name
 from dlc.io.skin import facet_values, outer_facets, skin_names
 
 Given = Mapping[str, ArrayLike] | None

@@ -1,35 +1,17 @@
-"""Groups that overlap, as layers of tags: "group" has each element's first, "group:2" its next."""
+"""The names of a file's groups, for elements of mixed dimensions."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
 
 from dlc._arrays import Array
+from dlc.geometry.sets import is_layer
 from dlc.io.contents import Arrays
 
 
-def layer_name(depth: int) -> str:
-    """The name of the array that holds the groups at a depth, counted from 0."""
-    return f"group:{depth + 1}" if depth else "group"
-
-
 def is_further_layer(name: str) -> bool:
-    """Whether this is the name of a layer after the first."""
-    return bool(re.fullmatch(r"group:\d+", name))
-
-
-def layers(count: int, members: Array, tags: Array) -> Arrays:
-    """The layers of `count` elements, from pairs of an element and a tag. Tag 0 is no group."""
-    found: Arrays = {}
-    members, tags = members[tags != 0], tags[tags != 0]
-    while len(members):
-        layer = found[layer_name(len(found))] = np.zeros(count, np.int32)
-        distinct, firsts = np.unique(members, return_index=True)
-        layer[distinct] = tags[firsts]
-        further = layer[members] != tags
-        members, tags = members[further], tags[further]
-    return found
+    """Whether this is the name of a layer of groups after the first."""
+    return is_layer(name) and ":" in name
 
 
 def layer_names(

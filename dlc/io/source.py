@@ -2,6 +2,9 @@
 
 import io
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,6 +20,29 @@ _IMPOSTORS = {
     b"<!doctype html": "a web page, not a mesh; download the raw file",
     b"<html": "a web page, not a mesh; download the raw file",
 }
+_consulted: ContextVar[tuple[set[Path], ...]] = ContextVar("consulted", default=())
+
+
+@contextmanager
+def collect_reads() -> Iterator[set[Path]]:
+    """Gather the other files on which the loads and saves of a block depend.
+
+    A file that was looked for and not found is among them, since it changes the result by coming.
+    """
+    paths: set[Path] = set()
+    token = _consulted.set((*_consulted.get(), paths))
+    try:
+        yield paths
+    finally:
+        _consulted.reset(token)
+
+
+def consult(folder: Path, name: str) -> Path | None:
+    """As `within`, for a file that is about to be read if it is there."""
+    path = within(folder, name)
+    for paths in _consulted.get() if path else ():
+        paths.add(folder.absolute() / name)  # by this name, as a link may come to lead elsewhere
+    return path
 
 
 class Source:
@@ -85,10 +111,15 @@ class Source:
 
     def locate(self, name: str) -> Path:
         """The place of a file that this one refers to, which must lie in its folder or below."""
-        path = within(self.path.absolute().parent, name)
+        path = consult(self.path.absolute().parent, name)
         if path is None:
             raise outside(name)
         return path
+
+    def has_beside(self, name: str) -> bool:
+        """Whether there is a file of this name in the mesh's folder."""
+        consult(self.path.absolute().parent, name)
+        return self.path.with_name(name).exists()
 
     def beside(self, name: str) -> bytes:
         """The bytes of a file that this one refers to."""

@@ -6,13 +6,12 @@ import re
 import struct
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
 
-from dlc._arrays import Array
+from dlc._arrays import Array, lazy
 from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.io.contents import Arrays, Contents, as_color, picked
@@ -183,7 +182,7 @@ class _Asset:
             joints @ self.accessor(skin["inverseBindMatrices"]).reshape(-1, 4, 4)[: len(joints)].mT
         )
 
-    @cached_property
+    @lazy
     def parents(self) -> dict[int, int]:
         nodes = enumerate(self.document.get("nodes", []))
         return {child: index for index, entry in nodes for child in entry.get("children", [])}

@@ -10,10 +10,11 @@ from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.geometry.coincidence import first_equal_rows
+from dlc.geometry.sets import layers
 from dlc.io.contents import DIMENSIONS, Contents, Elements, Kind, unsupported, unused_name
 from dlc.io.cursors import Binary, Cursor, Text, count_in
 from dlc.io.formats.gmsh_writing import entities_for, write
-from dlc.io.groups import layer_names, layers
+from dlc.io.groups import layer_names
 from dlc.io.ragged import spans, starts_of
 from dlc.io.source import Source, check_count, ends_early
 from dlc.io.text import as_integers, decoded, narrowed, plain, shown

@@ -12,9 +12,9 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.coincidence import first_equal_rows
+from dlc.geometry.sets import layer_name
 from dlc.io.contents import Arrays, stacked
 from dlc.io.export import Export
-from dlc.io.groups import layer_name
 from dlc.io.packing import Packer
 from dlc.io.text import one_line, write_rows
 

@@ -164,7 +164,7 @@ def read(source: Source) -> Contents:
         return reader.contents
     own = Path(source.name)
     for suffix in (".solb", ".sol") if own.suffix.lower() == ".meshb" else (".sol", ".solb"):
-        if source.path.with_name(name := own.stem + suffix).exists():
+        if source.has_beside(name := own.stem + suffix):
             try:
                 _attach(reader, _Reader(source.beside(name)).fields)
                 break

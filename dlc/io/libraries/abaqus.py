@@ -15,8 +15,8 @@ from meshio.abaqus._abaqus import abaqus_to_meshio_type, meshio_to_abaqus_type
 from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.errors import FileError
+from dlc.geometry.sets import layers
 from dlc.io.contents import DIMENSIONS, Contents
-from dlc.io.groups import layers
 from dlc.io.object_contents import contents_of, named_objects
 from dlc.io.ragged import starts_of
 from dlc.io.source import ends_early

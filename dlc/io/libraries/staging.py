@@ -28,6 +28,7 @@ _TEXT = {".su2", ".vol", ".mdpa", ".avs", ".tec", ".dat", ".ele", ".node", ".pos
 _TEXT |= {".obj", ".off"}
 # Formats that only a forced reader takes, and that are known to name no other file.
 _SELF_CONTAINED = {".3ds", ".facet", ".g", ".tri", ".ctm", ".zip"}
+_PLAIN_DATA = {".bin", ".raw", ".dat", ".data", ".png", ".jpg", ".jpeg"}
 _INCLUDE = re.compile(
     rb"^\*INCLUDE\s*,\s*INPUT\s*=(?P<abaqus>.*)|^INCLUDE\s*(?P<nastran>'[^']*'|.*)|"
     rb"^(?P<keyword>\*(?:NODE|ELEMENT) *(?:,.*)?), *INPUT *=(?P<data>[^,\n]*)(?P<rest>.*)",
@@ -77,7 +78,7 @@ def _with_includes(source: Source, data: bytes, depth: int) -> bytes:
 
 def _follow(source: Source, name: str, folder: Path, depth: int) -> None:
     """Add the files that a staged file names, and those that they name."""
-    for reference in dict.fromkeys(_references(source, folder / name)):
+    for reference in dict.fromkeys(_references(source, folder / name, named=depth < _DEEPEST)):
         inner = posixpath.normpath(posixpath.join(posixpath.dirname(name), reference))
         if inner.startswith("../"):  # even if it comes back in, as it would not from the scratch
             raise outside(reference)
@@ -94,7 +95,8 @@ def _follow(source: Source, name: str, folder: Path, depth: int) -> None:
             _follow(source, inner, folder, depth - 1)
 
 
-def _references(source: Source, path: Path) -> Iterator[str]:
+def _references(source: Source, path: Path, *, named: bool) -> Iterator[str]:
+    """The files that a staged file names. It was `named` by another, or else is the user's."""
     suffix = path.suffix.lower()
     if _is_hdf5(path):
         listing = call(source, "via_h5py", "references", (path.name,), "HDF5 could not read it")
@@ -126,16 +128,7 @@ def _references(source: Source, path: Path) -> Iterator[str]:
             raise FileError("not a whole STEP file: it has no END-ISO-10303-21")
     elif suffix == ".cgns":
         raise FileError("not a CGNS file in HDF5; convert an ADF file with cgnsconvert")
-    elif path.is_symlink() and suffix not in {
-        *OWN,
-        ".bin",
-        ".raw",
-        ".dat",
-        ".data",
-        ".png",
-        ".jpg",
-        ".jpeg",
-    }:
+    elif named and suffix not in OWN | _PLAIN_DATA:
         raise FileError(f"the file refers to {path.name!r}, whose format cannot be checked")
 
 

@@ -40,9 +40,7 @@ def read(name: str) -> Contents:
     with path.open("rb") as file:
         # In place of its own resolver, which would open any file that this one names.
         staged = {
-            p.as_posix(): p.read_bytes()
-            for p in Path().rglob("*")
-            if p.is_symlink() and p.is_file()
+            p.as_posix(): p.read_bytes() for p in Path().rglob("*") if p != path and p.is_file()
         }
         resolver = trimesh.resolvers.ZipResolver(staged)
         scene = trimesh.load_scene(file, file_type=kind, resolver=resolver, **options)
