@@ -6,7 +6,7 @@ that copying would be a third of all the work.
 
 from typing import Any
 
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AttributeTemplate
@@ -52,4 +52,4 @@ def _reference_to(_: Any, target: Any) -> Any:
 
 #: reference_to(named_tuple) has the tuple's attributes. It is good until the kernel returns, if the
 #: tuple is an argument of that kernel.
-reference_to: Any = _reference_to
+reference_to: Any = (lambda target: target) if config.DISABLE_JIT else _reference_to  # type: ignore[attr-defined]

@@ -1,6 +1,6 @@
 """Walks over the input: to the point below a point, and along the path below an edge."""
 
-from math import inf, sqrt
+from math import inf, nan
 
 from dlc._arrays import Array
 from dlc._kernels import inline, routine
@@ -171,7 +171,7 @@ def onto_curve(
         found, share = onto_segment(point, xyz(a), xyz(b))
         if distance(found, point) < least:
             best, place, least = found, link + share, distance(found, point)
-    return best, (place if low < place < high else sqrt(-1.0))
+    return best, (place if low < place < high else nan)
 
 
 @routine
