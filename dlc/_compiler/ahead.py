@@ -4,15 +4,10 @@ A command that finds a kernel missing starts helpers on the spare cores. They wo
 of its list while it works from the near end, and hand their code over through the disk cache.
 """
 
-import atexit
-import gc
-import os
-import sys
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from subprocess import DEVNULL, PIPE, Popen
-from typing import Any
+from importlib import import_module
 
 _MOST_HELPERS = 5  # beyond that the longest kernel sets the time, and each takes 200 MB
 
@@ -51,23 +46,17 @@ class Helpers:
                 thread.join(0.2)  # on Windows, Ctrl-C cannot end a longer wait
 
     def _feed(self) -> None:
-        code = f"import sys; sys.path[:] = {sys.path!a}; from {__name__} import _serve; _serve()"
-        pipes: Any = {"stdin": PIPE, "stdout": PIPE, "stderr": DEVNULL}
-        command, environment = [sys.executable, "-c", code], os.environ | {"OMP_NUM_THREADS": "1"}
-        with (
-            suppress(OSError),
-            Popen(command, env=environment, text=True, **pipes) as child,
-        ):
-            atexit.register(child.kill)
-            assert child.stdin and child.stdout
-            answer = child.stdout.readline()  # no kernel is held up while the process starts
-            while answer and (line := self._take()):
+        from dlc._process import ONE_THREAD, Child, ChildDied
+
+        with suppress(OSError, ChildDied), Child(environment=ONE_THREAD) as child:
+            child.call(__name__, "_prepare")  # no kernel is held up while the process starts
+            while line := self._take():
+                answer = "failed"
                 try:
-                    print(line, file=child.stdin, flush=True)
-                    answer = child.stdout.readline().strip()
+                    answer = child.call(__name__, "_compile", line)
                 finally:
                     with self._changed:
-                        self._report(line, answer or "failed")
+                        self._report(line, answer)
                         self._working.remove(line)
                         self._changed.notify_all()
 
@@ -100,17 +89,17 @@ def claim(name: str) -> bool:
     return True
 
 
-def _serve() -> None:
+def _prepare() -> None:
+    import_module("dlc._compiler.signatures")
+
+
+def _compile(line: str) -> str:
     from dlc._compiler.signatures import parse
 
-    gc.set_threshold(100_000)  # as for a command
-    print("ready", flush=True)
-    for line in sys.stdin:
-        try:
-            kernel, arguments = parse(line)
-            misses = kernel.stats.cache_misses.total()
-            kernel.compile(arguments)
-            print("compiled" if kernel.stats.cache_misses.total() > misses else "found", flush=True)
-        except Exception:
-            print("failed", flush=True)
-    os._exit(0)  # taking the compiler's objects apart would cost a second
+    try:
+        kernel, arguments = parse(line)
+        misses = kernel.stats.cache_misses.total()
+        kernel.compile(arguments)
+    except Exception:
+        return "failed"
+    return "compiled" if kernel.stats.cache_misses.total() > misses else "found"

@@ -1,31 +1,18 @@
 """Finding an OpenGL that works. Without one VTK kills the process, so a child tries first."""
 
 import os
-import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
+from importlib import import_module
 
+from dlc._process import Child, ChildDied
 from dlc.errors import DependencyError
 
 _CHOICE = "VTK_DEFAULT_OPENGL_WINDOW"
 _HEADLESS = ("vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")
-_TRIAL = """
-import os, sys
-if sys.platform == "linux":
-    import resource
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-import vtkmodules.vtkRenderingOpenGL2
-from vtkmodules.vtkRenderingCore import vtkRenderer, vtkRenderWindow
-window = vtkRenderWindow()
-window.SetOffScreenRendering(True)
-window.AddRenderer(vtkRenderer())
-window.Render()
-if window.SupportsOpenGL():
-    print(window.GetClassName(), flush=True)
-os._exit(0)
-"""
+_TRIAL_SECONDS = 60
 _ADVICE = (
     "install Mesa's software renderer (`apt install libosmesa6`, or your system's package of "
     "OSMesa)"
@@ -67,17 +54,18 @@ def _require_window_class() -> str:
 def _window_class() -> str | None:
     """The first kind of render window that draws: VTK's own choice, then those with no screen."""
     for choice in ({}, *({_CHOICE: name} for name in _HEADLESS)):
-        try:
-            trial = subprocess.run(
-                [sys.executable, "-P", "-c", _TRIAL],
-                env=os.environ | choice,
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                timeout=60,
-            )
-        except subprocess.TimeoutExpired:
-            continue
-        words = trial.stdout.decode(errors="replace").split()
-        if words and words[-1].endswith("RenderWindow"):
-            return words[-1]
+        with suppress(ChildDied, OSError), Child(environment=choice) as child:
+            if name := child.call(__name__, "_try_to_draw", seconds=_TRIAL_SECONDS):
+                return name
     return None
+
+
+def _try_to_draw() -> str | None:
+    import_module("vtkmodules.vtkRenderingOpenGL2")
+    from vtkmodules.vtkRenderingCore import vtkRenderer, vtkRenderWindow
+
+    window = vtkRenderWindow()
+    window.SetOffScreenRendering(True)
+    window.AddRenderer(vtkRenderer())
+    window.Render()
+    return window.GetClassName() if window.SupportsOpenGL() else None

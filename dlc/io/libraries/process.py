@@ -1,9 +1,5 @@
 """Calling a library in another process, so that its exit, crash, hang or printing stays there."""
 
-import os
-import pickle
-import subprocess
-import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
@@ -13,12 +9,12 @@ from time import process_time
 from typing import Any
 
 from dlc._notices import collect_notices, notify
+from dlc._process import ONE_THREAD, Child, ChildDied
 from dlc.errors import DlcError, FileError
 from dlc.io.libraries.packages import missing
 from dlc.io.limits import how_to_raise
 from dlc.io.source import Source
 
-_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 _PATIENCE = 20  # times its processor time, a process may take by the clock on a busy machine
 _IMPORT_SECONDS = 10  # of processor time, for the imports before the call
 LIBRARY_BYTES = 2**30  # for the libraries themselves
@@ -47,31 +43,21 @@ class Call:
         Raises:
             DlcError: its own, or a FileError for any other way in which it fails.
         """
-        places = [os.path.abspath(place) for place in sys.path]
-        code = f"import sys; sys.path[:] = {places!a}; from {__name__} import _serve; _serve()"
         late = FileError(
             f"{self.failure} in {self.seconds:.0f} s, so it may be cut or damaged; "
             f"{how_to_raise('seconds')}"
         )
+        patience = _PATIENCE * (self.seconds + _IMPORT_SECONDS)
         try:
-            done = subprocess.run(
-                [sys.executable, "-X", "utf8", "-c", code],
-                input=pickle.dumps(self, pickle.HIGHEST_PROTOCOL),
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                cwd=folder,
-                env=os.environ | _ONE_THREAD,
-                timeout=min(_PATIENCE * (self.seconds + _IMPORT_SECONDS), 1e6),
-            )
-        except subprocess.TimeoutExpired:
+            with Child(folder=folder, environment=ONE_THREAD | {"PYTHONUTF8": "1"}) as child:
+                value, notices = child.call(__name__, "_answer", self, seconds=patience)
+        except TimeoutError:
             raise late from None
         except OSError as error:
             raise FileError(f"{self.failure}: no process could be started ({error})") from error
-        if done.returncode == _OUT_OF_TIME:
-            raise late
-        if done.returncode or not done.stdout:
-            raise FileError(f"{self.failure}: it crashed, with status {done.returncode}")
-        value, notices = pickle.loads(done.stdout)
+        except ChildDied as death:
+            crash = FileError(f"{self.failure}: it crashed, with status {death.status}")
+            raise (late if death.status == _OUT_OF_TIME else crash) from None
         if isinstance(value, DlcError):
             raise value
         for notice in notices:
@@ -99,7 +85,6 @@ class Call:
             import resource
 
             for kind, most in {
-                resource.RLIMIT_CORE: 0,
                 resource.RLIMIT_CPU: ceil(process_time() + self.seconds),
                 resource.RLIMIT_DATA: self.memory,  # last, as macOS may refuse it
             }.items():
@@ -122,13 +107,7 @@ def shortened(text: str) -> str:
     return "".join(filter(str.isprintable, " ".join(text.split())))[:200]
 
 
-def _serve() -> None:
-    """Answer the one call that arrives on standard input."""
-    answer = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what a library prints must not reach the pipe
-    call = pickle.load(sys.stdin.buffer)
+def _answer(call: Call) -> tuple[Any, list[str]]:
+    """The child's side: the call's value or error, and its notices."""
     with collect_notices() as notices:
-        value = call._perform()
-    pickle.dump((value, notices), answer, pickle.HIGHEST_PROTOCOL)
-    answer.close()
-    os._exit(0)
+        return call._perform(), notices

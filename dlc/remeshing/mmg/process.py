@@ -1,16 +1,17 @@
 """One run of mmg, in a process of its own: there Ctrl-C can stop it, and it can neither print into
-our output nor take us down with it. This file is also that process's script."""
+our output nor take us down with it."""
 
 import re
-import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dlc._process import Child, ChildDied, temporary_folder
+
+_ALWAYS = {"angle": 0, "hgrad": -1, "verbose": 0}
 _PARTS = "cells", "walls", "edges"
 _MOST_LINES = 4  # of mmg's complaint
 _UNMOVED = 1e-12  # mmg rescales the mesh and back, which costs the last bits
@@ -50,19 +51,18 @@ def run_mmg(mesh: MmgMesh, metric: Any, **options: float) -> MmgMesh:
     in a plane z = constant."""
     from scipy.spatial import KDTree
 
+    options = {name: np.asarray(value).item() for name, value in options.items()}
     arrays = {"points": mesh.points, "corners": mesh.corners, "metric": metric}
     for name in _PARTS:
         vertices, kinds, frozen = getattr(mesh, name)
         arrays |= {name: vertices, f"{name}_refs": 2 * kinds + frozen}
-    with TemporaryDirectory(prefix="dlc-") as folder:
-        given, made = Path(folder, "given.npz"), Path(folder, "made.npz")
-        np.savez(given, **arrays, **{f"-{name}": value for name, value in options.items()})  # type: ignore[arg-type]
-        status, printed = _run_script(folder, given, made)
-        if status:
-            said = _run_script(folder, given)[1] if status > 0 else ""
-            raise MmgError(_complaint(said + printed, status))
-        with np.load(made) as result:
-            arrays = dict(result)
+    with temporary_folder() as folder:
+        try:
+            with Child(folder=folder) as child:
+                arrays = child.call(__name__, "_remesh", arrays, options)
+        except ChildDied as death:
+            said = _reason(folder, arrays, options) if death.status > 0 else ""
+            raise MmgError(_complaint(f"{said}\n{death.printed}", death.status)) from None
     parts = {}
     for name in _PARTS:
         refs = arrays[f"{name}_refs"].astype(np.int64)
@@ -75,10 +75,14 @@ def run_mmg(mesh: MmgMesh, metric: Any, **options: float) -> MmgMesh:
     return MmgMesh(points, **parts, corners=rows[mesh.corners[stayed[mesh.corners]]])
 
 
-def _run_script(folder: str, *paths: Path) -> tuple[int, str]:
-    command = [sys.executable, "-P", __file__, *map(str, paths)]
-    done = subprocess.run(command, capture_output=True, cwd=folder, text=True, errors="replace")
-    return done.returncode, done.stdout + done.stderr
+def _reason(folder: Path, given: dict[str, Any], options: dict[str, float]) -> str:
+    """What mmg prints as it fails. mmgpy drops that in a run on arrays, but not in one on files."""
+    try:
+        with Child(folder=folder) as child:
+            child.call(__name__, "_fail_on_files", given, options)
+    except ChildDied as death:
+        return death.printed
+    return ""
 
 
 def _complaint(printed: str, status: int) -> str:
@@ -96,8 +100,19 @@ def _roles(given: dict[str, Any]) -> dict[str, str]:
     return {"triangles": "cells", "edges": "edges"}
 
 
-def _set_up(mesh: Any, given: dict[str, Any]) -> Any:
-    """Put the arrays into an empty mesh of mmg's."""
+def _program(given: dict[str, Any]) -> tuple[Any, Any]:
+    """mmg's class of mesh for these arrays, and its program."""
+    from mmgpy import _mmgpy  # the public wrappers cannot mark ridges and corners
+
+    if given["cells"].shape[1] == 4:
+        return _mmgpy.MmgMesh3D, _mmgpy.mmg3d
+    plane = given["metric"].shape[1:] == (2, 2)
+    return (_mmgpy.MmgMesh2D, _mmgpy.mmg2d) if plane else (_mmgpy.MmgMeshS, _mmgpy.mmgs)
+
+
+def _set_up(given: dict[str, Any]) -> Any:
+    """The arrays as a mesh of mmg's."""
+    mesh = _program(given)[0]()
     points, metric, corners = given["points"], given["metric"], given["corners"].astype(np.int32)
     roles, plane = _roles(given), metric.shape[1:] == (2, 2)
     mesh.set_mesh_size(vertices=len(points), **{k: len(given[name]) for k, name in roles.items()})
@@ -117,25 +132,10 @@ def _set_up(mesh: Any, given: dict[str, Any]) -> Any:
     return mesh
 
 
-def _serve(given_path: str, made_path: str | None = None) -> None:
-    """With no `made_path` it only shows why a run failed. mmgpy drops what mmg prints in a failed
-    run on arrays, but not in one on files."""
-    from mmgpy import _mmgpy  # the public wrappers cannot mark ridges and corners
-
-    given = dict(np.load(given_path))
-    solid, plane = given["cells"].shape[1] == 4, given["metric"].shape[1:] == (2, 2)
-    kind: Any = _mmgpy.MmgMesh3D if solid else _mmgpy.MmgMesh2D if plane else _mmgpy.MmgMeshS
-    options = {name[1:]: value.item() for name, value in given.items() if name[0] == "-"}
-    options |= {"angle": 0, "hgrad": -1, "verbose": 0}
-    mesh = _set_up(kind(), given)
-    if made_path is None:
-        mesh.save("again.mesh")
-        mesh.save_sol("again.sol")
-        program = _mmgpy.mmg3d if solid else _mmgpy.mmg2d if plane else _mmgpy.mmgs
-        with suppress(RuntimeError):
-            program.remesh("again.mesh", "again.sol", "unused.mesh", options=options)
-        return
-    mesh.remesh(**options)
+def _remesh(given: dict[str, Any], options: dict[str, float]) -> dict[str, Any]:
+    """The child's side of a run."""
+    mesh, plane = _set_up(given), given["metric"].shape[1:] == (2, 2)
+    mesh.remesh(**options, **_ALWAYS)
     made = {
         "points": mesh.get_vertices(),
         "walls": given["walls"],
@@ -145,8 +145,13 @@ def _serve(given_path: str, made_path: str | None = None) -> None:
         made["points"] = np.c_[made["points"], np.full(len(made["points"]), given["points"][0, 2])]
     for role, name in _roles(given).items():
         made[name], made[f"{name}_refs"] = getattr(mesh, f"get_{role}_with_refs")()
-    np.savez(made_path, **made)
+    return made
 
 
-if __name__ == "__main__":
-    _serve(*sys.argv[1:])
+def _fail_on_files(given: dict[str, Any], options: dict[str, float]) -> None:
+    mesh = _set_up(given)
+    mesh.save("again.mesh")
+    mesh.save_sol("again.sol")
+    with suppress(RuntimeError):
+        _program(given)[1].remesh("again.mesh", "again.sol", "out.mesh", options=options | _ALWAYS)
+    sys.exit(1)  # all that it printed then comes back
