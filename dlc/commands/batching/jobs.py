@@ -21,6 +21,7 @@ from dlc.commands.runner import (
 )
 from dlc.errors import FileError
 from dlc.io.formats import WRITABLE, suffix_of
+from dlc.io.source import collect_reads
 
 
 @dataclass(frozen=True)
@@ -63,11 +64,22 @@ class Work:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What came of one file: figures, or an error."""
+    """What came of one file: figures, or an error. `reads` has the other files that it depended
+    on, such as includes and buffers, each with its `identity`."""
 
     figures: dict[str, Any] = field(default_factory=dict)
     notices: Sequence[str] = ()
     error: str = ""
+    reads: dict[str, list[int]] = field(default_factory=dict)
+
+
+def identity(path: Path) -> list[int]:
+    """What changes whenever a file does, without reading it."""
+    try:
+        status = path.stat()
+    except OSError:
+        return []
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
 
 @dataclass(frozen=True)
@@ -83,7 +95,7 @@ class Task:
     def perform(self) -> Outcome:
         """Run the command in this process."""
         options = {**self.work.options, "path": self.source, "output": list(self.outputs)}
-        with collect_notices() as notices:
+        with collect_notices() as notices, collect_reads() as paths:
             try:
                 for path in self.outputs:
                     path.parent.mkdir(parents=True, exist_ok=True)
@@ -94,7 +106,8 @@ class Task:
                 message = f"{self.source}: unexpected {type(error).__name__}: {error}"
             else:
                 figures.pop("outputs", None)
-                return Outcome(figures, notices)
+                reads = {str(path): identity(path) for path in sorted(paths)}
+                return Outcome(figures, notices, reads=reads)
         return Outcome(notices=notices, error=message.replace(str(self.source), self.name))
 
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
-from dlc.commands.batching.jobs import Outcome, Task
+from dlc.commands.batching.jobs import Outcome, Task, identity
 from dlc.errors import FileError
 from dlc.io.atomic import atomic_path, check_writable
 from dlc.io.spreadsheet import text_cell
@@ -60,6 +60,8 @@ class Journal:
         if not entry or entry["error"] or entry["stamp"] != task.stamp:
             return False
         if entry["outputs"] != self._outputs(task):
+            return False
+        if any(identity(Path(path)) != was for path, was in entry.get("reads", {}).items()):
             return False
         self._current[task.name] = entry
         self.skipped += 1

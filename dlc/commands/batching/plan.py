@@ -1,19 +1,17 @@
 """Which files there are, where their results go, and which are still to do."""
 
 import glob
-import hashlib
 import os
 from collections.abc import Iterator, Sequence
 from itertools import takewhile
 from pathlib import Path
 
-from dlc import __version__
 from dlc._notices import notify
 from dlc.commands.batching.jobs import Task, Work
 from dlc.commands.batching.journal import Journal
-from dlc.commands.batching.stamps import settings_text
+from dlc.commands.batching.stamps import settings_text, stamp
 from dlc.errors import FileError
-from dlc.io.formats import READABLE, looks_like_a_mesh, named_after
+from dlc.io.formats import READABLE, looks_like_a_mesh
 
 
 def find_inputs(paths: Sequence[str], folder: Path) -> dict[str, Path]:
@@ -48,15 +46,13 @@ def find_inputs(paths: Sequence[str], folder: Path) -> dict[str, Path]:
 
 def make_plan(inputs: dict[str, Path], work: Work, journal: Journal, *, force: bool) -> list[Task]:
     """The tasks that the journal does not show as done. Those that cannot run get their error."""
-    files = [_identity(value) for value in work.options.values() if isinstance(value, Path)]
-    settings = settings_text(work, __version__, files)
+    settings = settings_text(work)
     sources = set(map(os.path.realpath, inputs.values()))
     tasks = []
     for name, source in inputs.items():
         # The input's extension stays in the name, so cow.obj and cow.ply have different results.
         outputs = tuple(journal.folder / (name + suffix) for suffix in work.suffixes_for(source))
-        text = ascii((settings, source, [*map(_identity, [source, *_side_files(source)])]))
-        task = Task(name, source, outputs, hashlib.sha256(text.encode()).hexdigest()[:32], work)
+        task = Task(name, source, outputs, stamp(settings, source), work)
         if any(os.path.realpath(path) in sources for path in outputs):
             journal.refuse(task, f"{name}: its result would replace an input; use another folder")
         elif not force and (owner := journal.other_owner(task)):
@@ -104,18 +100,3 @@ def _walk(top: Path, results: Path) -> Iterator[Path]:
                 kept.append(name)
         folders[:] = kept
         yield from filter(_is_mesh, (Path(parent, name) for name in names))
-
-
-def _side_files(source: Path) -> list[Path]:
-    """A .gltf file's geometry may be in buffers beside it, and that of some others in pieces."""
-    gltf = source.suffix.lower() == ".gltf"
-    return sorted(source.parent.glob("*.bin")) if gltf else named_after(source)
-
-
-def _identity(path: Path) -> tuple[int, ...]:
-    """What changes whenever a file does, without reading it."""
-    try:
-        status = path.stat()
-    except OSError:
-        return ()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns

@@ -1,35 +1,30 @@
-"""The text that stands for a batch's settings in the journal's stamps.
+"""Stamps: digests of all that a file's result depends on, so that a rerun can skip it."""
 
-It must not change when a command gains an option, or every journal would be void. So it names only
-the options that were chosen, beside those of the first release, which stamped all that it had.
-"""
+import hashlib
+from functools import cache
+from pathlib import Path
 
-from dlc.commands.batching.jobs import Work
-
-_INPUT = (
-    "weld=None surface=False metric=None reconcile=False limit_cells=100000000 limit_dimension=8 "
-    "limit_unpacked_bytes=None"
-)
-_PICTURE = "limits=None cmap=None edges=None camera='auto' up=None size=None"
-_MAP = "scale='auto' field=None dual=False frames=False hinge=None histogram=False"
-_FIRST_OPTIONS = {
-    "info": _INPUT.split(),
-    "curvature": f"{_INPUT} {_MAP} {_PICTURE}".split(),
-    "refine": [
-        *f"{_INPUT} {_PICTURE}".split(),
-        "criterion=<_Criterion.CURVATURE: 'curvature'>",
-        *("tolerance=None", "max_cells=None", "reference=None", "crease_angle=None", "flat=False"),
-    ],
-    "remesh": f"{_INPUT} {_PICTURE} tolerance=0.001 max_edge=None crease_angle=None".split(),
-}
+from dlc import __version__
+from dlc.commands.batching.jobs import Work, identity
 
 
-def settings_text(work: Work, version: str, files: list[tuple[int, ...]]) -> str:
-    """The job, its options and formats, dlc's version, and the `files` that options name."""
-    defaults = Work.parse(work.job, ["."], [])[1].options
-    chosen = {name: repr(value) for name, value in work.options.items() if value != defaults[name]}
-    first = dict(option.split("=") for option in _FIRST_OPTIONS[work.job])
-    named = first | chosen if chosen.keys() <= first.keys() else dict(sorted(chosen.items()))
-    options = ", ".join(f"{name!r}: {value}" for name, value in named.items())
-    described = f"Work(job={work.job!r}, options={{{options}}}, suffixes={work.suffixes!r})"
-    return f"({version!r}, {described}, {files!r})"
+def settings_text(work: Work) -> str:
+    """What all files of a batch share: dlc itself, the work, and the files that options name."""
+    files = [identity(value) for value in work.options.values() if isinstance(value, Path)]
+    options = sorted(work.options.items())
+    return ascii((__version__, source_digest(), work.job, options, work.suffixes, files))
+
+
+def stamp(settings: str, source: Path) -> str:
+    """The stamp of one input. The other files that it names are known only once it is read."""
+    return hashlib.sha256(ascii((settings, source, identity(source))).encode()).hexdigest()[:32]
+
+
+@cache
+def source_digest() -> str:
+    """Changes with any line of dlc, which a checkout does more often than its version."""
+    package, digest = Path(__file__).parents[2], hashlib.sha256()
+    for path in sorted(package.rglob("*")):
+        if path.suffix in (".py", ".js", ".html"):
+            digest.update(path.relative_to(package).as_posix().encode() + path.read_bytes())
+    return digest.hexdigest()
