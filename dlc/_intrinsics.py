@@ -7,6 +7,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from dlc._compiler.jit import INTERPRETED
+
 LANES = 8
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
@@ -69,17 +71,29 @@ def _lowest_bit(_: Any, mask: Any) -> Any:
     return types.int64(types.int64), generate
 
 
+def _plain_upcoming(row: int, array: Any, distance: int = 24) -> int:
+    return min(int(row) + distance, len(array) - 1)
+
+
+def _plain_equal_lanes(array: Any, at: int, value: int) -> int:
+    return sum(1 << lane for lane in range(LANES) if array[at + lane] == value)
+
+
+def _plain_lowest_bit(mask: int) -> int:
+    return (int(mask) & -int(mask)).bit_length() - 1 if mask else 64
+
+
 #: prefetch(array, row) starts loading a row that is needed soon; any index is harmless. On a large
 #: mesh the wait for memory is most of a kernel's time, and this overlaps the waits.
-prefetch: Any = _prefetch
+prefetch: Any = (lambda array, row: None) if INTERPRETED else _prefetch
 
 #: upcoming(row, array, distance=24) is the row that a loop over `array` reaches that much later, or
 #: its last, for `prefetch` to prepare. As a routine it would be compiled for each type of array.
-upcoming: Any = _upcoming
+upcoming: Any = _plain_upcoming if INTERPRETED else _upcoming
 
 #: equal_lanes(array, at, value) has bit i set where array[at + i] == value, for i below LANES. The
 #: array is contiguous int32, and must reach that far.
-equal_lanes: Any = _equal_lanes
+equal_lanes: Any = _plain_equal_lanes if INTERPRETED else _equal_lanes
 
 #: lowest_bit(mask) is the position of the lowest bit that is set, or 64.
-lowest_bit: Any = _lowest_bit
+lowest_bit: Any = _plain_lowest_bit if INTERPRETED else _lowest_bit

@@ -1,7 +1,7 @@
 """`dlc compile`."""
 
 from dlc.commands.report import Report, progress
-from dlc.errors import FileError
+from dlc.errors import DlcError, FileError
 
 
 def compile() -> Report:
@@ -16,9 +16,12 @@ def compile() -> Report:
       NUMBA_CACHE_DIR=/shared/kernels dlc compile
     """
     from dlc._compiler.ahead import Helpers
+    from dlc._compiler.jit import INTERPRETED
     from dlc._compiler.signatures import every_line, parse
     from dlc._kernels import thread_count
 
+    if INTERPRETED:
+        raise DlcError("nothing is compiled while NUMBA_DISABLE_JIT is set")
     lines, answers = every_line(), {}
     folder = parse(lines[0])[0].stats.cache_path
     if not folder:

@@ -128,8 +128,8 @@ def _read_links(
             cell = np.uint32(member // np.uint32(3))
             local = np.int32(member - 3 * cell)
             links.cells[edge], links.codes[edge] = cell, 4 * local
-            firsts[edge] = member + (1 if local < 2 else -2)
-            seconds[edge] = member + (-1 if local else 2)
+            firsts[edge] = int(member) + (1 if local < 2 else -2)
+            seconds[edge] = int(member) + (-1 if local else 2)
     if hinge_corners is not None:
         _place_ends(members, simplices, hinge_corners, pairs, links)
     for edge in range(len(members)):
@@ -184,7 +184,7 @@ def _order_single_loops(
             size, origin = fans.offsets[np.uint32(hinge + 1)] - first, first - base
             for i in range(size):  # the next block's cells arrive during this one's walks
                 member = np.uint32(fans.cells[np.uint64(first + ahead + i)])
-                prefetch(simplices, member if hinge_corners is None else member * spread >> 32)
+                prefetch(simplices, member if hinge_corners is None else int(member) * spread >> 32)
             if 1 < size <= LANES and _walk_loop(links, origin, size, fans, first):
                 fans.ends[np.uint32(first + size - 1)] = CLOSED_END
                 fans.kinds[hinge], fans.loop_begins[hinge] = 0, first
@@ -250,7 +250,7 @@ def _pair_ends(links: _Links, ends: int, table: Array, hinge: int) -> int:
     mask, kind = len(table) - 1, 0
     for end in range(ends):
         vertex = links.vertices[end & 1, end >> 1]
-        row = (vertex * 2654435761 >> 16) & mask
+        row = (int(vertex) * 2654435761 >> 16) & mask
         while table[row, 0] == hinge and table[row, 1] != vertex:
             row = (row + 1) & mask
         seen = table[row, 0] == hinge

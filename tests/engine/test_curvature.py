@@ -166,8 +166,20 @@ def test_results_are_the_same_on_any_number_of_threads(make, monkeypatch):
     ["spot.obj", "fandisk.obj", "homer.obj", "fertility.off", "woody.obj", "stanford-bunny.obj"],
 )
 def test_deficits_and_areas_are_libigls(public_meshes, name):
+    compare_with_libigl(*pytest.importorskip("igl").read_triangle_mesh(str(public_meshes / name)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_deficits_and_areas_of_random_surfaces_are_libigls(seed):
+    """A rough, open sheet, many of whose triangles are obtuse."""
+    from scipy.spatial import Delaunay
+
+    points = np.random.default_rng(seed).random((500, 3)) * [1, 1, 0.05]
+    compare_with_libigl(points, Delaunay(points[:, :2]).simplices.astype(np.int64))
+
+
+def compare_with_libigl(points, cells):
     igl = pytest.importorskip("igl")
-    points, cells = igl.read_triangle_mesh(str(public_meshes / name))
     form = dlc.curvature(Manifold.from_points(points, cells))
     inside = ~form.boundary & form.mesh.complex.used
     assert_allclose(

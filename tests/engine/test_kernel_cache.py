@@ -147,3 +147,27 @@ def test_this_numba_needs_no_fallback(monkeypatch):
     monkeypatch.delattr(pipeline._Lean, "compile_plainly")
     first = jit(lambda values: values[0], helper=True)
     assert jit(lambda values: first(values) + 1, helper=False)(np.ones(1)) == 2
+
+
+SMALL_WORK = """
+import json, numpy as np, dlc
+ball, solid = dlc.shapes.icosphere(level=1), dlc.shapes.sphere(3, divisions=1)
+print(json.dumps(np.concatenate([
+    dlc.curvature(ball).holonomy.ravel(),
+    dlc.curvature(solid).deficit,
+    dlc.gaussian_curvature(ball),
+    dlc.geodesic_distance(ball, 0),
+    [len(dlc.refine(ball, max_cells=100).mesh.simplices) > 80],
+    [dlc.remesh(dlc.shapes.icosphere(level=0), tolerance=0.2).mesh.complex.euler_characteristic],
+]).tolist()))
+"""
+
+
+def test_kernels_give_the_same_as_plain_python():
+    compiled, plain = (
+        json.loads(
+            subprocess.check_output([sys.executable, "-c", SMALL_WORK], env=os.environ | more)
+        )
+        for more in ({}, {"NUMBA_DISABLE_JIT": "1"})
+    )
+    np.testing.assert_allclose(plain, compiled, rtol=0, atol=1e-9)

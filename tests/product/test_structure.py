@@ -78,7 +78,9 @@ def test_what_is_public_is_documented_and_has_keyword_options(name):
         assert not set(members(value)) - code, f"the docs lack members of {name}"
         functions = [value.__init__, *(getattr(value, member, None) for member in members(value))]
     for function in functions:
-        if inspect.isroutine(function) and getattr(function, "__module__", "").startswith("dlc."):
+        if (
+            inspect.isfunction(function) or inspect.ismethod(function)
+        ) and function.__module__.startswith("dlc."):
             options = [
                 p
                 for p in inspect.signature(function).parameters.values()
