@@ -83,7 +83,7 @@ class _Models:
         d, square = centres.shape[-1], self.value.shape[-2:]
         self.slope = np.zeros((*centres.shape, *square))
         self.bend = np.zeros((*centres.shape, d, *square))
-        self.reach = np.zeros(centres.shape)
+        self.width = np.zeros(centres.shape)
 
     def move(self, paths: Array, centres: Array) -> None:
         value = self.metric(self.starts[paths] + centres)
@@ -106,21 +106,21 @@ class _Models:
             return values.reshape(*times.shape, -1) - value[at], size[at]
 
         tracker = Tracker(absolute=True)
-        tracker.reach = self.reach[paths].ravel()
-        known = Axes(abs(x).ravel(), np.zeros(x.size, bool), tracker.reach.copy())
+        tracker.width = self.width[paths].ravel()
+        known = Axes(abs(x).ravel(), np.zeros(x.size, bool), tracker.width.copy())
         found = tracker(sample, lambda: known, known.sizes, value.shape[-1])
         found.require(lambda row: f"the metric along component {row % d}")
-        reach = np.minimum(found.reach, known.reach).reshape(x.shape)
+        width = np.minimum(found.width, known.width).reshape(x.shape)
         slope, pure = (part.reshape(len(x), d, -1) for part in (found.slope, found.bend))
         bend, (i, j) = np.zeros((len(x), d, d, value.shape[-1])), np.triu_indices(d, 1)
         bend[:, range(d), range(d)] = pure
         if d > 1:
-            h = reach[..., None] / 8
+            h = width[..., None] / 8
             corners = self.metric(x[:, None] + h[:, i] * axes[i] + h[:, j] * axes[j])
             sides = h * slope + h**2 * pure / 2
             mixed = corners.reshape(len(x), len(i), -1) - value[:, None] - sides[:, i] - sides[:, j]
             bend[:, i, j] = bend[:, j, i] = mixed / (h[:, i] * h[:, j])
-        self.slope[paths], self.reach[paths] = slope.reshape(shape), reach.reshape(shape[:3])
+        self.slope[paths], self.width[paths] = slope.reshape(shape), width.reshape(shape[:3])
         self.bend[paths] = bend.reshape(*shape[:3], *shape[2:])
 
     def at(self, offsets: Array) -> tuple[Array, Array]:
@@ -162,10 +162,11 @@ class _Collocation:
         self.scales[:, -1] *= roots**2
         self.error = np.zeros_like(self.scales)
         self.error[:, -1, d:] = 4 * EPSILON * group._pooled(group._sizes(f))
-        self.models.reach[:] = dyadic(np.maximum(self.scale[:, :d] / 128, 2.0**-30 * abs(x0)))[
+        self.models.width[:] = dyadic(np.maximum(self.scale[:, :d] / 128, 2.0**-30 * abs(x0)))[
             :, None
         ]
         self.models.expand(np.arange(len(f)))
+        self.angular = np.r_[np.tile(bundle._angular, guess.shape[1]), np.zeros(bundle.dimension)]
         self.last_shift = np.zeros(len(f))
         self.linear: Linear | None = None
 
@@ -185,11 +186,18 @@ class _Collocation:
 
     def residual(self, state: Array) -> tuple[Array, Array]:
         offsets = self._offsets(state[:, :-1])
-        beyond = abs(offsets - self.models.centres) - 64 * self.models.reach
+        beyond = abs(offsets - self.models.centres) - 64 * self.models.width
         self._remodel(beyond.max(axis=(1, 2), initial=0) > 0, offsets)
         self.frames, self.end = _propagate(self.group, self.rule, state[:, :-1, self.d :])
         value = self._equations(state[:, :, None], self.end[:, None])
         return value.reshape(len(state), -1), self.error.reshape(len(state), -1)
+
+    def estimates(self, state: Array, changes: Array) -> Array:
+        states = state + changes.reshape(-1, *state.shape)
+        ends = _propagate(self.group, self.rule, np.concatenate(states)[:, :-1, self.d :])[1]
+        ends = ends.reshape(len(states), *self.end.shape).swapaxes(0, 1)
+        values = self._equations(np.moveaxis(states, 0, 2), ends)
+        return np.moveaxis(values, 2, 0).reshape(changes.shape)
 
     def linearize(self, state: Array) -> Linear:
         count = state[0].size
@@ -209,7 +217,7 @@ class _Collocation:
             .reshape(len(state), -1, count)
         )
         matrix = (values[:, 1:] - values[:, :1]).mT / spacing[:, None]
-        self.linear = Linear(invert(matrix, spacing), spacing, 2.0**22 * 1e-14 * spacing, 1e-2)
+        self.linear = Linear(*invert(matrix, spacing), spacing, 2.0**22 * 1e-14 * spacing, 1e-2)
         return self.linear
 
     def move(self, state: Array, change: Array) -> Array:

@@ -9,10 +9,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+import dlc.bundles.forms as forms
 from dlc._arrays import Array, Immutable
-from dlc.bundles import forms, limits
-from dlc.bundles.bundle import Bundle, Coordinates, Pair, Point, common_batch
+from dlc.bundles.bundle import Bundle, Coordinates, Pair, Point, apply, common_batch
 from dlc.bundles.callbacks import Callback, Function
+from dlc.bundles.limits import Limits
 from dlc.errors import DomainError
 
 
@@ -40,6 +41,7 @@ class DiscreteConnection(Immutable):
 
     bundle: Bundle
     _form: forms.Form
+    _limits: Limits
 
     def __init__(self) -> None:
         raise TypeError("make a DiscreteConnection with from_local or another from_ method")
@@ -48,20 +50,14 @@ class DiscreteConnection(Immutable):
         return f"<DiscreteConnection on {self.bundle}>"
 
     @classmethod
-    def _of(cls, bundle: Bundle, form: forms.Form) -> Self:
+    def _of(cls, bundle: Bundle, form: forms.Form, limits: Limits | None = None) -> Self:
         connection = cls.__new__(cls)
-        connection._set(bundle=bundle, _form=form)
+        connection._set(bundle=bundle, _form=form, _limits=limits or Limits(bundle, form))
         return connection
 
     @classmethod
     def _of_local(cls, bundle: Bundle, local: Callable[[Array, Array], Array]) -> Self:
         return cls._of(bundle, partial(forms.from_local, bundle, local))
-
-    @classmethod
-    def _of_splitting(
-        cls, bundle: Bundle, splitting: Callable[[Array, Array, Array], Array]
-    ) -> Self:
-        return cls._of(bundle, partial(forms.from_form_splitting, bundle, splitting))
 
     @classmethod
     def from_one_form(cls, bundle: Bundle, form: Function, *, batched: bool = False) -> Self:
@@ -205,7 +201,7 @@ class DiscreteConnection(Immutable):
             [0.0]
         """
         given = Callback(bundle, splitting, "the splitting", "xxg", batched)
-        return cls._of_splitting(bundle, given.elements)
+        return cls._of(bundle, partial(forms.from_form_splitting, bundle, given.elements))
 
     @classmethod
     def from_lift_splitting(
@@ -256,7 +252,7 @@ class DiscreteConnection(Immutable):
             dlc.errors.DomainError: the pair is outside the connection's domain
         """
         given = Callback(self.bundle, domain, "the domain", "xx", batched)
-        return self._of(self.bundle, partial(forms.restricted, self._form, given))
+        return self._of(self.bundle, partial(forms.restricted, self._form, given), self._limits)
 
     def one_form(self, q0: Point, q1: Point) -> Array:
         """A_d(q0, q1): how far a step is from being horizontal.
@@ -581,7 +577,7 @@ class DiscreteConnection(Immutable):
         return self.bundle.group.inverse(self.holonomy(loop, start=start))
 
     def continuous(self, q: Point, vector: ArrayLike) -> Array:
-        """The continuous limit 𝒜(v) = d/dt A_d(q, q(t)), by differences.
+        """The continuous limit 𝒜(v) = d/dt A_d(q, q(t)).
 
         Args:
             q: points.
@@ -601,8 +597,7 @@ class DiscreteConnection(Immutable):
             >>> wheel.continuous(Q.section([0]), [4, 3]).round(9).tolist()  # the speed of slipping
             [1.0]
         """
-        bundle = self.bundle
-        return limits.continuous(bundle, self._form, bundle._read(q), bundle._tangents(vector))
+        return self._derivative(self._limits.continuous, [self.bundle._read(q)], vector)
 
     def potential(self, x: ArrayLike) -> Array:
         """The continuous limit as a matrix: the a(x) in 𝒜 = Ad_g(Ω + a(x)·ẋ).
@@ -623,7 +618,7 @@ class DiscreteConnection(Immutable):
             >>> bundles.approximate_connection(Q, lambda x: [x]).potential([3, 4]).round(6).tolist()
             [[3.0, 4.0]]
         """
-        return limits.potential(self.bundle, self._form, self.bundle._shapes(x))
+        return self._at_shapes(self._limits.potential, x)
 
     def curvature(
         self, x0: ArrayLike, x1: ArrayLike, x2: ArrayLike, *, start: Point = None
@@ -677,7 +672,7 @@ class DiscreteConnection(Immutable):
             >>> print(hopf_connection().continuous_curvature([0, 0.6, 0.8])[0, 0, 1].round(6))
             0.5
         """
-        return limits.curvature(self.bundle, self._form, self.bundle._shapes(x))
+        return self._at_shapes(self._limits.curvature, x)
 
     def horizontal_variation(self, q0: Point, q1: Point, vector: ArrayLike) -> Array:
         """How the horizontal part of a step changes when the step's end moves.
@@ -700,8 +695,8 @@ class DiscreteConnection(Immutable):
             >>> wheel.horizontal_variation(Q.section([0]), Q.section([1]), [4, 3]).round(6).tolist()
             [4.0, 2.0]
         """
-        inverse = self.bundle.group.inverse
-        return self._variation(lambda a, _, q: (q[0], inverse(a) @ q[1]), q0, q1, vector)
+        pair = [self.bundle._read(q0), self.bundle._read(q1)]
+        return self._derivative(partial(self._limits.variation, False), pair, vector)
 
     def vertical_variation(self, q0: Point, q1: Point, vector: ArrayLike) -> Array:
         """How the vertical part of a step changes when the step's end moves.
@@ -724,7 +719,8 @@ class DiscreteConnection(Immutable):
             >>> print(wheel.vertical_variation(Q.section([0]), Q.section([1]), [4, 3])[1].round(6))
             1.0
         """
-        return self._variation(lambda a, q, _: (q[0], a @ q[1]), q0, q1, vector)
+        pair = [self.bundle._read(q0), self.bundle._read(q1)]
+        return self._derivative(partial(self._limits.variation, True), pair, vector)
 
     def _evaluate(self, q0: Coordinates, q1: Coordinates) -> Array:
         batch = common_batch(self.bundle._batch(q0[0]), self.bundle._batch(q1[0]))
@@ -751,10 +747,22 @@ class DiscreteConnection(Immutable):
         new_axes = tuple(range(1, 2 + g0.ndim - g.ndim))
         return self.bundle.point(np.expand_dims(x, new_axes), g0 @ np.expand_dims(g, new_axes))
 
-    def _variation(self, end: Function, q0: Point, q1: Point, vector: ArrayLike) -> Array:
-        bundle = self.bundle
-        pair = bundle._read(q0), bundle._read(q1)
-        return limits.variation(bundle, self._form, end, *pair, bundle._tangents(vector))
+    def _derivative(self, matrix: Function, points: list[Coordinates], vector: ArrayLike) -> Array:
+        """Apply matrix(*points in rows, the axes that the vectors use) to the vectors."""
+        vectors = self.bundle._tangents(vector)
+        batch = common_batch(*(g.shape[:-2] for _, g in points))
+        common_batch(batch, vectors.shape[:-1])
+        self._form(points[0], points[-1])  # outside the domain is an error, not a hard derivative
+        used = np.flatnonzero(vectors.reshape(-1, vectors.shape[-1]).any(axis=0))
+        found = matrix(*(self.bundle._rows(q, batch) for q in points), used)
+        return apply(found.reshape(batch + found.shape[1:]), vectors[..., used])
+
+    def _at_shapes(self, function: Function, shapes: ArrayLike) -> Array:
+        """Call a function of shapes in rows, which must be in the domain."""
+        q = self.bundle._broadcast(self.bundle._shapes(shapes), self.bundle.group.identity)
+        self._form(q, q)
+        found = function(self.bundle._rows(q, q[1].shape[:-2])[0])
+        return found.reshape(q[1].shape[:-2] + found.shape[1:])
 
 
 def start_element(bundle: Bundle, path: Array, start: Point) -> Array:

@@ -15,10 +15,12 @@ from dlc._arrays import Array
 from dlc.bundles.bundle import Bundle, apply, require_flat_shapes
 from dlc.bundles.callbacks import Callback, Function
 from dlc.bundles.connection import DiscreteConnection
+from dlc.bundles.forms import from_form_splitting, from_local
+from dlc.bundles.limits import GivenLimits
 from dlc.errors import DomainError, SolveError
 from dlc.lie.group import Group
 
-Rate = Callable[[Array, Array, float], Array]  # a(x0 + t·Δx)·Δx, from x0, x1 and t
+Potential = Callable[[Array], Array]
 
 _GAUSS_OFFSET = sqrt(3) / 6
 _MOST_STEPS = 2000
@@ -50,8 +52,8 @@ def transport_connection(
         >>> Q.group.log(A.local([0], [3])).round(9).tolist()  # the integral of x²
         [9.0]
     """
-    rate = _chord_rate(bundle, potential, batched)
-    return DiscreteConnection._of_local(bundle, partial(_transported, bundle.group, rate))
+    a = _checked(bundle, potential, batched)
+    return with_limit(a, from_local, bundle, partial(_transported, bundle.group, a))
 
 
 def approximate_connection(
@@ -84,11 +86,11 @@ def approximate_connection(
         >>> Q.group.log(A.local([0], [3])).tolist()  # the midpoint rule for the integral of x²
         [6.75]
     """
-    rate, group = _chord_rate(bundle, potential, batched), bundle.group
+    a, group = _checked(bundle, potential, batched), bundle.group
     exp, _ = _maps(group, method)
     if order not in (1, 2, 4):
         raise DomainError(f"the order must be 1, 2 or 4, not {order!r}")
-    return DiscreteConnection._of_local(bundle, partial(_magnus, group, exp, order, rate))
+    return with_limit(a, from_local, bundle, partial(_magnus, group, exp, order, a))
 
 
 def exact_connection(
@@ -118,36 +120,43 @@ def exact_connection(
         >>> "two-sided" in dlc.bundles.check_axioms(A).broken
         True
     """
-    rate = _chord_rate(bundle, potential, batched)
+    a = _checked(bundle, potential, batched)
     exp, log = _maps(bundle.group, method)
-    return DiscreteConnection._of_splitting(bundle, partial(_product_splitting, exp, log, rate))
+    return with_limit(a, from_form_splitting, bundle, partial(_product_splitting, exp, log, a))
 
 
-def _transported(group: Group, rate: Rate, x0: Array, x1: Array) -> Array:
-    return transport(group, partial(rate, x0, x1))
+def with_limit(a: Potential, way: Function, bundle: Bundle, given: Function) -> DiscreteConnection:
+    """The connection that is `given` in one `way` of `forms`, and whose limit is known to be a."""
+    form = partial(way, bundle, given)
+    return DiscreteConnection._of(bundle, form, GivenLimits(bundle, form, a))
 
 
-def _magnus(group: Group, exp: Function, order: int, rate: Rate, x0: Array, x1: Array) -> Array:
+def _transported(group: Group, a: Potential, x0: Array, x1: Array) -> Array:
+    return transport(group, partial(_rate, a, x0, x1))
+
+
+def _magnus(group: Group, exp: Function, order: int, a: Potential, x0: Array, x1: Array) -> Array:
     if order < 4:
-        return exp(rate(x0, x1, 0 if order == 1 else 0.5))
-    early, late = rate(x0, x1, 0.5 - _GAUSS_OFFSET), rate(x0, x1, 0.5 + _GAUSS_OFFSET)
+        return exp(_rate(a, x0, x1, 0 if order == 1 else 0.5))
+    early, late = _rate(a, x0, x1, 0.5 - _GAUSS_OFFSET), _rate(a, x0, x1, 0.5 + _GAUSS_OFFSET)
     return exp((early + late) / 2 + _GAUSS_OFFSET / 2 * group.bracket(late, early))
 
 
 def _product_splitting(
-    exp: Function, log: Function, rate: Rate, x0: Array, x1: Array, f: Array
+    exp: Function, log: Function, a: Potential, x0: Array, x1: Array, f: Array
 ) -> Array:
-    return exp(log(f) + rate(x0, x1, 0))
+    return exp(log(f) + _rate(a, x0, x1, 0))
 
 
-def _chord_rate(bundle: Bundle, potential: Function, batched: bool) -> Rate:
+def _checked(bundle: Bundle, potential: Function, batched: bool) -> Potential:
     require_flat_shapes(bundle, "a potential")
-    return partial(_rate, Callback(bundle, potential, "the potential", "x", batched))
+    shape = bundle.group.dimension, bundle.shape_dimension
+    return partial(Callback(bundle, potential, "the potential", "x", batched).array, shape)
 
 
-def _rate(potential: Callback, x0: Array, x1: Array, t: float) -> Array:
-    shape = potential.bundle.group.dimension, potential.bundle.shape_dimension
-    return apply(potential.array(shape, x0 + t * (x1 - x0)), x1 - x0)
+def _rate(a: Potential, x0: Array, x1: Array, t: float) -> Array:
+    """a(x0 + t·Δx)·Δx."""
+    return apply(a(x0 + t * (x1 - x0)), x1 - x0)
 
 
 def _maps(group: Group, method: str) -> tuple[Function, Function]:

@@ -1,14 +1,23 @@
 """Derivatives of plain numpy functions, by central differences whose width suits each coordinate.
 
-Users' functions need not take complex or dual numbers, and nothing is known of their units. So a
-difference's half-width, its *reach*, is found from the values alone: it is the widest at which they
-are a polynomial's to round-off, short of one at which their spread would drown their own size.
+Users' functions need not take complex or dual numbers, and nothing is known of their units. So the
+half-width h of a difference, here its *width*, is found from the values alone.
 
-Work comes as m independent *rows*, each a function of one number t with k outputs.
+1. `_fit` samples f at 8 points of [-h, h]. The polynomial through them gives f′ and f″ to order 8.
+   The distance of the samples from a polynomial of degree 6, the *misfit*, bounds the truncation.
+2. `_search` finds a wide h at which the misfit is no more than round-off. It brackets log h and
+   then bisects.
+3. Cancellation inside f leaves more round-off than the size of its values shows. Then f is a
+   staircase, and the search ends on one stair, where the slope is wrong. `_hidden_round_off`
+   measures the stairs, and the search is repeated once with that much round-off allowed.
+4. `_trusted` tells whether the result has seven digits.
+
+Work comes as m independent *rows*, each a function of one number t with k outputs. A row is sampled
+in at most 2·`_MOST_FITS` + 2·`_ZOOMS` batches, and usually in two or three.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -24,8 +33,14 @@ Sampler = Callable[[Array, Array], tuple[Array, Array]]
 # Uneven, so that no periodic function looks like a polynomial. Of few bits, so that their multiples
 # by a power of two add to a coordinate without rounding.
 NODES = np.array([1091, 2213, 3299, 4096]) / 4096
-_TRUSTED = 1e-7
-_MOST_FITS = 80
+
+TRUSTED = 1e-7  # the largest relative error of a result that is returned
+_RANGE = 2.0**100  # how far a width may lie from its first guess, either way
+_LEAP = 2.0**24  # the most that a width grows by at once: a feature that it passes still shows
+_MOST_FITS = 20  # 9 leaps cross the range, and 7 bisections close any bracket that they leave
+_ZOOMS = 5
+
+Table = TypeVar("Table", bound=tuple[Array, ...])
 
 
 def coefficients(nodes: Array, powers: list[int]) -> Array:
@@ -33,13 +48,17 @@ def coefficients(nodes: Array, powers: list[int]) -> Array:
     return np.linalg.inv(nodes[:, None] ** powers)
 
 
-def _misfit(powers: list[int]) -> Array:
+def _annihilator(powers: list[int]) -> Array:
     """Weights of length one that give zero for these powers."""
     return np.linalg.svd(NODES[:, None] ** powers)[0][:, -1]
 
 
-_ODD = np.array([coefficients(NODES, [1, 3, 5, 7])[0], _misfit([1, 3, 5])])
-_EVEN = np.array([coefficients(NODES, [2, 4, 6, 8])[0], _misfit([2, 4, 6]), _misfit([1, 2, 3])])
+# The even part may also be a polynomial in |t|. That is a kink at 0, where the odd part still has
+# a slope: the mean of the two sides.
+_ODD = np.array([coefficients(NODES, [1, 3, 5, 7])[0], _annihilator([1, 3, 5])])
+_EVEN = np.array(
+    [coefficients(NODES, [2, 4, 6, 8])[0], _annihilator([2, 4, 6]), _annihilator([1, 2, 3])]
+)
 _TIMES = np.r_[NODES, -NODES][:, None]
 _WEIGHTS = np.block([[_ODD, -_ODD], [_EVEN, _EVEN]]) / 2
 
@@ -48,8 +67,8 @@ class Axes(NamedTuple):
     """What is known beforehand of the coordinate that each row varies. Arrays are (m,)."""
 
     sizes: Array  # its magnitude, which bounds how finely it can move; it may be zero
-    angular: Array  # whether it is in radians
-    reach: Array  # a power of two to try first
+    angular: Array  # whether it is in radians, so that no width exceeds 1
+    width: Array  # a power of two to try first
 
     @classmethod
     def of(cls, sizes: Array, angular: Array) -> "Axes":
@@ -60,9 +79,6 @@ class Axes(NamedTuple):
             sizes.ravel(), np.broadcast_to(angular, sizes.shape).ravel(), dyadic(guess).ravel()
         )
 
-    def take(self, rows: Array) -> "Axes":
-        return Axes(self.sizes[rows], self.angular[rows], self.reach[rows])
-
 
 class Slopes(NamedTuple):
     """Each row's derivatives at t = 0."""
@@ -70,13 +86,14 @@ class Slopes(NamedTuple):
     slope: Array  # (m, k)
     bend: Array  # (m, k) the second derivative
     noise: Array  # (m, k) the round-off in one value
-    error: Array  # (m, k) the round-off in the slope
-    reach: Array  # (m,)
+    width: Array  # (m,)
+    span: Array  # (m,) the width or, at rest where that shrinks freely, a wider one that is smooth
     trusted: Array  # (m,) whether the slope has seven digits or more
 
-    def put(self, rows: Array, other: "Slopes", chosen: Array | slice = slice(None)) -> None:
-        for mine, theirs in zip(self, other, strict=True):
-            mine[rows] = theirs[chosen]
+    @property
+    def error(self) -> Array:
+        """(m, k) the round-off in the slope."""
+        return 4 * self.noise / self.width[:, None]
 
     def require(self, describe: Callable[[int], str], remedy: str = "") -> "Slopes":
         """These, if all are trusted. `describe` names the function and coordinate of a row."""
@@ -88,224 +105,194 @@ class Slopes(NamedTuple):
         return self
 
 
-def dyadic(lengths: Array) -> Array:
-    """The nearest powers of two."""
-    return np.exp2(np.rint(np.log2(lengths)))
+class _Fit(NamedTuple):
+    """What the samples at one width h show. Arrays are (m, k), but for the first."""
+
+    width: Array  # (m,) h
+    linear: Array  # f′·h
+    quadratic: Array  # f″·h²/2
+    misfit: Array  # it is NaN outside the function's domain
+    spread: Array  # the largest |f(t) - f(0)|
+    size: Array  # of the numbers that were rounded to make f(0)
+    noise: Array  # the round-off in a sample: that of its value, and that of its argument
+
+    @property
+    def excess(self) -> Array:
+        """(m,) the misfit over what may be ignored: round-off, or the change's thirteenth digit."""
+        change = np.minimum(self.spread, self.size + abs(self.linear))
+        ratio = worst(self.misfit, 16 * self.noise + 1e-12 * change)
+        return np.where(np.isnan(ratio), np.inf, ratio)
+
+    @property
+    def swamping(self) -> Array:
+        """(m,) how far the values' spread exceeds their size and their linear change."""
+        return worst(self.spread, self.size + abs(self.linear))
+
+
+class _Outcome(NamedTuple):
+    """What a search found for each row."""
+
+    best: _Fit
+    rough: _Fit  # the narrowest that was rough, or one of no misfit if none was
+    span: Array  # as in `Slopes`
+
+
+def differentiate(
+    sample: Sampler, axes: Axes, outputs: int = 1, *, curved: bool = False, absolute: bool = False
+) -> Slopes:
+    """Slopes of order 8, to about 13 digits. At a kink, the mean of the two sides.
+
+    If `curved`, the width is enough to show the second derivative too. If `absolute`, round-off of
+    the size that `sample` declares is acceptable however little the values change.
+    """
+    rows, hidden = np.arange(len(axes.width)), np.zeros((len(axes.width), outputs))
+    if not len(rows):
+        return Slopes(hidden, hidden, hidden, axes.width, axes.width, np.ones(0, bool))
+
+    def fit(at: Array, width: Array) -> _Fit:
+        changes, size = sampled(sample, at, _TIMES * width, outputs)
+        return _fit(changes, size + hidden[at] / EPSILON, width, axes.sizes[at])
+
+    with np.errstate(all="ignore"):
+        first = fit(rows, axes.width)
+        best, rough, span = _search(fit, rows, first, axes, curved)
+        # The misfit that stopped the search matters only if, as round-off, it would spoil digits.
+        at = np.flatnonzero((rough.misfit > TRUSTED / 100 * best.spread).any(axis=1))
+        if len(at):
+            widths = np.where(best.excess <= 1, rough.width, first.width)
+            hidden[at] = _hidden_round_off(sample, at, widths[at], outputs)
+            at = np.flatnonzero(hidden.any(axis=1))
+        if len(at):
+            second = _search(fit, at, fit(at, axes.width[at]), take(axes, at), curved)
+            put(best, at, second.best)
+            span[at] = second.span
+        trusted = _trusted(best, first, hidden, absolute)
+        slope, bend = (
+            best.linear / best.width[:, None],
+            2 * best.quadratic / best.width[:, None] ** 2,
+        )
+    return Slopes(slope, bend, best.noise, best.width, span, trusted)
+
+
+def _fit(changes: Array, size: Array, width: Array, argument: Array) -> _Fit:
+    """From changes (8, m, k) at `_TIMES`·width, round a coordinate of size `argument`."""
+    linear, odd, quadratic, even, kinked = weigh(_WEIGHTS, changes)
+    spread = abs(changes).max(axis=0)
+    misfit = abs(odd) + np.minimum(abs(even), abs(kinked))
+    noise = EPSILON * (size + spread * (1 + argument / width)[:, None])
+    return _Fit(width, linear, quadratic, misfit, spread, size, noise)
+
+
+def _search(
+    fit_at: Callable[[Array, Array], _Fit], rows: Array, fit: _Fit, axes: Axes, curved: bool
+) -> _Outcome:
+    """Find each row's width, starting from `fit`.
+
+    A width is too wide if its fit is *rough*, with a misfit above round-off. It is also too wide if
+    the fit is *swamped*: the slope's round-off is ε·(size/h + |f′| + |f″|·h), and the last term
+    dominates. The search ends within a factor of 4 of a width that is too wide, or, if nothing was
+    rough, once the values change enough that the first term has stopped mattering.
+    """
+    least = dyadic(np.maximum(2.0**-40 * axes.sizes, axes.width / _RANGE))
+    most = np.where(axes.angular, 1, _RANGE * np.maximum(axes.width, 1))
+    at, (low, span, retreats) = np.arange(len(rows)), np.zeros((3, len(rows)))
+    high = np.full(len(rows), np.inf)  # the width lies between low and high
+    best, last_rough = take(fit, at), take(fit._replace(misfit=np.zeros_like(fit.size)), at)
+    for _ in range(_MOST_FITS):
+        h, rough, swamped = fit.width, fit.excess > 1, fit.swamping > 64
+        # With no value and no slope, as at rest, every width is swamped, so there is a floor.
+        good = ~rough & (~swamped | (h <= np.maximum(2.0**-20 * axes.sizes[at], least[at])))
+        low[at[good]], high[at[~good]] = h[good], h[~good]
+        kept = good | (low[at] == 0)
+        put(best, at[kept], take(fit, kept))
+        span[at[kept]] = np.where(swamped & ~rough, np.maximum(span[at], h), h * ~rough)[kept]
+        if rough.any():
+            put(last_rough, at[rough], take(fit, rough))
+            retreats[at] += rough
+
+        share = worst(abs(fit.quadratic) if curved else fit.spread, fit.size + fit.spread)
+        enough = good & ((share >= 2.0**-9) & (retreats[at] == 0) | (h >= most[at]))
+        going = ~enough & (high[at] > np.maximum(4 * low[at], least[at]))
+        if not going.any():
+            break
+        factor = np.where(good, ((32 * share) ** -0.5).clip(2, _LEAP), _retreat(fit, retreats[at]))
+        middle = np.sqrt(low[at]) * np.sqrt(high[at])
+        following = np.where((middle > 0) & (middle < np.inf), middle, h * factor)[going]
+        at = at[going]
+        fit = fit_at(rows[at], dyadic(following).clip(least[at], most[at]))
+    return _Outcome(best, last_rough, np.maximum(span, best.width))
+
+
+def _retreat(fit: _Fit, retreats: Array) -> Array:
+    """(m,) the factor that should make a width narrow enough, after so many rough fits."""
+    # A smooth function's misfit falls as h⁷. Where it has not, each retreat squares the last.
+    smoother = np.minimum(fit.excess.clip(max=1e12) ** (-1 / 7) / 1.5, 0.5**2 ** (retreats - 1))
+    calmer = np.maximum(np.sqrt(8 / worst(fit.spread, fit.size)), 8 / fit.swamping)
+    return np.fmin(
+        np.where(fit.excess > 1, smoother, 1),
+        np.where(fit.swamping > 64, calmer.clip(1 / _LEAP), 1),
+    )
+
+
+def _hidden_round_off(sample: Sampler, rows: Array, width: Array, outputs: int) -> Array:
+    """(m, k) the height of the stairs that make a fit of this width rough, or 0 if there are none.
+
+    A kink or a ripple is continuous, and a lone jump, as where an angle wraps, does no harm beside
+    it. Round-off makes jumps of like height on both sides, however far one looks.
+    """
+    stairs = _jumps(sample, rows, np.zeros((1, 1)), width[None], outputs)[0]
+    at = np.flatnonzero(stairs.any(axis=1))
+    if len(at):
+        # The nearest stair may be far nearer than the next, so there are two intervals a side.
+        halves = np.array([[2.0**5], [2.0**11], [2.0**5], [2.0**11]]) * width[at]
+        centres = (halves + 2 * width[at]) * [[1], [1], [-1], [-1]]
+        beside = _jumps(sample, rows[at], centres, halves, outputs)
+        lower = np.minimum(beside[:2].max(axis=0), beside[2:].max(axis=0))
+        stairs[at] *= (lower > stairs[at] / 16).any(axis=1, keepdims=True)
+    return stairs
+
+
+def _jumps(sample: Sampler, rows: Array, centres: Array, halves: Array, outputs: int) -> Array:
+    """(n, m, k) the height of a jump within each of n intervals of each row, or 0 if none is found.
+
+    Each zoom closes in fourfold on the largest fourth difference. Across a jump that stays three
+    times the jump's height, while across a kink it falls with the spacing.
+    """
+    grid, heights = np.linspace(-1, 1, 17), []
+    for _ in range(_ZOOMS):
+        times = centres + halves * grid[:, None, None]
+        changes = sampled(sample, np.tile(rows, len(halves)), times.reshape(17, -1), outputs)[0]
+        fourth = np.nan_to_num(abs(np.diff(changes, 4, axis=0)), posinf=0).reshape(
+            13, *halves.shape, outputs
+        )
+        heights.append(fourth.max(axis=0) / 3)
+        centres = centres + halves * grid[2 + fourth.max(axis=-1).argmax(axis=0)]
+        halves = halves / 4
+    return heights[-1] * (heights[-1] > heights[1] / 8)
+
+
+def _trusted(fit: _Fit, first: _Fit, hidden: Array, absolute: bool) -> Array:
+    """(m,) whether a fit is smooth, and its error small beside the function's change."""
+    # Beside a kink the width is so narrow that little changes. Then the first fit gives the scale,
+    # if it followed a curve: its secant, or the slope √(size·f″) that such values go with.
+    secant = np.minimum(first.spread, np.sqrt(first.spread * first.size)) / first.width[:, None]
+    secant = np.where(first.misfit < first.spread / 100, secant, 0)
+    change = np.maximum(fit.spread, secant * fit.width[:, None])
+    precise = fit.misfit + EPSILON * (fit.size + fit.spread) < TRUSTED * change
+    acceptable = precise | (fit.spread == 0) & (hidden == 0)
+    if absolute:
+        declared = fit.size - hidden / EPSILON
+        as_declared = hidden <= 1e-10 * declared
+        only_round_off = declared + fit.spread < 256 * hidden
+        resolved = precise.any(axis=1) | (fit.width >= first.width / 64)
+        acceptable |= (as_declared | only_round_off) & resolved[:, None]
+    return (fit.excess <= 1) & acceptable.all(axis=1)
 
 
 def smooth_slope(function: Callable[[Array], Array]) -> Array:
     """The slope at 0 of a function from times (8,) to values (8, ...), known to be smooth to ±1."""
     ahead, behind = np.split(function(_TIMES[:, 0]), 2)
     return np.tensordot(_ODD[0] / 2, ahead - behind, 1)
-
-
-def differentiate(
-    sample: Sampler,
-    axes: Axes,
-    outputs: int = 1,
-    *,
-    curved: bool = False,
-    absolute: bool = False,
-    lengths: Array | bool = False,
-) -> Slopes:
-    """Slopes of order 8, to about 13 digits. At a kink, the mean of the two sides.
-
-    If `curved`, the reach is wide enough to show the bend too. If `absolute`, round-off of the size
-    that `sample` declares is acceptable however little the values change. `lengths` marks outputs
-    whose round-off has no known size, and which may be nothing else.
-    """
-    rows = np.arange(len(axes.reach))
-    first = _Search(sample, rows, axes, np.zeros((len(rows), outputs)), curved, absolute)
-    found = first.run()
-    # Cancellation inside a function leaves more round-off than its values' size shows. Between its
-    # steps the values are smooth but have the wrong slope, so the search is repeated above them.
-    steps = first.steps()
-    found.trusted[steps.any(axis=1)] = False
-    scatter = first.scatter * lengths * ~found.trusted[:, None]
-    again = np.flatnonzero((steps + scatter).any(axis=1))
-    if len(again):
-        hidden = np.maximum(steps, scatter)[again]
-        second = _Search(sample, again, axes.take(again), hidden, curved, absolute)
-        second.excused = scatter[again] > 0
-        found.put(again, second.run())
-    return found
-
-
-class _Fit:
-    """What the values at one reach show. Arrays are (m, k), or (m,) where they judge a row."""
-
-    def __init__(
-        self, changes: Array, size: Array, reach: Array, sizes: Array, curved: bool
-    ) -> None:
-        self.step, odd, self.bow, even, kinked = weigh(_WEIGHTS, changes)
-        self.size, self.rise, self.spread = size, abs(self.step), abs(changes).max(axis=0)
-        self.roughness = abs(odd) + np.minimum(abs(even), abs(kinked))
-        self.level = size + self.spread
-        self.noise = EPSILON * (self.level + self.spread * (sizes / reach)[:, None])
-        self.allowed = 16 * self.noise + 1e-12 * np.minimum(self.spread, size + self.rise)
-        self.clean = self.roughness <= self.allowed
-        self.rough = ~self.clean.all(axis=1)
-        self.drowned = worst(self.spread, size + self.rise) > 64
-        self.shares = (abs(self.bow) if curved else self.spread) / (self.level + 1e-300)
-
-
-class _Search:
-    """Bisection for each row's reach, between one known to be too short and one too long."""
-
-    def __init__(
-        self, sample: Sampler, rows: Array, axes: Axes, hidden: Array, curved: bool, absolute: bool
-    ) -> None:
-        self.sample, self.rows, self.axes, self.hidden = sample, rows, axes, hidden
-        self.curved, self.absolute = curved, absolute
-        count, start = len(rows), axes.reach
-        self.least = dyadic(np.maximum(2.0**-40 * axes.sizes, 2.0**-100 * start))
-        self.most = np.where(axes.angular, 1, 2.0**100 * np.maximum(start, 1))
-        self.reach = start.clip(self.least, self.most)
-        self.low, self.high = self.least / 2, self.most * 2
-        self.leap = np.ones(count)  # what the next retreat from roughness divides by, at least
-        self.widest = np.zeros(count)  # the longest reach with no roughness below it
-        self.edge = np.zeros_like(hidden)  # the roughness at `high`
-        self.opening = np.zeros_like(hidden)  # the size of the values at the first fair reach
-        self.drowning = np.zeros(count, bool)  # whether every reach so far has drowned them
-        self.steepness = np.zeros_like(hidden)  # the slope that counts as large
-        self.scatter = np.zeros_like(hidden)  # a bound on first values that follow no curve
-        self.excused = np.zeros(hidden.shape, bool)  # outputs that may be round-off alone
-        self.bounded = np.zeros(count, bool)  # whether some reach was short enough
-        self.stepped = np.zeros(count, bool)  # whether the roughness may be round-off
-        self.level_off = np.zeros(count, bool)  # whether it is slight, and stays as the reach falls
-        slope, bend, noise, error = np.zeros((4, *hidden.shape))
-        self.found = Slopes(slope, bend, noise, error, start.copy(), np.zeros(count, bool))
-
-    def run(self) -> Slopes:
-        at = np.arange(len(self.rows))
-        if not len(at):
-            return self.found
-        with np.errstate(all="ignore"):
-            fit = self._open(at)
-            for _ in range(_MOST_FITS):
-                at = at[~self._judge(at, fit)]
-                if not len(at):
-                    break
-                fit = self._fit(at)
-        return self.found
-
-    def steps(self) -> Array:
-        """(m, k) the round-off that stopped the reach, or 0 if the function's own features did."""
-        faint = (self.edge <= _TRUSTED * self.opening).all(axis=1)
-        steps = self.edge * (self.stepped & faint & ~self.bounded | self.level_off)[:, None]
-        at = np.flatnonzero(self.stepped & self.bounded & ~self.level_off)
-        if len(at):
-            first, jumps = self._zoom(at, 0, 1)
-            jumps *= jumps > first / 8  # a kink's fourth difference shrinks with the zoom
-            at, jumps = at[jumps.any(axis=1)], jumps[jumps.any(axis=1)]
-        if len(at):
-            # One jump, as where an angle wraps, does no harm beside it. Round-off has many.
-            many = ~self.found.trusted[at, None]
-            for width in 2.0**5, 2.0**11:
-                sides = np.array([self._zoom(at, side * (width + 2), width)[1] for side in (1, -1)])
-                many = many | ((jumps / 16 < sides) & (sides < 16 * jumps)).all(axis=0)
-            steps[at] = np.maximum(jumps, self.edge[at]) * many.any(axis=1, keepdims=True)
-        return steps
-
-    def _zoom(self, at: Array, middle: float, width: float) -> tuple[Array, Array]:
-        """The largest fourth difference in a window, before and after closing in on it.
-
-        The window is in units of `high`. Across a jump, the value is about the jump's height.
-        """
-        centre, grid, heights = np.full(len(at), middle, float), np.linspace(-1, 1, 17), []
-        for half in width / 4.0 ** np.arange(5):
-            times = (centre + half * grid[:, None]) * self.high[at]
-            with np.errstate(all="ignore"):
-                changes, _ = sampled(self.sample, self.rows[at], times, self.edge.shape[1])
-                fourth = np.nan_to_num(abs(np.diff(changes, 4, axis=0)), posinf=0)
-            heights.append(fourth.max(axis=0) / 3)
-            centre += half * grid[2 + fourth.max(axis=-1).argmax(axis=0)]
-        return heights[0], heights[-1]
-
-    def _fit(self, at: Array) -> _Fit:
-        reach, hidden = self.reach[at], self.hidden[at]
-        changes, size = sampled(self.sample, self.rows[at], _TIMES * reach, hidden.shape[1])
-        return _Fit(changes, size + hidden / EPSILON, reach, self.axes.sizes[at], self.curved)
-
-    def _open(self, at: Array) -> _Fit:
-        """The first fit, which later ones are judged against."""
-        fit = self._fit(at)
-        self.opening, self.drowning = np.nan_to_num(fit.level), fit.drowned.copy()
-        steep = np.minimum(fit.spread, np.sqrt(fit.spread * fit.size)) / self.reach[:, None]
-        self.steepness = np.where(fit.roughness < fit.spread / 100, steep, 0)
-        self.scatter = np.where(fit.roughness >= fit.spread / 100, 16 * fit.spread, 0)
-        return fit
-
-    def _judge(self, at: Array, fit: _Fit) -> Array:
-        """Keep what is good of a fit, narrow the bounds, and tell which rows are settled."""
-        reach, edge, high = self.reach[at], self.edge[at], self.high[at]
-        wide = fit.drowned & (reach > np.maximum(2.0**-20 * self.axes.sizes[at], self.least[at]))
-        down, surfaced = (
-            fit.rough | wide,
-            self.drowning[at] & ~fit.drowned & (fit.level < np.inf).all(axis=1),
-        )
-        self.opening[at[surfaced]], self.drowning[at[surfaced]] = fit.level[surfaced], False
-        blind = (fit.spread < edge).any(axis=1)  # to roughness larger than its own spread
-        sudden = blind | (edge > 1e5 * fit.allowed).any(axis=1)
-        self._keep(at, fit, ~fit.rough & ~(wide & self.bounded[at]), sudden)
-
-        level_off = (fit.roughness > edge / 4) & (edge > 0) & (fit.roughness < 1e-10 * fit.level)
-        plateau = fit.rough & (16 * reach <= high) & (level_off | fit.clean).all(axis=1)
-        # Roughness that falls as a smooth function's does tells how far to retreat.
-        falling = (fit.roughness < fit.spread / 100) & (
-            (edge == 0) | (fit.roughness < edge * (reach / high)[:, None] ** 3)
-        )
-        self.leap[at[(falling | fit.clean).all(axis=1)]] = 1
-        latest = np.fmax(np.where(fit.level < np.inf, fit.roughness, 0), edge * plateau[:, None])
-        self.edge[at] = edge = np.where(down[:, None], latest * ~fit.clean, edge)
-        self.high[at] = high = np.where(down, reach, high)
-        self.low[at] = low = np.where(down, self.low[at], reach)
-        self.bounded[at] |= ~down
-        closed, share = high <= 2 * low, fit.shares.max(axis=1)
-        near = (high <= 4 * reach) | (share >= 2.0**-9) & ~edge.any(axis=1)
-        settled = closed | plateau | ~down & ~blind & near
-        self.stepped[at] = (fit.rough | sudden | (share < 2.0**-20)) & edge.any(axis=1)
-        self.level_off[at] = plateau
-        if not settled.all():
-            advance = np.where(edge.any(axis=1), np.inf, ((32 * share) ** -0.5).clip(2, 2.0**24))
-            following = dyadic(reach * np.where(down, self._retreat(at, fit, wide), advance))
-            following = following.clip(self.least[at], self.most[at])
-            inside = (low < following) & (following < high)
-            self.reach[at] = np.where(inside, following, dyadic(np.sqrt(low) * np.sqrt(high)))
-        return settled
-
-    def _keep(self, at: Array, fit: _Fit, kept: Array, sudden: Array) -> None:
-        reach = self.reach[at]
-        width = reach[:, None]
-        self.widest[at] = np.where(fit.rough, 0, np.maximum(self.widest[at], reach))
-        if not kept.any():
-            return
-        doubt = fit.roughness + EPSILON * fit.level
-        trusted = (doubt < _TRUSTED * np.maximum(fit.spread, self.steepness[at] * width)).any(
-            axis=1
-        )
-        trusted |= ~fit.spread.any(axis=1) & ~sudden
-        if self.absolute:
-            hidden = self.hidden[at]
-            slight = hidden <= 1e-10 * (fit.size - hidden / EPSILON)
-            declared = (slight | self.excused[at] & (fit.spread < 16 * hidden)).all(axis=1)
-            trusted |= declared & (reach >= self.axes.reach[at] / 64)
-        usable = np.where(fit.drowned, self.widest[at], reach)
-        slope, bend = fit.step / width, 2 * fit.bow / width**2
-        self.found.put(
-            at[kept], Slopes(slope, bend, fit.noise, 4 * fit.noise / width, usable, trusted), kept
-        )
-
-    def _retreat(self, at: Array, fit: _Fit, wide: Array) -> Array:
-        """The factor that should make a reach short enough. Repeated roughness makes it bolder."""
-        excess = worst(fit.roughness, fit.allowed).clip(max=1e12)
-        factor = np.where(fit.rough, np.fmin((4 * excess) ** (-1 / 7), 0.5), 1)
-        factor = np.minimum(factor, 1 / self.leap[at])
-        self.leap[at] = np.where(fit.rough, (self.leap[at] ** 2).clip(16, 2.0**16), 1)
-        calm = np.maximum(
-            np.sqrt(8 * _least(fit.size, fit.spread)), 8 * _least(fit.rise, fit.spread)
-        )
-        return np.where(wide, np.minimum(factor, calm.clip(2.0**-26, 0.25)), factor)
 
 
 def sampled(sample: Sampler, rows: Array, times: Array, outputs: int) -> tuple[Array, Array]:
@@ -322,7 +309,13 @@ def sampled(sample: Sampler, rows: Array, times: Array, outputs: int) -> tuple[A
     return np.concatenate(changes, axis=1), np.concatenate(sizes)
 
 
+def dyadic(lengths: Array) -> Array:
+    """The nearest powers of two."""
+    return np.exp2(np.rint(np.log2(lengths)))
+
+
 def weigh(weights: Array, changes: Array) -> Array:
+    """(n, ...) the sums of changes (T, ...) with each row of weights (n, T)."""
     return (weights @ changes.reshape(len(changes), -1)).reshape(-1, *changes.shape[1:])
 
 
@@ -332,6 +325,12 @@ def worst(top: Array, bottom: Array) -> Array:
     return ratios[:, 0] if ratios.shape[1] == 1 else ratios.max(axis=1)
 
 
-def _least(top: Array, bottom: Array) -> Array:
-    """(m,) the least ratio among the outputs that vary."""
-    return np.where(bottom > 0, top / bottom, np.inf).min(axis=1)
+def take(table: Table, rows: Array) -> Table:
+    """A copy of these rows of a named tuple of arrays."""
+    return type(table)(*(column[rows] for column in table))
+
+
+def put(table: Table, rows: Array, other: Table) -> None:
+    """Overwrite these rows of a named tuple of arrays."""
+    for mine, theirs in zip(table, other, strict=True):
+        mine[rows] = theirs

@@ -12,6 +12,8 @@ from dlc.bundles.bundle import Bundle, common_batch, require_flat_shapes, rows_o
 from dlc.bundles.callbacks import Callback, Function
 from dlc.bundles.collocation import geodesic_transport, locked_potential, require_definite
 from dlc.bundles.connection import DiscreteConnection
+from dlc.bundles.continuous import with_limit
+from dlc.bundles.forms import from_form_splitting
 from dlc.errors import DomainError
 
 
@@ -72,7 +74,8 @@ def geodesic_connection(
         [0.25]
     """
     given = _symmetric(bundle, metric, batched)
-    return DiscreteConnection._of_splitting(bundle, partial(_geodesic_splitting, bundle, given))
+    a, splitting = partial(_potential, bundle, given), partial(_geodesic_splitting, bundle, given)
+    return with_limit(a, from_form_splitting, bundle, splitting)
 
 
 def _potential(bundle: Bundle, metric: Callable[[Array], Array], x: Array) -> Array:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -21,13 +19,14 @@ from dlc.bundles.callbacks import Callback, Function
 from dlc.bundles.connection import DiscreteConnection
 from dlc.errors import DomainError
 from dlc.lie.group import whole_number
-from dlc.mechanics.balance import Balance, Constraints, settled
-from dlc.mechanics.stage import Law, Points, Stage, stacked
-from dlc.mechanics.stepping import Stepper
-from dlc.mechanics.symmetry import MomentumConnection, balanced_move, explicit_local
+from dlc.mechanics.constraints import Constraints
+from dlc.mechanics.equations import StepEquations, stationary
+from dlc.mechanics.integrator import Integrator
+from dlc.mechanics.step import SHORTER, Action, Points, Step, stacked
+from dlc.mechanics.symmetry import MomentumConnection, mechanical_connection
 
 
-class DiscreteLagrangian(Law):
+class DiscreteLagrangian(Action):
     """A function L_d(q0, q1) of two points of a bundle, written in plain numpy, in any units.
 
     Covectors (p, μ) pair with the bundle's tangent vectors (δx, Ω). Leading axes broadcast. The
@@ -283,9 +282,7 @@ class DiscreteLagrangian(Law):
                 raise DomainError("a connection takes one momentum, and then cannot be explicit")
             if level.any():
                 return MomentumConnection.of(self, level)
-        if explicit:
-            return DiscreteConnection._of_local(bundle, partial(explicit_local, self))
-        return self._balanced_connection(None)
+        return mechanical_connection(self, explicit=explicit)
 
     def _terms(self, points: Points, time: Array) -> Array:
         return self._given.terms(*points)
@@ -300,16 +297,16 @@ class DiscreteLagrangian(Law):
         return both[..., 0, :], both[..., 1, :]
 
     def _value(self, q0: Coordinates, q1: Coordinates, time: Array | float) -> Array:
-        stage, batch = Stage.between(self, q0, q1, time)
-        return settled(stage).terms.sum(axis=-1).reshape(batch)
+        step, batch = Step.between(self, q0, q1, time)
+        return stationary(step).terms.sum(axis=-1).reshape(batch)
 
     def _partial(
         self, q0: Coordinates, q1: Coordinates, time: Array | float, slot: int, skip: int = 0
     ) -> Array:
         """D1 L_d (slot 0) or D2 L_d (slot 1) and the force, without the first `skip` components."""
-        stage, batch = Stage.between(self, q0, q1, time)
-        columns = stage.columns(slot, skip=skip)
-        return settled(stage).gradient(columns)[0].reshape(*batch, len(columns))
+        step, batch = Step.between(self, q0, q1, time)
+        columns = step.columns(slot, skip=skip)
+        return stationary(step).gradient(columns)[0].reshape(*batch, len(columns))
 
     def _body_momentum(self, q0: Coordinates, q1: Coordinates, time: Array | float) -> Array:
         return -self._partial(q0, q1, time, 0, skip=self.bundle.shape_dimension)
@@ -320,26 +317,21 @@ class DiscreteLagrangian(Law):
         bundle, start, t = self.bundle, self.bundle._read(q0), times(time)
         momentum = bundle._finite(covector, (bundle.dimension,), "a covector")
         t = np.broadcast_to(t, common_batch(t.shape, momentum.shape[:-1]))
-        rest, batch = Stage.between(self, start, start, t)
-        balance = Balance(rest, constraints=constraints)
-        stage = balance.solve(rest, rows_of(momentum, batch, 1), "the inverse Legendre transform")
-        x, g = stacked(bundle, stage.points[1:2], batch)
+        rest, batch = Step.between(self, start, start, t)
+        equations = StepEquations(rest, constraints=constraints)
+        what = "the inverse Legendre transform"
+        step = equations.solve(rest, rows_of(momentum, batch, 1), what, advice=SHORTER)
+        x, g = stacked(bundle, step.points[1:2], batch)
         return bundle.point(x[0], g[0])
 
     def _march(
         self, q0: Point, q1: Point, steps: int, time: ArrayLike, constraints: Constraints | None
     ) -> Point:
         bundle, steps = self.bundle, whole_number(steps, "steps", least=0)
-        first, batch = Stage.between(self, bundle._read(q0), bundle._read(q1), times(time))
-        stepper = Stepper.after(first, constraints=constraints)
-        points = [*first.points[:2], *(stepper.advance() for _ in range(steps))]
+        first, batch = Step.between(self, bundle._read(q0), bundle._read(q1), times(time))
+        integrator = Integrator(stationary(first), constraints=constraints)
+        points = [*first.points[:2], *(integrator.advance() for _ in range(steps))]
         return bundle.point(*stacked(bundle, points, batch))
-
-    def _balanced_connection(self, constraints: Constraints | None) -> DiscreteConnection:
-        return DiscreteConnection._of_local(self.bundle, partial(self._balanced_local, constraints))
-
-    def _balanced_local(self, constraints: Constraints | None, x0: Array, x1: Array) -> Array:
-        return self.bundle.group.inverse(balanced_move(self, x0, x1, None, constraints))
 
     def _require_conservative(self, purpose: str) -> None:
         if self._has_force or self._is_timed:

@@ -9,18 +9,20 @@ from dlc._arrays import Array, Immutable
 from dlc.bundles.bundle import Coordinates, Point, apply, common_batch, rows_of
 from dlc.bundles.callbacks import Callback, Function
 from dlc.bundles.connection import DiscreteConnection, start_element
-from dlc.errors import DomainError
+from dlc.errors import DomainError, SolveError
 from dlc.lie.group import first_place
-from dlc.mechanics.balance import Balance, constraint_terms
+from dlc.mechanics.constraints import Constraints
+from dlc.mechanics.integrator import Integrator
 from dlc.mechanics.lagrangian import DiscreteLagrangian, require_lagrangian, times
-from dlc.mechanics.stage import Stage, stacked
-from dlc.mechanics.stepping import Stepper
+from dlc.mechanics.step import SHORTER, Step, stacked
+from dlc.mechanics.symmetry import mechanical_connection, step_to_shape
 
 
 class NonholonomicSystem(Immutable):
     """A Lagrangian whose velocities v = (ẋ, Ω) must keep ω(q)·v = 0, as a wheel's or a skate's do.
 
-    A pair keeps the constraints if ω·v = 0 at the middle of its move, and the flow solves
+    With `affine` the rule is ω(q)·v = b(q), as for a ball on a turntable.
+    A pair keeps the constraints if they hold at the middle of its move, and the flow solves
     D2 L_d(q0, q1) + D1 L_d(q1, q2) = ω(q1)ᵀ·λ. It has order 2 if L_d has that or more. Leading axes
     broadcast, and the methods' `time` is that of their first point.
 
@@ -28,7 +30,9 @@ class NonholonomicSystem(Immutable):
         lagrangian: a discrete Lagrangian, which may have a force and depend on time.
         constraints: a function from a point to the (m, dimension) matrix ω, of independent rows.
             Since Ω is the body velocity, they are invariant if ω depends on the shape alone.
-        batched: whether that function, and any `symmetry`, take arrays with one leading axis.
+        affine: a function that gives the (m,) rates b from a point, and from the time too if the
+            Lagrangian is `timed`. A plain `DiscreteLagrangian` has no time step, so b is per step.
+        batched: whether those functions, and any `symmetry`, take arrays with one leading axis.
 
     Raises:
         SolveError: from any method, if the rows are dependent or an equation has no solution.
@@ -45,28 +49,35 @@ class NonholonomicSystem(Immutable):
     """
 
     lagrangian: DiscreteLagrangian
-    _given: Callback
+    _constraints: Constraints
 
     def __init__(
-        self, lagrangian: DiscreteLagrangian, constraints: Function, *, batched: bool = False
+        self,
+        lagrangian: DiscreteLagrangian,
+        constraints: Function,
+        *,
+        affine: Function | None = None,
+        batched: bool = False,
     ) -> None:
         bundle = require_lagrangian(lagrangian).bundle
-        self._set(
-            lagrangian=lagrangian,
-            _given=Callback(bundle, constraints, "the constraints", "q", batched),
-        )
+        given = Callback(bundle, constraints, "the constraints", "q", batched)
+        kinds = "qt" if lagrangian._is_timed else "q"
+        rates = None if affine is None else Callback(bundle, affine, "`affine`", kinds, batched)
+        duration = lagrangian._duration or 1.0
+        self._set(lagrangian=lagrangian, _constraints=Constraints(given, rates, duration))
 
     def __repr__(self) -> str:
         return f"<NonholonomicSystem on {self.lagrangian.bundle}>"
 
-    def violation(self, q0: Point, q1: Point) -> Array:
+    def violation(self, q0: Point, q1: Point, *, time: ArrayLike = 0.0) -> Array:
         """How far a step is from keeping the constraints.
 
         Args:
             q0, q1: the points at the step's start and end.
+            time: that of q0, for a Lagrangian that is `timed`.
 
         Returns:
-            (..., m) the discrete constraints: ω at the middle of the move, times the move.
+            (..., m) ω times the move, less b times the time step, with both taken at its middle.
 
         Raises:
             DomainError: if ω has the wrong shape, or is not finite there.
@@ -80,10 +91,8 @@ class NonholonomicSystem(Immutable):
             >>> skate.violation(G.identity, G.exp([0, 0.2, 0.05])).round(9).tolist()
             [0.05]
         """
-        bundle = self.lagrangian.bundle
-        return constraint_terms(bundle, self._forms, bundle._read(q0), bundle._read(q1)).sum(
-            axis=-1
-        )
+        read = self.lagrangian.bundle._read
+        return self._constraints.terms([read(q0), read(q1)], times(time)).sum(axis=-1)
 
     def legendre_inverse(self, q0: Point, covector: ArrayLike, *, time: ArrayLike = 0.0) -> Point:
         """The first step from a position and a momentum, with which to start `flow`.
@@ -109,7 +118,7 @@ class NonholonomicSystem(Immutable):
             >>> abs(G.log(skate.legendre_inverse(G.identity, [0, 1, 1]))[1:]).round(3).tolist()
             [0.1, 0.0]
         """
-        return self.lagrangian._launch(q0, covector, time, self._forms)
+        return self.lagrangian._launch(q0, covector, time, self._constraints)
 
     def flow(self, q0: Point, q1: Point, steps: int, *, time: ArrayLike = 0.0) -> Point:
         """Simulate the free motion under the constraints.
@@ -137,7 +146,7 @@ class NonholonomicSystem(Immutable):
             >>> path[1:, 0, 2].round(6).tolist()  # straight ahead
             [0.2, 0.4, 0.6]
         """
-        return self.lagrangian._march(q0, q1, steps, time, self._forms)
+        return self.lagrangian._march(q0, q1, steps, time, self._constraints)
 
     def drive(
         self,
@@ -172,7 +181,11 @@ class NonholonomicSystem(Immutable):
             >>> Q.group.log(wheel.drive([[0], [1], [3]])[1]).ravel().round(6).tolist()
             [0.0, 0.5, 1.5]
         """
-        law, bundle, group = self.lagrangian, self.lagrangian.bundle, self.lagrangian.bundle.group
+        action, bundle, group = (
+            self.lagrangian,
+            self.lagrangian.bundle,
+            self.lagrangian.bundle.group,
+        )
         x = bundle._path(shapes)
         g0 = start_element(bundle, x, start)
         mu = bundle._finite(
@@ -183,18 +196,15 @@ class NonholonomicSystem(Immutable):
         batch = common_batch(bundle._batch(x[0]), g0.shape[:-2], mu.shape[:-1])
         points = [bundle._rows((x[0], g0), batch)]
         if len(x) > 1:
-            first, _ = Stage.between(
-                law,
-                points[0],
-                bundle._rows((x[1], g0 @ bundle._chord(x[0], x[1])[1]), batch),
-                times(time),
-            )
-            balance = Balance(first, skip=bundle.shape_dimension, constraints=self._forms)
-            first = balance.solve(first, rows_of(mu, batch, 1), "the first step")
-            stepper = Stepper(first, self._forms, driven=True)
+            rest = Step.between(action, points[0], points[0], times(time))[0]
+            shape, mu = rows_of(x[1], batch, 1), rows_of(mu, batch, 1)
+            first, folded = step_to_shape(rest, shape, mu, self._constraints, "the first step")
+            if folded.any():
+                raise SolveError(f"the first step: the change of shape is too sudden{SHORTER}")
+            integrator = Integrator(first, constraints=self._constraints, driven=True)
             points += [
                 first.points[1],
-                *(stepper.advance(shape=rows_of(shape, batch, 1)) for shape in x[2:]),
+                *(integrator.advance(shape=rows_of(shape, batch, 1)) for shape in x[2:]),
             ]
         return bundle.point(*stacked(bundle, points, batch))
 
@@ -209,7 +219,8 @@ class NonholonomicSystem(Immutable):
             are invariant, and SolveError where the constraints restrict the shapes themselves.
 
         Raises:
-            DomainError: if the Lagrangian has a force or depends on time.
+            DomainError: if the Lagrangian has a force or depends on time, or the constraints are
+                affine, since rest is then not allowed.
 
         Example:
             >>> from dlc import bundles, lie, mechanics
@@ -220,7 +231,11 @@ class NonholonomicSystem(Immutable):
             [[-0.5]]
         """
         self.lagrangian._require_conservative("a connection")
-        return self.lagrangian._balanced_connection(self._forms)
+        if self._constraints.affine is not None:
+            raise DomainError(
+                "affine constraints forbid rest, so they have no connection: use drive"
+            )
+        return mechanical_connection(self.lagrangian, constraints=self._constraints)
 
     def momentum(self, q0: Point, q1: Point, symmetry: Function, *, time: ArrayLike = 0.0) -> Array:
         """The nonholonomic momentum ⟨J_d(q0, q1), ξ(q0)⟩ along a symmetry that is allowed.
@@ -276,22 +291,21 @@ class NonholonomicSystem(Immutable):
             >>> print(abs(change).round(6))  # a skate keeps its speed
             0.0
         """
-        law, bundle = self.lagrangian, self.lagrangian.bundle
+        action, bundle = self.lagrangian, self.lagrangian.bundle
         end = bundle._read(q1)
-        arriving = law._partial(bundle._read(q0), end, times(time), 1, skip=bundle.shape_dimension)
+        arriving = action._partial(
+            bundle._read(q0), end, times(time), 1, skip=bundle.shape_dimension
+        )
         return np.vecdot(arriving, self._allowed(symmetry, end)) - self.momentum(
             q0, q1, symmetry, time=time
         )
 
-    def _forms(self, q: Coordinates) -> Array:
-        return self._given.matrices(self.lagrangian.bundle.dimension, q)
-
     def _allowed(self, symmetry: Function, q: Coordinates) -> Array:
         bundle = self.lagrangian.bundle
-        given = Callback(bundle, symmetry, "the symmetry", "x", self._given.batched)
+        given = Callback(bundle, symmetry, "the symmetry", "x", self._constraints.given.batched)
         spin, forms = (
             given.array((bundle.group.dimension,), q[0]),
-            self._forms(q)[..., bundle.shape_dimension :],
+            self._constraints.forms(q)[..., bundle.shape_dimension :],
         )
         broken = (
             abs(apply(forms, spin)) > 1e-9 * apply(abs(forms), bundle.group._pooled(spin))

@@ -14,9 +14,10 @@ from dlc.bundles.standard import hopf_connection
 from dlc.errors import DomainError, SolveError
 from dlc.lie.group import whole_number
 from dlc.lie.rotations import SO
+from dlc.mechanics.equations import stationary
+from dlc.mechanics.integrator import Integrator
 from dlc.mechanics.lagrangian import DiscreteLagrangian, require_lagrangian
-from dlc.mechanics.stage import Stage
-from dlc.mechanics.stepping import Stepper
+from dlc.mechanics.step import Step
 from dlc.mechanics.symmetry import require_invariance
 
 
@@ -100,9 +101,9 @@ def _one_period(lagrangian: DiscreteLagrangian, start: Array, max_steps: int) ->
     heading = start @ attitudes[1] - start
     if np.linalg.norm(heading) <= 1e-10 * np.linalg.norm(start):
         raise DomainError("this momentum is a steady rotation, so it makes no loop")
-    stepper = Stepper.after(Stage.between(lagrangian, *pair, 0.0)[0])
+    integrator = Integrator(stationary(Step.between(lagrangian, *pair, 0.0)[0]))
     for _ in range(max_steps):
-        attitudes.append(stepper.advance()[1][0])
+        attitudes.append(integrator.advance()[1][0])
         before, after = start @ attitudes[-3] - start, start @ attitudes[-2] - start
         near = np.linalg.norm(before) <= 2 * np.linalg.norm(after - before)
         if near and before @ heading < 0 <= after @ heading:

@@ -13,7 +13,7 @@ from dlc.bundles.callbacks import Callback, Function
 from dlc.bundles.differences import Axes, differentiate, dyadic, smooth_slope
 from dlc.errors import DomainError
 from dlc.mechanics.lagrangian import DiscreteLagrangian, times
-from dlc.mechanics.stage import REMEDY, Points, summed_changes
+from dlc.mechanics.step import REMEDY, Points, summed_changes
 
 # For each order: the points' times (first, last, middle), their weights, and the matrix that takes
 # a polynomial's values at those times to its slopes.
@@ -141,21 +141,21 @@ class QuadratureLagrangian(DiscreteLagrangian):
         return total.reshape(*v.shape[:-2], v.shape[-2] * v.shape[-1])
 
     def _through_velocities(self, x: Array, g: Array, v: Array, momenta: Array) -> Array:
-        """(..., slots, n) Σ momenta·∂v/∂(each point). Geometry is smooth: one reach serves."""
+        """(..., slots, n) Σ momenta·∂v/∂(each point). Geometry is smooth: one width serves."""
         bundle, (slots, n) = self.bundle, v.shape[-2:]
         extent = np.maximum(bundle._sizes((x, g)), self.step * abs(v)).max(axis=-2)
         extent[..., bundle.shape_dimension :] = bundle.group._pooled(
             extent[..., bundle.shape_dimension :]
         )
-        reach = np.where(bundle._angular, 2.0**-4, dyadic(np.where(extent > 0, extent, 1)))
-        reach = np.moveaxis(np.tile(reach, slots), -1, 0)  # (slots·n, ...)
+        width = np.where(bundle._angular, 2.0**-4, dyadic(np.where(extent > 0, extent, 1)))
+        width = np.moveaxis(np.tile(width, slots), -1, 0)  # (slots·n, ...)
         axes = np.eye(slots * n).reshape(slots * n, *[1] * (v.ndim - 2), slots, n)
 
         def varied(nudges: Array) -> Array:
-            offsets = np.multiply.outer(nudges, axes * reach[..., None, None])
+            offsets = np.multiply.outer(nudges, axes * width[..., None, None])
             return self._velocities(*bundle._move((x, g), offsets))
 
-        slopes = np.vecdot(smooth_slope(varied), momenta).sum(axis=-1) / reach
+        slopes = np.vecdot(smooth_slope(varied), momenta).sum(axis=-1) / width
         return np.moveaxis(slopes, 0, -1).reshape(v.shape)
 
     def _nodes(self, points: Points) -> tuple[Array, Array]:

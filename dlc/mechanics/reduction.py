@@ -9,9 +9,10 @@ from dlc.bundles.bundle import Coordinates, Point, apply
 from dlc.bundles.connection import DiscreteConnection, require_connection, running_products
 from dlc.errors import DomainError
 from dlc.lie.group import whole_number
+from dlc.mechanics.equations import stationary
+from dlc.mechanics.integrator import Integrator
 from dlc.mechanics.lagrangian import DiscreteLagrangian, require_lagrangian
-from dlc.mechanics.stage import Stage, stacked
-from dlc.mechanics.stepping import Stepper
+from dlc.mechanics.step import Step, stacked
 from dlc.mechanics.symmetry import require_invariance
 
 
@@ -155,11 +156,11 @@ class Reduction(Immutable):
             ([1.0, 3.0, 5.0, 7.0], 3)
         """
         bundle, steps = self.connection.bundle, whole_number(steps, "steps", least=0)
-        first, batch = Stage.between(self._unreduced, *self._leaving(x0, x1, w), 0.0)
-        stepper, points = Stepper.after(first), first.points[:2]
+        first, batch = Step.between(self._unreduced, *self._leaving(x0, x1, w), 0.0)
+        integrator, points = Integrator(stationary(first)), first.points[:2]
         identity = points[0][1]
         for _ in range(steps):
-            points.append(stepper.advance((points[-1][0], identity)))
+            points.append(integrator.advance((points[-1][0], identity)))
         x, moves = stacked(bundle, points, batch)
         return x, self.connection.form_splitting(x[:-1], x[1:], moves[1:])
 

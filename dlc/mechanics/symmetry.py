@@ -10,78 +10,108 @@ from numpy.typing import ArrayLike
 from dlc._arrays import Array
 from dlc.bundles.bundle import Coordinates, Point, apply, common_batch, rows_of
 from dlc.bundles.connection import DiscreteConnection, start_element
-from dlc.bundles.differences import EPSILON, Axes, differentiate, dyadic
+from dlc.bundles.differences import EPSILON, dyadic
+from dlc.bundles.forms import from_local
 from dlc.bundles.newton import invert
 from dlc.errors import DomainError, SolveError
 from dlc.lie.group import first_place
-from dlc.mechanics.balance import Balance, Constraints, settled
-from dlc.mechanics.stage import Law, Stage
+from dlc.mechanics.constraints import Constraints
+from dlc.mechanics.equations import StepEquations, stationary
+from dlc.mechanics.hessian import Hessian
+from dlc.mechanics.implicit import ImplicitLimits, Lift, LiftLimits
+from dlc.mechanics.step import Action, Step
 
 
-def balanced_move(
-    law: Law,
-    x0: Array,
+def mechanical_connection(
+    action: Action, *, constraints: Constraints | None = None, explicit: bool = False
+) -> DiscreteConnection:
+    """The connection whose horizontal pairs have no momentum, but for the constraints' reaction."""
+    bundle, lift = action.bundle, partial(_horizontal_step, action, None, constraints)
+    if explicit:
+        form = partial(from_local, bundle, partial(_explicit_local, action))
+        return DiscreteConnection._of(bundle, form, ImplicitLimits(form, action, lift))
+    form = partial(_lift_form, action, lift)
+    return DiscreteConnection._of(bundle, form, LiftLimits(form, action, lift, constraints))
+
+
+def step_to_shape(
+    start: Step, shape: Array, momentum: Array | float, constraints: Constraints | None, what: str
+) -> tuple[Step, Array]:
+    """The step with this last shape and momentum, and (b,) whether rest does not lead to it.
+
+    Of `start` only the first point and the time count.
+    """
+    action, bundle, q = start.action, start.bundle, start.points[0]
+    end = shape, q[1] @ bundle._chord(q[0], shape)[1]
+    guess = Step.between(action, q, end, start.time)[0]
+    equations = StepEquations(guess, skip=bundle.shape_dimension, constraints=constraints)
+    root = equations.solve(guess, momentum, what)
+    return root, equations.folded(Step(action, [q] * len(guess.points), start.time), root)
+
+
+def _horizontal_step(
+    action: Action,
+    momentum: Array | None,
+    constraints: Constraints | None,
+    q0: Coordinates,
     x1: Array,
-    momentum: Array | None = None,
-    constraints: Constraints | None = None,
-) -> Array:
-    """The f for which ((x0, e), (x1, f)) has this momentum, by default none, but for reactions."""
-    bundle, group = law.bundle, law.bundle.group
+) -> Step:
+    """In rows, the steps from (x0, e) to the shapes x1 that q0 would make with this momentum."""
+    bundle, group, x0 = action.bundle, action.bundle.group, q0[0]
+    batch = common_batch(bundle._batch(x0), bundle._batch(x1))
+    body: Array | float = 0.0
     if momentum is not None:
-        x1 = np.broadcast_to(x1, (*common_batch(x1.shape[:-1], momentum.shape[:-1]), x1.shape[-1]))
+        batch = common_batch(batch, q0[1].shape[:-2])
+        body = rows_of(apply(group.coadjoint(q0[1]), momentum), batch, 1)
     start, end = (x0, group.identity), (x1, bundle._chord(x0, x1)[1])
-    require_invariance(law, start, end, constraints)
-    stage, batch = Stage.between(law, start, end, 0.0)
-    balance = Balance(stage, skip=bundle.shape_dimension, constraints=constraints)
+    require_invariance(action, start, end, constraints)
+    step = Step.between(action, start, end, np.zeros(batch))[0]
     what = "the pair with no momentum" if momentum is None else "the pair with this momentum"
-    root = balance.solve(stage, 0 if momentum is None else rows_of(momentum, batch, 1), what)
-    if constraints is None and balance.linear is not None:
-        # Far from the diagonal Newton may find a root of another branch, such as a half turn away.
-        diagonal = Stage(law, [root.points[0]] * len(root.points), root.time)
-        here, there = (
-            _index(pairs, balance.unknowns, balance.linear.spacing) for pairs in (diagonal, root)
-        )
-        if (here != there).any():
-            place = first_place((here != there).reshape(batch))
-            raise DomainError(f"the shapes{place} are too far apart for the mechanical connection")
-    return root.points[1][1].reshape(batch + group.identity.shape)
+    root, folded = step_to_shape(step, step.points[1][0], body, constraints, what)
+    if folded.any():
+        place = first_place(folded.reshape(batch))
+        raise DomainError(f"the shapes{place} are too far apart for the mechanical connection")
+    return root
 
 
-def explicit_local(law: Law, x0: Array, x1: Array) -> Array:
+def _lift_form(action: Action, lift: Lift, q0: Coordinates, q1: Coordinates) -> Array:
+    """A_d = g1·(g0·f)⁻¹, where f is the group's move in the horizontal step."""
+    bundle, group = action.bundle, action.bundle.group
+    batch = common_batch(bundle._batch(q0[0]), bundle._batch(q1[0]))
+    move = lift(q0, q1[0]).points[1][1].reshape(batch + group.identity.shape)
+    return q1[1] @ group.inverse(q0[1] @ move)
+
+
+def _explicit_local(action: Action, x0: Array, x1: Array) -> Array:
     """A = exp(h·𝕀⁻¹·J_d)."""
-    bundle, group = law.bundle, law.bundle.group
+    bundle, group, k = action.bundle, action.bundle.group, action.bundle.group.dimension
     start, twist, skip = (x0, group.identity), bundle._chord(x0, x1)[1], bundle.shape_dimension
-    require_invariance(law, start, (x1, twist))
-    stage, batch = Stage.between(law, start, (x1, twist), 0.0)
-    momentum = -settled(stage).gradient(stage.columns(0, skip=skip))[0]
-    diagonal = settled(Stage(law, [stage.points[0]] * len(stage.points), stage.time))
-    columns = np.r_[stage.columns(1, skip=skip), stage.inner]
-    lengths = _lengths(diagonal, columns)
+    require_invariance(action, start, (x1, twist))
+    step, batch = Step.between(action, start, (x1, twist), 0.0)
+    momentum = -stationary(step).gradient(step.columns(0, skip=skip))[0]
+    hessian = Hessian(stationary(Step(action, [step.points[0]] * len(step.points), step.time)))
+    columns = np.r_[step.columns(1, skip=skip), step.inner]
     try:
-        mobility = invert(_hessian(diagonal, columns, lengths), lengths)[
-            :, : group.dimension, : group.dimension
-        ]
+        mobility = invert(hessian.block(columns, columns), hessian.masses[:, columns] ** -0.5)[0]
     except np.linalg.LinAlgError:
         raise SolveError("the Lagrangian's locked inertia is degenerate") from None
-    return group.inverse(twist) @ group.exp(
-        apply(mobility, momentum).reshape(*batch, group.dimension)
-    )
+    return group.inverse(twist) @ group.exp(apply(mobility[:, :k, :k], momentum).reshape(*batch, k))
 
 
 def require_invariance(
-    law: Law, q0: Coordinates, q1: Coordinates, constraints: Constraints | None = None
+    action: Action, q0: Coordinates, q1: Coordinates, constraints: Constraints | None = None
 ) -> None:
     """Try the symmetry beside these pairs, where the Lagrangian does not vanish by chance."""
-    group, (stage, _) = law.bundle.group, Stage.between(law, q0, q1, 0.0)
-    columns = stage.columns(1, skip=law.bundle.shape_dimension)
-    units = np.ones((len(stage.time), group.dimension))
+    group, (step, _) = action.bundle.group, Step.between(action, q0, q1, 0.0)
+    columns = step.columns(1, skip=action.bundle.shape_dimension)
+    units = np.ones((len(step.time), group.dimension))
     if not group._compact:
-        units = np.where(group._angular, 1, 16 * _lengths(stage, columns))
+        units = np.where(group._angular, 1, 16 * _lengths(step, columns))
     turn, nudge = np.random.default_rng(0).normal(size=(2, 1, group.dimension)) * units
-    beside, turn = stage.moved(columns, nudge / 16), group.exp(turn)
-    turned = law._terms([(x, turn @ g) for x, g in beside.points], stage.time)
+    beside, turn = step.moved(columns, nudge / 16), group.exp(turn)
+    turned = action._terms([(x, turn @ g) for x, g in beside.points], step.time)
     gap = abs((turned - beside.terms).sum(axis=-1))
-    change = abs(beside.terms - stage.terms)
+    change = abs(beside.terms - step.terms)
     rounding = (
         1e3 * EPSILON * (beside.sizes[:, columns] / units).max(axis=1, keepdims=True) * change
     )
@@ -93,8 +123,8 @@ def require_invariance(
             f"the Lagrangian is not invariant: L_d(g·q0, g·q1) - L_d(q0, q1) = {gap.max():.3g}"
         )
     if constraints is not None:
-        x, g = stage.points[0]
-        _require_same_kernel(constraints((x, g)), constraints((x, turn @ g)))
+        x, g = step.points[0]
+        _require_same_kernel(constraints.forms((x, g)), constraints.forms((x, turn @ g)))
 
 
 def _require_same_kernel(first: Array, second: Array) -> None:
@@ -115,8 +145,10 @@ class MomentumConnection(DiscreteConnection):
     """
 
     @classmethod
-    def of(cls, law: Law, momentum: Array) -> "MomentumConnection":
-        return cls._of(law.bundle, partial(_momentum_form, law, momentum))
+    def of(cls, action: Action, momentum: Array) -> "MomentumConnection":
+        lift = partial(_horizontal_step, action, momentum, None)
+        form = partial(_momentum_form, action, lift)
+        return cls._of(action.bundle, form, LiftLimits(form, action, lift))
 
     def lift(self, q0: Point, x1: ArrayLike) -> Point:
         return self.bundle.point(x1, self._lifted(self.bundle._read(q0), self.bundle._shapes(x1)))
@@ -149,46 +181,16 @@ class MomentumConnection(DiscreteConnection):
     local = continuous = potential = curvature = continuous_curvature = _refuse
 
 
-def _momentum_form(law: Law, momentum: Array, q0: Coordinates, q1: Coordinates) -> Array:
-    group = law.bundle.group
-    move = balanced_move(law, q0[0], q1[0], apply(group.coadjoint(q0[1]), momentum))
-    return q1[1] @ group.inverse(q0[1] @ move)
+def _momentum_form(action: Action, lift: Lift, q0: Coordinates, q1: Coordinates) -> Array:
+    return _lift_form(action, lift, action.bundle._broadcast(*q0), q1)
 
 
-def _index(stage: Stage, columns: Array, spacing: Array) -> Array:
-    """(b,) the number of negative eigenvalues of the action's Hessian in these columns."""
-    scaled = stage.sketch(columns, columns, spacing)[1] * spacing[..., None] * spacing[:, None]
-    roots = np.sqrt(abs(scaled).max(axis=-1, keepdims=True)) + 1e-150
-    return (np.linalg.eigvalsh((scaled + scaled.mT) / roots / roots.mT) < 0).sum(axis=-1)
-
-
-def _lengths(stage: Stage, columns: Array) -> Array:
+def _lengths(step: Step, columns: Array) -> Array:
     """(b, c) moves over which the action is smooth, and bends about as much as it can along any."""
-    slopes, shape = stage.slopes(columns), (len(stage.time), len(columns))
-    reach, bend = slopes.reach.reshape(shape), abs(slopes.bend).reshape(shape)
-    energy = np.where(bend > 0, bend * reach**2, np.inf).min(axis=1, keepdims=True)
-    energy = np.maximum(energy, abs(stage.terms).sum(axis=-1, keepdims=True))
+    slopes, shape = step.slopes(columns), (len(step.time), len(columns))
+    width, bend = slopes.span.reshape(shape), abs(slopes.bend).reshape(shape)
+    energy = np.where(bend > 0, bend * width**2, np.inf).min(axis=1, keepdims=True)
+    energy = np.maximum(energy, abs(step.terms).sum(axis=-1, keepdims=True))
     with np.errstate(all="ignore"):
-        lengths = np.minimum(reach, np.sqrt(energy / bend))
-    return dyadic(np.where(bend > 0, lengths, stage.axes(columns).reach.reshape(shape)))
-
-
-def _hessian(stage: Stage, columns: Array, lengths: Array) -> Array:
-    """(b, c, c) to about 11 digits, from the bends along sums of two axes."""
-    (i, j), count = np.triu_indices(len(columns)), len(lengths)
-    axes = lengths[..., None] * np.eye(stage.width)[columns]
-    rows = count * len(i)
-    along = stage.sampler(axes[:, i] + axes[:, j])
-
-    def sample(at: Array, times: Array) -> tuple[Array, Array]:
-        changes, size = along(at, times)  # the lengths are known to suit, so nothing is drowned
-        return changes, size + abs(changes).max(axis=0)
-
-    found = differentiate(
-        sample, Axes(np.ones(rows), np.ones(rows, bool), np.full(rows, 0.5)), curved=True
-    )
-    found.require(lambda row: stage.describe(columns[i[row % len(i)]]))
-    bends = np.empty((count, len(columns), len(columns)))  # H_ii + 2·H_ij + H_jj
-    bends[:, i, j] = bends[:, j, i] = found.bend.reshape(count, len(i))
-    diagonal = np.diagonal(bends, axis1=1, axis2=2)[..., None] / 4
-    return (bends - diagonal - diagonal.mT) / (2 * lengths[..., None] * lengths[:, None])
+        lengths = np.minimum(width, np.sqrt(energy / bend))
+    return dyadic(np.where(bend > 0, lengths, step.axes(columns).width.reshape(shape)))

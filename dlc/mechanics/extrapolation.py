@@ -5,7 +5,7 @@ import numpy as np
 from dlc._arrays import Array
 
 
-class Forecast:
+class Extrapolation:
     """Newton's backward series for a batch of arrays (b, ...), known at uneven times."""
 
     def __init__(self, time: int, value: Array, order: int) -> None:

@@ -2,22 +2,22 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
-from dlc._arrays import Array, Immutable
+from dlc._arrays import Array, Immutable, lazy
 from dlc.bundles.bundle import Bundle, Coordinates, common_batch, rows_of
 from dlc.bundles.differences import EPSILON, Axes, Sampler, Slopes, differentiate
 from dlc.bundles.tracking import Tracker
-from dlc.errors import DomainError
+from dlc.errors import DomainError, SolveError
 
 Points = Sequence[Coordinates]
 
 REMEDY = ". Return the Lagrangian's terms as a tuple, or pass derivatives="
+SHORTER = ". No solution continues the motion: take a shorter time step"
 
 
-class Law(Immutable, ABC):
+class Action(Immutable, ABC):
     """An action as a function of a step's first point, its last, and any that lie between."""
 
     bundle: Bundle
@@ -37,19 +37,19 @@ class Law(Immutable, ABC):
         """(..., slots·dimension) the force, plus the gradient if the user gives it."""
 
 
-class Stage:
-    """A batch of b steps of a law. A *column* is one component of one point's tangent vector."""
+class Step:
+    """A batch of b steps of a action. A *column* is one component of one point's tangent vector."""
 
-    def __init__(self, law: Law, points: Points, time: Array) -> None:
-        self.law, self.bundle, self.points, self.time = law, law.bundle, list(points), time
-        self.width = law._slots * law.bundle.dimension
+    def __init__(self, action: Action, points: Points, time: Array) -> None:
+        self.action, self.bundle, self.points, self.time = action, action.bundle, list(points), time
+        self.column_count = action._slots * action.bundle.dimension
 
     @classmethod
     def between(
-        cls, law: Law, q0: Coordinates, q1: Coordinates, time: Array | float
-    ) -> tuple["Stage", tuple[int, ...]]:
+        cls, action: Action, q0: Coordinates, q1: Coordinates, time: Array | float
+    ) -> tuple["Step", tuple[int, ...]]:
         """The steps between points, with inner points guessed, and their leading axes."""
-        bundle, time = law.bundle, np.asarray(time)
+        bundle, time = action.bundle, np.asarray(time)
         batch = common_batch(
             bundle._batch(q0[0]),
             q0[1].shape[:-2],
@@ -58,9 +58,19 @@ class Stage:
             time.shape,
         )
         points = [bundle._rows(q, batch) for q in (q0, q1)]
-        if law._slots == 3:
+        if action._slots == 3:
             points.append(bundle._move(points[0], bundle._displacement(*points) / 2))
-        return cls(law, points, rows_of(time, batch, 0)), batch
+        return cls(action, points, rows_of(time, batch, 0)), batch
+
+    @classmethod
+    def along(cls, action: Action, q: Coordinates, moves: Array, time: Array) -> "Step":
+        """The steps from points q with these `moves`."""
+        vectors = moves.reshape(len(moves), action._slots - 1, -1).swapaxes(0, 1)
+        return cls(action, [q, *(action.bundle._move(q, vector) for vector in vectors)], time)
+
+    def take(self, at: Array) -> "Step":
+        """The steps of these indices."""
+        return Step(self.action, [(x[at], g[at]) for x, g in self.points], self.time[at])
 
     def columns(self, slot: int, *, skip: int = 0) -> Array:
         """Those of one point, but for the first `skip`."""
@@ -69,19 +79,25 @@ class Stage:
     @property
     def inner(self) -> Array:
         """The columns of the points between the ends."""
-        return np.arange(2 * self.bundle.dimension, self.width)
+        return np.arange(2 * self.bundle.dimension, self.column_count)
 
-    @cached_property
+    @lazy
+    def moves(self) -> Array:
+        """(b, columns - dimension) the tangent vectors from the first point to each other."""
+        first, *others = self.points
+        return np.concatenate([self.bundle._displacement(first, q) for q in others], axis=-1)
+
+    @lazy
     def terms(self) -> Array:
-        return self.law._terms(self.points, self.time)
+        return self.action._terms(self.points, self.time)
 
-    @cached_property
+    @lazy
     def covector(self) -> Array:
-        return self.law._covector(self.points, self.time)
+        return self.action._covector(self.points, self.time)
 
-    @cached_property
+    @lazy
     def sizes(self) -> Array:
-        """(b, width) for each column, the largest size of that coordinate among the points."""
+        """(b, columns) for each column, the largest size of that coordinate among the points."""
         sizes = self.bundle._sizes(self.points[0])
         for point in self.points[1:]:
             sizes = np.maximum(sizes, self.bundle._sizes(point))
@@ -92,49 +108,60 @@ class Stage:
             self.sizes[:, columns], self.bundle._angular[columns % self.bundle.dimension]
         )
 
-    def moved(self, columns: Array, change: Array) -> "Stage":
+    def moved(self, columns: Array, change: Array) -> "Step":
         """After a change (b, len(columns))."""
-        offsets = np.zeros((len(change), self.width))
+        offsets = np.zeros((len(change), self.column_count))
         offsets[:, columns] = change
-        return Stage(self.law, self._offset(offsets, slice(None)), self.time)
+        return Step(self.action, self.points_at(offsets, slice(None)), self.time)
 
     def sampler(self, directions: Array) -> Sampler:
-        """For rows that take each step along each of its directions (b or 1, c, width)."""
+        """For rows that take each step along each of its directions (b or 1, c, columns)."""
         count, centre = directions.shape[1], self.terms
 
         def sample(rows: Array, times: Array) -> tuple[Array, Array]:
             at, which = np.divmod(rows, count)
             offsets = times[..., None] * directions[at % len(directions), which]
-            return summed_changes(
-                self.law._terms(self._offset(offsets, at), self.time[at]), centre[at]
-            )
+            return summed_changes(self.terms_at(offsets, at), centre[at])
 
         return sample
 
     def slopes(
-        self, columns: Array, *, reach: Array | None = None, tracker: Tracker | None = None
+        self, columns: Array, *, width: Array | None = None, tracker: Tracker | None = None
     ) -> Slopes:
-        """The action's differences, in b·c rows, by `tracker` or else a search from `reach`."""
-        sample = self.sampler(np.eye(self.width)[None, columns])
+        """The action's differences, in b·c rows, by `tracker` or else a search from `width`."""
+        sample = self.sampler(np.eye(self.column_count)[None, columns])
         if tracker is not None:
             return tracker(sample, lambda: self.axes(columns), self.sizes[:, columns].ravel(), 1)
         axes = self.axes(columns)
         return differentiate(
-            sample, axes if reach is None else axes._replace(reach=reach), curved=True
+            sample, axes if width is None else axes._replace(width=width), curved=True
         )
 
+    def widest(self, columns: Array, *, where: Array | bool = True) -> Slopes:
+        """`slopes`, whose widths shrink only for roughness, in the rows `where` (b, c) is true."""
+        plain = self.sampler(np.eye(self.column_count)[None, columns])
+        chosen = np.broadcast_to(where, (len(self.time), len(columns))).reshape(-1, 1)
+
+        def sample(rows: Array, times: Array) -> tuple[Array, Array]:
+            changes, size = plain(rows, times)
+            return changes, size + abs(changes).max(axis=0) * chosen[rows]
+
+        return differentiate(sample, self.axes(columns), curved=True)
+
     def gradient(
-        self, columns: Array, *, reach: Array | None = None, tracker: Tracker | None = None
+        self, columns: Array, *, width: Array | None = None, tracker: Tracker | None = None
     ) -> tuple[Array, Array, Slopes | None]:
         """(b, c) the action's derivatives plus the force, their round-off, and any differences."""
-        shape, law = (len(self.time), len(columns)), self.law
-        if law._has_derivatives:
+        shape, action = (len(self.time), len(columns)), self.action
+        if action._has_derivatives:
             self._verify()
             return self.covector[:, columns], 8 * EPSILON * abs(self.covector[:, columns]), None
-        slopes = self.slopes(columns, reach=reach, tracker=tracker)
-        slopes.require(lambda row: self.describe(columns[row % len(columns)]), REMEDY)
+        slopes = self.slopes(columns, width=width, tracker=tracker)
+        if not slopes.trusted.all():
+            self._refuse_half_turns(np.flatnonzero(~slopes.trusted) // len(columns))
+            slopes.require(lambda row: self.describe(columns[row % len(columns)]), REMEDY)
         value = slopes.slope.reshape(shape)
-        if law._has_force:
+        if action._has_force:
             value = value + self.covector[:, columns]
         return value, slopes.error.reshape(shape) + 4 * EPSILON * abs(value), slopes
 
@@ -144,22 +171,22 @@ class Stage:
 
     def nudged(self, columns: Array, spacing: Array) -> tuple[list[Coordinates], Array]:
         """Points (1 + c, b) and times: as they are, then with each column nudged."""
-        return self._offset(self._nudges(columns, spacing), slice(None)), self.time
+        return self.points_at(self._nudges(columns, spacing), slice(None)), self.time
 
-    def sketch(self, rows: Array, columns: Array, spacing: Array) -> tuple[Array, Array]:
+    def linearized(self, rows: Array, columns: Array, spacing: Array) -> tuple[Array, Array]:
         """`gradient(rows)` (b, r) to ten digits, and to five its Jacobian (b, r, c) in the columns.
 
         The nudges `spacing` (b, r) serve for the rows and for the columns, if there are any.
         """
-        law, count, widths = self.law, len(rows), spacing[:, : len(columns)]
+        action, count, widths = self.action, len(rows), spacing[:, : len(columns)]
         across = self._nudges(columns, widths)
         value, matrix = np.zeros(spacing.T.shape), np.zeros((len(columns), *spacing.T.shape))
-        if not law._has_derivatives:
+        if not action._has_derivatives:
             along = self._nudges(rows, spacing)
             offsets = np.concatenate(
                 [-along[1:], (across[:, None] + along).reshape(-1, *along.shape[1:])]
             )
-            terms = law._terms(self._offset(offsets, slice(None)), self.time)
+            terms = action._terms(self.points_at(offsets, slice(None)), self.time)
             behind, table = (
                 terms[:count],
                 terms[count:].reshape(len(across), count + 1, *terms.shape[1:]),
@@ -169,20 +196,37 @@ class Stage:
             mixed *= abs(mixed) > 8 * EPSILON * abs(table[1:, 1:])
             value += (table[0, 1:] - behind).sum(axis=-1) / (2 * spacing.T)
             matrix += mixed.sum(axis=-1) / spacing.T
-        if law._has_derivatives or law._has_force:
-            found = law._covector(self._offset(across, slice(None)), self.time)
+        if action._has_derivatives or action._has_force:
+            found = action._covector(self.points_at(across, slice(None)), self.time)
             covectors = found.reshape(across.shape)[..., rows].swapaxes(1, 2)
             value += covectors[0]
             matrix += covectors[1:] - covectors[0]
         return value.T, matrix.T / widths[:, None]
 
+    def terms_at(self, offsets: Array, at: Array) -> Array:
+        """(..., k) the action's terms at `points_at`."""
+        terms = self.action._terms(self.points_at(offsets, at), self.time[at])
+        return np.broadcast_to(terms, offsets.shape[:-1] + terms.shape[-1:])
+
+    def covector_at(self, offsets: Array, at: Array) -> Array:
+        """(..., columns) the user's gradient at `points_at`."""
+        found = self.action._covector(self.points_at(offsets, at), self.time[at])
+        return np.broadcast_to(found, offsets.shape)
+
+    def _refuse_half_turns(self, at: Array) -> None:
+        """A logarithm jumps at a half turn, which is then why a derivative is not trusted."""
+        group, (first, last, *_) = self.bundle.group, self.take(at).points
+        turns = group.log(group.inverse(first[1]) @ last[1]) * group._angular
+        if (np.linalg.norm(turns, axis=-1) > 0.99 * np.pi).any():
+            raise SolveError("the step makes a half turn or more: take a shorter time step")
+
     def _nudges(self, columns: Array, spacing: Array) -> Array:
-        offsets = np.zeros((1 + len(columns), len(self.time), self.width))
+        offsets = np.zeros((1 + len(columns), len(self.time), self.column_count))
         offsets[1 + np.arange(len(columns)), :, columns] = spacing.T
         return offsets
 
-    def _offset(self, offsets: Array, at: Array | slice) -> list[Coordinates]:
-        """The points of the steps `at`, moved by offsets (..., width)."""
+    def points_at(self, offsets: Array, at: Array | slice) -> list[Coordinates]:
+        """The points of the steps `at`, moved by offsets (..., columns)."""
         points, n = [], self.bundle.dimension
         for slot, (x, g) in enumerate(self.points):
             vector, point = offsets[..., slot * n : (slot + 1) * n], (x[at], g[at])
@@ -191,17 +235,17 @@ class Stage:
 
     def _verify(self) -> None:
         """Compare the user's derivatives with differences, once, wherever those can be trusted."""
-        law = self.law
-        if law._verified or not len(self.time):
+        action = self.action
+        if action._verified or not len(self.time):
             return
-        first = Stage(law, [(x[:1], g[:1]) for x, g in self.points], self.time[:1])
+        first = self.take(np.arange(1))
         found, given = (
-            first.slopes(np.arange(self.width)),
-            law._covector(first.points, first.time, force=False)[0],
+            first.slopes(np.arange(self.column_count)),
+            action._covector(first.points, first.time, force=False)[0],
         )
         slope, scale = (
             found.slope[:, 0],
-            abs(found.slope[:, 0]) + abs(found.bend[:, 0]) * found.reach,
+            abs(found.slope[:, 0]) + abs(found.bend[:, 0]) * found.width,
         )
         wrong = (
             found.trusted
@@ -215,7 +259,7 @@ class Stage:
                 f"but its values have the slope {slope[column]:.6g}"
             )
         if (abs(slope) > 1e-3 * scale).any():  # at rest every derivative passes
-            law._verified.append(True)
+            action._verified.append(True)
 
 
 def summed_changes(terms: Array, centre: Array) -> tuple[Array, Array]:
