@@ -18,8 +18,8 @@ from dlc.connection.polar import planar_matrices, side_headings
 from dlc.errors import DomainError
 from dlc.fields.alignment import aligned_rotations
 from dlc.fields.guides import Align, Guides, find_guides, listed, suited_symmetry
-from dlc.fields.laplacian import require_size
 from dlc.fields.rotations import least_rotations, smoothest_rotations, vertex_cycles, wrapped
+from dlc.forms.elements import require_measure
 from dlc.geometry.delaunay import Nodes, Triangulation, leaving_halfedges
 from dlc.geometry.manifold import Manifold, require_manifold
 from dlc.topology.checks import indices
@@ -200,7 +200,7 @@ def direction_field(
     vertices, wanted = _checked_singularities(mesh, {} if singularities is None else singularities)
     symmetry = suited_symmetry(guides) if guides and symmetry is None else symmetry
     symmetry = _checked_symmetry(symmetry, wanted)
-    surface, nodes = clustered(require_size(mesh))
+    surface, nodes = clustered(require_measure(mesh))
     if guides:
         found = find_guides(mesh, guides, symmetry, crease_angle, scale)
         return _aligned(mesh, surface, nodes, symmetry, found)

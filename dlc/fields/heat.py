@@ -19,7 +19,8 @@ from dlc._notices import notify
 from dlc.connection.paths import checked_vectors
 from dlc.connection.primal import PrimalConnection
 from dlc.errors import DomainError
-from dlc.fields.laplacian import VertexGraph, require_size, vertex_graph
+from dlc.fields.laplacian import VertexGraph, vertex_graph
+from dlc.forms.elements import require_measure
 from dlc.geometry.manifold import Manifold
 from dlc.solvers.bands import decay_graph, solve_in_bands
 from dlc.solvers.factorization import Solver, factor
@@ -63,7 +64,7 @@ class VectorHeat(Immutable):
                 f"smoothing must be finite and at least {_LEAST_SMOOTHING}, not {smoothing!r}"
             )
         self._set(connection=PrimalConnection(mesh), _smoothing=smoothing)
-        require_size(mesh)
+        require_measure(mesh)
 
     def __repr__(self) -> str:
         return f"<VectorHeat on {self.connection.mesh.vertex_count:,} vertices>"

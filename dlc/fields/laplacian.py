@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, diags_array
+from scipy.sparse import csr_array, diags_array
 
 from dlc._arrays import Array, frozen
 from dlc.connection.clusters import tied_weights, within_clusters
 from dlc.connection.polar import edge_rotations, planar_matrices, planar_transports
 from dlc.connection.primal import PrimalConnection
-from dlc.errors import MeshError
+from dlc.forms.covariant import covariant_stiffness
+from dlc.forms.elements import edge_weights, require_measure, voronoi_areas
 from dlc.geometry.delaunay import make_delaunay
 from dlc.geometry.manifold import Manifold
 from dlc.solvers.graphs import Graph, positive
-from dlc.topology.faces import local_faces
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +76,10 @@ def connection_laplacian(mesh: Manifold) -> ConnectionLaplacian:
         1.0
     """
     connection = PrimalConnection(mesh)
-    graph, vertices, of_vertex, _ = vertex_graph(connection)
+    graph, vertices, _, _ = vertex_graph(connection)
     if mesh.dimension > 2:
-        stiffness = _element_stiffness(connection, of_vertex)
+        rows = np.flatnonzero(mesh.complex.used.repeat(mesh.dimension))
+        stiffness = covariant_stiffness(mesh, connection.matrices)[rows][:, rows]
     elif graph.width == 1:
         matrices = planar_matrices(np.angle(graph.transports))
         stiffness = graph._replace(transports=matrices).stiffness()
@@ -90,23 +91,14 @@ def connection_laplacian(mesh: Manifold) -> ConnectionLaplacian:
 
 def vertex_graph(connection: PrimalConnection) -> VertexGraph:
     """The graph on which vectors diffuse."""
-    mesh = require_size(connection.mesh)
+    mesh = require_measure(connection.mesh)
     return _surface_graph(connection) if mesh.dimension == 2 else _solid_graph(connection)
-
-
-def require_size(mesh: Manifold) -> Manifold:
-    """`mesh`, unless it is too flat for a field."""
-    if mesh.degenerate.all():
-        size = "area" if mesh.dimension == 2 else "volume"
-        raise MeshError(f"every cell is degenerate, so the mesh has no {size} to hold a field")
-    return mesh
 
 
 def _surface_graph(connection: PrimalConnection) -> VertexGraph:
     given, nodes = connection._surface
     surface, _ = make_delaunay(given, fixed=within_clusters(given, nodes))
-    triangles = surface.triangles()
-    masses = np.bincount(surface.tails[triangles].ravel(), surface.areas(triangles).repeat(3) / 3)
+    masses = voronoi_areas(surface, surface.triangles())
     transports = planar_transports(*edge_rotations(surface, nodes))
     weights = np.maximum(tied_weights(surface, nodes), 1e-12)  # no node may be without an edge
     graph = Graph(positive(masses), surface.ends(), weights, transports)
@@ -116,34 +108,8 @@ def _surface_graph(connection: PrimalConnection) -> VertexGraph:
 def _solid_graph(connection: PrimalConnection) -> VertexGraph:
     """No flips mend the weights here. Dropping the negative ones keeps heat positive."""
     mesh, used = connection.mesh, connection.mesh.complex.used
-    n, of_vertex = mesh.dimension, np.where(used, np.cumsum(used) - 1, -1)
-    first, second = local_faces(n, 1).T
-    parts = -_scalar_elements(mesh)[:, first, second]
-    weights = np.bincount(mesh.complex.cell_faces(1).ravel(), parts.ravel())
+    of_vertex, weights = np.where(used, np.cumsum(used) - 1, -1), edge_weights(mesh)
     weights = np.maximum(weights, 1e-12 * np.abs(weights).mean())
-    masses = np.bincount(of_vertex[mesh.simplices].ravel(), mesh.volumes.repeat(n + 1) / (n + 1))
+    masses = mesh.dual_volumes(0)[used]
     graph = Graph(positive(masses), of_vertex[mesh.edges], weights, connection.matrices)
     return VertexGraph(graph, np.flatnonzero(used), of_vertex, mesh.edge_lengths)
-
-
-def _scalar_elements(mesh: Manifold) -> Array:
-    """(C, n + 1, n + 1) ∫ ∇λᵢ·∇λⱼ over each cell, and zero in a degenerate one."""
-    flat = mesh.degenerate[:, None, None]
-    gradients = np.linalg.inv(np.where(flat, np.eye(mesh.dimension), mesh.local_points[:, 1:])).mT
-    gradients = np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)
-    return np.where(flat, 0, mesh.volumes[:, None, None] * gradients @ gradients.mT)
-
-
-def _element_stiffness(connection: PrimalConnection, of_vertex: Array) -> csr_array:
-    """Σ over cells of Kᵢⱼ·RᵢᵀRⱼ, where Rᵢ takes corner i's frame to the first corner's."""
-    mesh = connection.mesh
-    n, size = mesh.dimension, mesh.dimension * (of_vertex.max() + 1)
-    into_first = connection.between(mesh.simplices, mesh.simplices[:, :1])
-    elements, nodes = _scalar_elements(mesh), of_vertex[mesh.simplices]
-    total = csr_array((size, size))
-    for i in range(n + 1):
-        blocks = elements[:, i, :, None, None] * into_first[:, i, None].mT @ into_first
-        rows = n * nodes[:, i, None, None, None] + np.arange(n)[:, None]
-        rows, columns = np.broadcast_arrays(rows, n * nodes[:, :, None, None] + np.arange(n))
-        total += coo_array((blocks.ravel(), (rows.ravel(), columns.ravel())), (size, size))
-    return (total + total.T) / 2

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from scipy.sparse import csc_array, csr_array
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from dlc._arrays import Array
 from dlc.errors import SolveError
@@ -12,10 +12,15 @@ Solver = Callable[[Array], Array]
 
 
 def factor(matrix: csc_array | csr_array) -> Solver:
-    """Factor a Hermitian positive definite matrix, which needs no pivoting."""
+    """Factor a Hermitian positive definite matrix, and return what solves with it."""
+    return triangular_factors(matrix).solve
+
+
+def triangular_factors(matrix: csc_array | csr_array) -> SuperLU:
+    """The LU factors of a Hermitian positive definite matrix, which needs no pivoting."""
     # SuperLU's default of merging small supernodes takes minutes, not seconds, on some numberings.
     tuning = {"relax": 1, "panel_size": 4, "options": {"SymmetricMode": True, "Equil": False}}
     try:
-        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, **tuning).solve
+        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, **tuning)
     except RuntimeError as error:
         raise SolveError(f"the mesh is too degenerate to solve on: {error}") from None

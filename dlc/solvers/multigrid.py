@@ -15,10 +15,11 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from dlc._arrays import Array, allocate
 from dlc._kernels import kernel, parallel
+from dlc.solvers.blocks import add_block_product, block_sweep
 from dlc.solvers.factorization import Solver, factor
 
 LEAST_ROWS = 30_000  # below this a factorisation is quicker
-_COARSEST = 4000
+_COARSEST, _COARSEST_SCALAR = 4000, 500  # rows; a coarse level cannot follow a curved connection
 _STRONG = 0.1  # of the heaviest edge at a node
 _DAMPING = 2 / 3
 _MOST_STEPS = 150  # by when a factorisation would have been the better way
@@ -32,47 +33,60 @@ class Level(NamedTuple):
     owners: Array  # (N,) each node's aggregate
     prolong: csr_array
     restrict: csr_array
-    work: tuple[Array, Array, Array]  # for its residual, and the coarser level's load and solution
 
 
 class Multigrid:
-    """An approximate inverse of a Hermitian positive definite Laplacian, in linear time."""
+    """An approximate inverse of a Hermitian positive definite Laplacian, in linear time.
 
-    def __init__(self, matrix: csr_array) -> None:
+    If it is `scalar`, its edges carry no rotations. A positive entry off the diagonal is then a
+    negative weight, as finite elements have, and joins no nodes.
+    """
+
+    def __init__(self, matrix: csr_array, *, scalar: bool = False) -> None:
         self.levels: list[Level] = []
+        self._scratch: dict[tuple[int, ...], list[Array]] = {}
         # Aggregates are found on a graph that stays a Laplacian, as the coarse matrices do not.
         links = matrix = csr_array(matrix)
-        while (count := matrix.shape[0]) > _COARSEST:
+        if scalar:
+            links = matrix.minimum(0) + diags_array(matrix.diagonal())
+        while (count := matrix.shape[0]) > (_COARSEST_SCALAR if scalar else _COARSEST):
             pattern, diagonal = (links.indices, links.indptr), matrix.diagonal().real.copy()
             held = np.zeros(count) if self.levels else diagonal
             owners, phases, means = _aggregate(*pattern[::-1], links.data, held)
-            if (size := owners.max() + 1) > 0.75 * count:
+            if owners.max() + 1 > 0.75 * count:
                 break
             rigid = csr_array((phases, owners, np.arange(count + 1, dtype=owners.dtype)))
             prolong = csr_array((means, *pattern), links.shape) @ rigid
             restrict = _adjoint(prolong)
-            residual, load, solution = (allocate(k, matrix.dtype) for k in (count, size, size))
-            work = (residual, load, solution)
-            self.levels.append(Level(matrix, 1 / diagonal, owners, prolong, restrict, work))
+            self.levels.append(Level(matrix, 1 / diagonal, owners, prolong, restrict))
             matrix, links = restrict @ matrix @ prolong, _adjoint(rigid) @ links @ rigid
             links = links + diags_array(np.abs(links.diagonal()) + 1)  # each row needs a diagonal
         self.coarsest = factor(matrix + diags_array(1e-13 * matrix.diagonal()))
 
     def cycle(self, given: Array, out: Array | None = None, depth: int = 0) -> Array:
-        """One V-cycle from zero, with a sweep of Gauss-Seidel each way."""
+        """One V-cycle from zero, for a vector or a block, with a Gauss-Seidel sweep each way."""
         x = np.empty_like(given) if out is None else out
         if depth == len(self.levels):
             x[:] = self.coarsest(given)
             return x
-        matrix, inverse, _, prolong, restrict, (residual, load, solution) = self.levels[depth]
-        parts = (matrix.indptr, matrix.indices, matrix.data, inverse)
+        matrix, inverse, _, prolong, restrict = self.levels[depth]
+        if given.shape not in self._scratch:
+            coarse = (restrict.shape[0], *given.shape[1:])
+            shapes = given.shape, coarse, coarse
+            self._scratch[given.shape] = [allocate(shape, matrix.dtype) for shape in shapes]
+        residual, load, solution = self._scratch[given.shape]
+        sweep, add = (_sweep, add_product) if x.ndim == 1 else (block_sweep, add_block_product)
         x[:], residual[:], load[:] = 0, given, 0
-        _sweep(*parts, given, x, True)
-        add_product(matrix, x, residual, -1.0)
-        add_product(restrict, residual, load)
-        add_product(prolong, self.cycle(load, solution, depth + 1), x)
-        _sweep(*parts, given, x, False)
+        sweep(matrix, inverse, given, x, True)
+        add(matrix, x, residual, -1.0)
+        add(restrict, residual, load)
+        add(prolong, self.cycle(load, solution, depth + 1), x)
+        sweep(matrix, inverse, given, x, False)
         return x
+
+
+def _sweep(matrix: csr_array, inverse: Array, given: Array, x: Array, forward: bool) -> None:
+    _gauss_seidel(matrix.indptr, matrix.indices, matrix.data, inverse, given, x, forward)
 
 
 def add_product(matrix: csr_array, x: Array, out: Array, times: float = 1.0) -> None:
@@ -182,7 +196,7 @@ def _add_product(
 
 
 @kernel
-def _sweep(
+def _gauss_seidel(
     offsets: Array,
     columns: Array,
     entries: Array,

@@ -1,0 +1,5 @@
+"""Exterior calculus, the Laplace-Beltrami operator, and connections on associated bundles."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
