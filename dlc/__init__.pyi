@@ -2,6 +2,7 @@
 
 from . import bundles as bundles
 from . import fields as fields
+from . import forms as forms
 from . import io as io
 from . import lie as lie
 from . import mechanics as mechanics
@@ -23,6 +24,11 @@ from .errors import FileError as FileError
 from .errors import MeshError as MeshError
 from .errors import MetricError as MetricError
 from .errors import SolveError as SolveError
+from .forms.laplace import Laplacian as Laplacian
+from .forms.laplace import laplacian as laplacian
+from .forms.smoothing import smooth as smooth
+from .forms.spectra import Spectrum as Spectrum
+from .forms.spectra import spectrum as spectrum
 from .geodesics.curves import Geodesic as Geodesic
 from .geodesics.distance import geodesic_distance as geodesic_distance
 from .geodesics.exponential import geodesic_ray as geodesic_ray

@@ -31,6 +31,7 @@ COMMANDS = {  # the slowest kernels first, as `dlc compile` takes them in this o
     "geodesic": ["--from", "0", "--to", "99"],
     "transport": [],
     "field": [],
+    "spectrum": [],
 }
 # Runs a command, and lists the files of the kernels that it asks for.
 SPY = """import json, sys

@@ -43,7 +43,17 @@ def _program(
     """
 
 
-for _name in ("info", "curvature", "view", "refine", "remesh", "geodesic", "transport", "field"):
+for _name in (
+    "info",
+    "curvature",
+    "view",
+    "refine",
+    "remesh",
+    "geodesic",
+    "transport",
+    "field",
+    "spectrum",
+):
     app.command()(as_command(job_named(_name)))
 # Options that a batch does not know are its job's.
 app.command(context_settings={"ignore_unknown_options": True})(as_command(job_named("batch")))

@@ -17,15 +17,16 @@ def batch(
         Path, Option("--output", "-o", metavar="DIR", help="The folder for the results.")
     ],
     job: Annotated[
-        Literal["info", "curvature", "refine", "remesh"], Option(help="The command to run.")
+        Literal["info", "curvature", "refine", "remesh", "spectrum"],
+        Option(help="The command to run."),
     ] = "curvature",
     formats: Annotated[
         list[str] | None,
         Option(
             "--format",
             metavar="EXT",
-            help="The outputs' extension; repeat it for several. [default: vtu for curvature, "
-            "the input's own for refine and remesh]",
+            help="The outputs' extension; repeat it for several. [default: vtu for curvature "
+            "and spectrum, the input's own for refine and remesh]",
         ),
     ] = None,
     workers: Annotated[

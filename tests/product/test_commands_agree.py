@@ -8,7 +8,7 @@ import pytest
 
 import dlc
 
-WRITERS = ["curvature", "refine", "remesh", "geodesic", "transport", "field"]
+WRITERS = ["curvature", "refine", "remesh", "geodesic", "transport", "field", "spectrum"]
 COMMANDS = ["info", "view", *WRITERS, "batch"]
 
 

@@ -18,6 +18,7 @@ LAYERS = [
     "solvers",
     "bundles",
     "connection",
+    "forms",
     "mechanics",
     "surface",
     "maps",
@@ -61,7 +62,7 @@ def test_each_layer_imports_only_from_those_above_it():
 
 
 def test_lazy_packages_list_what_they_give():
-    for package in (dlc, dlc.io, dlc.fields):
+    for package in (dlc, dlc.io, dlc.fields, dlc.forms):
         assert sorted(package.__all__) == dir(package)
 
 

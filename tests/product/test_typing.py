@@ -52,7 +52,9 @@ def test_mistakes_are_caught_and_nothing_else(findings):
 def test_every_public_name_has_a_type(findings):
     types = dict(zip(NAMES, re.findall(r'Revealed type is "(.*)"', findings), strict=True))
     untyped = [name for name, kind in types.items() if kind == "Any" or kind.endswith("-> Any")]
-    assert set(untyped) <= {"dlc.io.to_meshio"}  # meshio publishes no types
+    # meshio and SciPy publish no types.
+    foreign = {"dlc.io.to_meshio", "dlc.forms.exterior_derivative", "dlc.forms.hodge_star"}
+    assert set(untyped) <= foreign
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,7 @@ class Work:
             return self.suffixes
         own = suffix_of(source)  # only .npz holds every mesh that an .npz can
         own = own if own in WRITABLE else ".vtu"
-        return (".vtu",) if self.job == "curvature" and own != ".npz" else (own,)
+        return (".vtu",) if self.job in ("curvature", "spectrum") and own != ".npz" else (own,)
 
 
 @dataclass(frozen=True)
@@ -129,4 +129,5 @@ def _parse_options(job: str, arguments: list[str]) -> dict[str, Any]:
 
 
 def _output_suffixes(job: str) -> frozenset[str]:
-    return {"info": frozenset(), "curvature": MAP_SUFFIXES}.get(job, WRITABLE | RESULT_SUFFIXES)
+    own = {"info": frozenset(), "curvature": MAP_SUFFIXES, "spectrum": RESULT_SUFFIXES}
+    return own.get(job, WRITABLE | RESULT_SUFFIXES)
