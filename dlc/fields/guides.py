@@ -10,6 +10,7 @@ from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.connection.paths import checked_vectors
 from dlc.errors import DomainError
+from dlc.fields.principal import principal_pulls
 from dlc.geometry.manifold import Manifold
 from dlc.topology.checks import indices
 
@@ -18,7 +19,6 @@ Align: TypeAlias = Guide | Sequence[Guide]
 
 # The number of directions that each named guide suits, if no other is asked for.
 _SYMMETRIES = {"boundary": 1, "creases": 4, "principal": 2}
-_PULL = 4.0  # a field comes into line with principal directions over 1 / (this × (k₁ - k₂))
 
 
 class Guides(NamedTuple):
@@ -100,8 +100,8 @@ def _principal(mesh: Manifold, crease_angle: float | None, scale: Any) -> tuple[
     found = principal_curvatures(mesh, on="cells", scale=scale, crease_angle=crease_angle)
     directions = np.nan_to_num(found.max_direction[:, : mesh._chart.shape[1]])
     x, y = np.einsum("cij,ci->jc", mesh.frames, directions)
-    gaps = np.nan_to_num(found.maximum - found.minimum)
-    return np.arctan2(y, x), mesh.volumes * (_PULL * gaps) ** 2
+    greatest, least = np.nan_to_num(found.maximum), np.nan_to_num(found.minimum)
+    return np.arctan2(y, x), principal_pulls(mesh, directions, greatest, least)
 
 
 def _given(mesh: Manifold, guide: Any) -> Array:

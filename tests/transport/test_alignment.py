@@ -6,6 +6,7 @@ from scipy.spatial import Delaunay
 import dlc
 from dlc import DomainError, Manifold, shapes
 from dlc.fields import direction_field
+from tests.forms.meshes import random_sphere
 from tests.transport.meshes import beside, burst, by_lengths, capped, flat, scrambled, slivers
 from tests.transport.test_directions import assert_parallel, measured_index
 
@@ -94,10 +95,42 @@ def test_a_torus_gets_its_principal_directions(jitter, symmetry):
     assert len(field.singularities) == 0
 
 
+@pytest.mark.parametrize("axes", [[1.1, 1, 0.9], [1.02, 1, 0.99], [1.5, 1, 0.6]])
+@pytest.mark.parametrize(("symmetry", "unit"), [(2, 1), (4, 1e-9)])
+def test_an_ellipsoid_gets_its_principal_directions_and_its_umbilics(axes, symmetry, unit):
+    ball, (a, b, c) = random_sphere(5000), np.square(axes)
+    mesh = Manifold.from_points(unit * ball.points * axes, ball.simplices)
+    field = direction_field(mesh, symmetry=symmetry, align="principal")
+    # The shape operator is, up to a factor, the tangent part of the quadric's own matrix.
+    greatest = np.linalg.eigh(mesh.frames.mT @ np.diag([1 / a, 1 / b, 1 / c]) @ mesh.frames)[1]
+    exact = (mesh.frames @ greatest)[..., 1]
+    assert degrees_off(field, np.arange(len(exact)), exact).mean() < 2
+    umbilic = np.sqrt([a * (a - b) / (a - c), 0, c * (b - c) / (a - c)])
+    places = np.abs(mesh.points[field.singularities]) / unit
+    assert np.linalg.norm(places - umbilic, axis=1).max() < 0.15
+    assert field.indices.min() == 0
+
+
+def test_a_gently_curved_panel_gets_its_principal_directions():
+    """On z = εx²y the crosses turn with the Hessian, however small ε is."""
+    square = flat(2, 30)
+    x, y = np.add(square.points, [0.5, -0.5]).T
+    mesh = Manifold.from_points(np.column_stack([x, y, 0.01 * x * x * y]), square.simplices)
+    x, y, _ = mesh.points[mesh.simplices].mean(axis=1).T
+    angles = np.arctan2(2 * x, y) / 2
+    exact = np.column_stack([np.cos(angles), np.sin(angles), 0 * x])
+    field = direction_field(mesh, symmetry=4, align="principal")
+    assert degrees_off(field, np.arange(len(x)), exact).mean() < 1
+
+
 def test_where_principal_directions_are_not_distinct_the_field_is_smooth():
     assert (
         len(direction_field(shapes.icosphere(), symmetry=4, align="principal").singularities) == 8
     )
+    ball = random_sphere(2000)
+    radii = 1 + 1e-4 * np.random.default_rng(1).normal(size=(2000, 1))
+    noisy = Manifold.from_points(ball.points * radii, ball.simplices)
+    assert len(direction_field(noisy, symmetry=4, align="principal").singularities) == 8
     vectors = direction_field(flat(2), align="principal").vectors
     assert_allclose(vectors - vectors[0], 0, atol=1e-9)
 

@@ -6,6 +6,7 @@ from scipy.sparse.linalg import eigsh
 import dlc
 from dlc import DomainError, Manifold, MeshError, shapes
 from dlc.fields import VectorHeat, connection_laplacian, heat
+from tests.forms.meshes import random_sphere
 from tests.transport.meshes import (
     beside,
     burst,
@@ -113,11 +114,20 @@ def test_poor_triangles_do_not_wreck_it(height):
     assert_allclose(spectrum(mesh, 6), 1, rtol=0.02)
 
 
-def test_it_agrees_with_potpourri3d_on_spot(public_meshes):
+def lumpy():
+    ball = random_sphere(4000)
+    x, y, z = ball.points.T
+    radii = 1 + 0.2 * np.sin(3 * x + y) * np.cos(2 * z)
+    return Manifold.from_points(ball.points * radii[:, None] * [1.4, 1, 0.8], ball.simplices)
+
+
+@pytest.mark.parametrize("name", ["generated", "spot.obj"])
+def test_it_agrees_with_potpourri3d(name, request):
     pytest.importorskip("potpourri3d")
     from benchmarks.transport import degrees_between, ours, theirs
 
-    mesh = dlc.load(public_meshes / "spot.obj")
+    public = name != "generated"
+    mesh = dlc.load(request.getfixturevalue("public_meshes") / name) if public else lumpy()
     given = (np.array(mesh.points), np.array(mesh.simplices), 700, np.array([0.3, 0.5, 0.8]))
     assert np.median(degrees_between(ours(*given), theirs(*given))) < 2
 
