@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 class MeshInput:
     """The mesh to read, and how."""
 
-    path: Annotated[Path, Argument(metavar="MESH", help="The mesh file.", readable=False)]
+    path: Annotated[Path, Argument(metavar="MESH", help="The mesh file, or a mask.", readable=False)]
     weld: Annotated[
         bool | None,
         Option(
@@ -65,6 +65,17 @@ class MeshInput:
         Literal["trimesh", "meshio", "pyvista"] | None,
         Option(case_sensitive=False, help="Have this library read the file, whatever its format."),
     ] = None
+    label: Annotated[
+        list[str] | None,
+        Option(
+            metavar="N|NAME",
+            help="Of a segmentation, take the surface of this label. Repeat it for several.",
+        ),
+    ] = None
+    level: Annotated[
+        float | None,
+        Option(metavar="VALUE", help="Of a grey image volume, take the surface at this value."),
+    ] = None
 
     def load(self) -> "Manifold":
         from dlc.io.loading import load
@@ -82,6 +93,8 @@ class MeshInput:
                 seconds=self.limit_seconds,
             ),
             reader=self.reader,
+            label=self.label or None,
+            level=self.level,
         )
 
 

@@ -167,11 +167,8 @@ def unsupported(kinds: Iterable[str]) -> MeshError:
 
 
 def image_volume() -> MeshError:
-    """The error for a grid of samples, such as a CT scan."""
-    return MeshError(
-        "this is an image volume, not a mesh; extract a surface from it first, as with ParaView's "
-        "Contour filter or pyvista.read(path).contour([level])"
-    )
+    """The error for a grid of samples among meshes, or in the hands of a forced reader."""
+    return MeshError("this is an image volume, not a mesh; load it by itself, with no --reader")
 
 
 def blank(like: Array, rows: int) -> Array:

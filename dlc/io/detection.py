@@ -4,8 +4,7 @@ import re
 
 from dlc._notices import notify
 from dlc.errors import FileError
-from dlc.io.contents import image_volume
-from dlc.io.formats import FREESURFER, READABLE, suffix_of
+from dlc.io.formats import FREESURFER, IMAGES, READABLE, suffix_of
 from dlc.io.source import Source
 from dlc.io.text import narrowed
 
@@ -31,6 +30,11 @@ _SIGNATURES = [
     ("VTK rectilinear grid", ".vtr", _XML + rb"VTKFile[^>]*type=.RectilinearGrid"),
     ("parallel VTK grid", ".pvtu", _XML + rb"VTKFile[^>]*type=.PUnstructuredGrid"),
     ("parallel VTK surface", ".pvtp", _XML + rb"VTKFile[^>]*type=.PPolyData"),
+    ("a VTK image", ".vti", _XML + rb"VTKFile[^>]*type=.ImageData"),
+    ("a parallel VTK image", ".pvti", _XML + rb"VTKFile[^>]*type=.PImageData"),
+    ("NIfTI", ".nii", rb".{344}n\+1\0|.{4}n\+2\0"),
+    ("NRRD", ".nrrd .nhdr", rb"NRRD0"),
+    ("MetaImage", ".mha .mhd", rb"\s*ObjectType\s*=\s*Image"),
     ("Collada", ".dae", _XML + rb"COLLADA\b"),
     ("XDMF", ".xdmf .xmf", _XML + rb"Xdmf\b"),
     ("GIFTI", ".gii", _XML + rb"GIFTI\b"),
@@ -48,12 +52,9 @@ _STRANGERS = {
     rb"\s*\$NOD\s": "in Gmsh's format 1; save it as 4.1 or 2.2 in Gmsh",
     rb"\0\x10\[MeshSerializer": "an OGRE mesh; export it as glTF",
     rb"Kaydara FBX|; FBX ": "FBX; export it as glTF",
+    rb".{128}DICM": "a DICOM image; convert its series to NIfTI, as with dcm2niix",
+    rb".{344}ni1\0|.{4}ni2\0": "half of a NIfTI pair; save the image volume as one .nii file",
 }
-_IMAGES = (
-    rb"NRRD0|\s*ObjectType\s*=\s*Image|.{128}DICM|.{344}n[+i]1\0|.{4}n[+i]2\0|"
-    rb"\s*#\s*vtk.*\sDATASET\s+STRUCTURED_POINTS|" + _XML + rb"VTKFile[^>]*type=.P?ImageData"
-)
-_IMAGE_SUFFIXES = {".vti", ".nii", ".mha", ".mhd", ".nrrd", ".nhdr", ".dcm", ".mgz", ".mgh", ".mnc"}
 
 
 def detect(source: Source) -> str:
@@ -61,20 +62,25 @@ def detect(source: Source) -> str:
     given, head = suffix_of(source.path), narrowed(source.data[:_HEAD])
     found = _recognised(source, head, given)
     if found is None:
-        if given in _IMAGE_SUFFIXES or _begins(_IMAGES, head):
-            raise image_volume()
         for pattern, what in _STRANGERS.items():
             if _begins(pattern, head):
                 raise FileError(f"the file cannot be read, since it is {what}")
         return given
     name, suffixes = found
-    if ".vtk" in suffixes and _begins(_IMAGES, head):
-        raise image_volume()
     if given in suffixes:
         return given
     if given in READABLE - {".dat", ".xml"}:
         notify(f"the file is named {given} but holds {name}, and was read as that")
     return suffixes[0]
+
+
+def holds_an_image(source: Source, suffix: str) -> bool:
+    """Whether a file of this format is an image volume. One slice of a legacy VTK file is not."""
+    if suffix != ".vtk":
+        return suffix in IMAGES
+    head = narrowed(source.data[:_HEAD])
+    flat = _begins(rb".*\sDIMENSIONS\s+(\d+\s+){0,2}1\s", head)
+    return _begins(rb".*\sDATASET\s+STRUCTURED_POINTS", head) and not flat
 
 
 def _recognised(source: Source, head: bytes, given: str) -> tuple[str, list[str]] | None:

@@ -29,6 +29,14 @@ _ALIASES = {
     "entity": ("entity", "gmsh:geometrical"),
 }
 _SHAPES = {"color": [(3,), (4,)], "normal": [(3,)], "uv": [(2,)]}
+# The entries of a header that are too long to quote.
+_HEADER = {
+    "voxels": "the lattice of voxels",
+    "periodic": "the periodic faces",
+    "volume_geometry": "the volume geometry, which registers the surface to its image",
+    "gifti": "the GIFTI metadata",
+    "colors": "the colours of labels",
+}
 
 
 @dataclass
@@ -209,8 +217,10 @@ class Export:
             yield f"the {len(self.facets):,} tagged facets"
         if named := [name for name, tags in self.names.items() if tags]:
             yield f"the names of the tags in {', '.join(map(repr, named))}"
-        for key, value in self.header.items():
-            yield f"the {key} {value!r}"
+        yield from dict.fromkeys(
+            _HEADER.get(key.partition(":")[0], f"the {key} {value!r}")
+            for key, value in self.header.items()
+        )
 
 
 def _checked(place: str, name: str, listed: ArrayLike, rows: int) -> Array:

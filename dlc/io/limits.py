@@ -1,10 +1,11 @@
 """Bounds on what a file may make us allocate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dlc.errors import FileError
 
 _MIB = 2**20
+_IMAGE_BYTES = 2048 * _MIB
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,7 +16,8 @@ class Limits:
         cells: the number of simplices, after polygons are cut up and scenes expanded.
         dimension: the dimension of the cells.
         unpacked_bytes: the size to which compressed data and repeated objects may grow. By default
-            this is 100 times the file's size, or 256 MiB if that is more.
+            this is 100 times the file's size, or 256 MiB if that is more. For an image volume it is
+            2 GiB, since a mask packs a thousandfold.
         seconds: the processor time that another library may spend on a file. By default this is
             10 s, and 5 s more for each MiB.
 
@@ -33,6 +35,9 @@ class Limits:
     dimension: int = 8
     unpacked_bytes: int | None = None
     seconds: float | None = None
+
+    def _for_images(self) -> "Limits":
+        return replace(self, unpacked_bytes=self.unpacked_bytes or _IMAGE_BYTES)
 
     def _check_cells(self, count: int) -> None:
         _check(count, self.cells, f"{count:,} cells", "cells")

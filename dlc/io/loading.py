@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from traceback import walk_tb
@@ -20,9 +20,10 @@ from dlc.geometry.manifold import Manifold
 from dlc.io import assembly, welding
 from dlc.io.companions import anchored
 from dlc.io.contents import Contents
-from dlc.io.detection import detect
-from dlc.io.formats import OWN, READABLE, READERS, module_for
+from dlc.io.detection import detect, holds_an_image
+from dlc.io.formats import IMAGES, OWN, READABLE, READERS, module_for, suffix_of
 from dlc.io.geometry import restore_coordinates, with_metric_field, with_stored_metric
+from dlc.io.images.image import Choice, image_of, is_image
 from dlc.io.limits import Limits
 from dlc.io.object_contents import contents_of
 from dlc.io.packing import unpack
@@ -47,11 +48,14 @@ def load(
     reconcile: bool = False,
     limits: Limits | None = None,
     reader: str | None = None,
+    label: int | str | Iterable[int | str] | None = None,
+    level: float | None = None,
 ) -> Manifold:
     """Read a mesh. Whatever is mended or left out on the way is told in a `dlc.Notice` warning.
 
     Args:
-        source: a file, or a trimesh, PyVista or meshio object.
+        source: a file, or a trimesh, PyVista, meshio or nibabel object. Of an image volume, such
+            as a mask, the surface is taken.
         weld: whether to join equal points and close open seams; by default only formats that
             repeat vertices, such as STL and glTF, are welded. A number is the widest seam to
             close, in the mesh's units.
@@ -60,6 +64,9 @@ def load(
         reconcile: average the lengths on which the tensors of neighbouring cells disagree.
         limits: the most to accept, if not `dlc.io.Limits()`.
         reader: "trimesh", "meshio" or "pyvista", to have that library read the file.
+        label: of a segmentation, the label to take, by value or by name, or a list of them. By
+            default each label gives a closed surface.
+        level: of a grey image volume, the value at which its surface lies.
 
     Returns:
         The mesh, with the file's arrays and tags in its `data`.
@@ -81,7 +88,7 @@ def load(
     if not isinstance(metric, str | None):
         raise DlcError("metric must be the name of a field; for tensors use Manifold.from_metric")
     weld = bool(weld) if isinstance(weld, np.bool_) else weld
-    limits = limits or Limits()
+    limits, choice = limits or Limits(), Choice.of(label, level)
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     if reader is not None:
         reader = str(reader).lower()
@@ -92,7 +99,9 @@ def load(
     with collect_notices() as notices, _naming(path):
         with np.errstate(all="ignore"):  # a damaged number is refused once it has been read
             with _parsing(path):
-                found = contents_of(source) if path is None else _read(path, limits, reader)
+                found = (
+                    _take(source, choice) if path is None else _read(path, limits, reader, choice)
+                )
             mesh = _build(found, weld, limits, path) if isinstance(found, Contents) else found
         if weld and mesh is found:
             notify("an .npz file holds a finished manifold, so it was not welded")
@@ -107,9 +116,32 @@ def load(
     return mesh
 
 
-def _read(path: Path, limits: Limits, reader: str | None) -> Contents | Manifold:
-    source = Source(path, limits)
+def _take(source: Any, choice: Choice) -> Contents:
+    if is_image(source):
+        from dlc.io.images.surfaces import surface_of
+
+        return surface_of(image_of(source), choice)
+    _refuse(choice)
+    return contents_of(source)
+
+
+def _refuse(choice: Choice) -> None:
+    if choice:
+        raise MeshError(
+            "a label or a level picks the surface of an image volume, and this is a mesh"
+        )
+
+
+def _read(path: Path, limits: Limits, reader: str | None, choice: Choice) -> Contents | Manifold:
+    source = Source(path, limits._for_images() if suffix_of(path) in IMAGES else limits)
     suffix = detect(source)
+    if holds_an_image(source, suffix):
+        from dlc.io.images.reading import read_image
+
+        if reader is not None:
+            notify(f"the file is an image volume, so {reader} was not asked to read it")
+        return read_image(source, suffix, choice)
+    _refuse(choice)
     if reader is None and suffix in OWN:
         return module_for(suffix).read(source)
     if reader is None and suffix not in READERS:

@@ -42,7 +42,12 @@ _LIBRARIES = {
 }
 READERS = {suffix: name for name, (read, _) in _LIBRARIES.items() for suffix in read.split()}
 WRITERS = {suffix: name for name, (_, written) in _LIBRARIES.items() for suffix in written.split()}
-READABLE = OWN | frozenset(READERS)
+IMAGE_READERS = dict.fromkeys([".nii", ".mgh", ".mgz"], "nibabel") | {
+    ".vti": "pyvista",
+    ".pvti": "pyvista",
+}
+IMAGES = frozenset({*IMAGE_READERS, ".nrrd", ".nhdr", ".mha", ".mhd"})
+READABLE = OWN | frozenset(READERS) | IMAGES
 WRITABLE = frozenset({*_MODULES, *WRITERS})
 
 # Names that mostly belong to other files: any data, half of a pair, or GIFTI without a surface.
@@ -63,7 +68,7 @@ def suffix_of(path: Path) -> str:
 def looks_like_a_mesh(path: Path) -> bool:
     """Whether a search of a folder should take this file, by its name alone."""
     doubtful = plain_name(path).lower().endswith(_SELDOM_MESHES + MAPS_ALONE)
-    return suffix_of(path) in READABLE and not doubtful
+    return suffix_of(path) in READABLE - IMAGES and not doubtful
 
 
 def named_after(path: Path) -> list[Path]:

@@ -30,15 +30,18 @@ _SOUPS = {
 }
 
 
-def read_with(library: str, source: Source, suffix: str) -> Contents:
-    """What the library finds in a file of this format."""
+def read_with(
+    library: str, source: Source, suffix: str, function: str = "read", *options: object
+) -> Contents:
+    """What the library finds in a file of this format, by a function of its `via_` module."""
     require_for(suffix, library, f"reading {suffix}")
     with TemporaryDirectory(prefix="dlc-") as folder:
         try:
             name = stage(source, suffix, Path(folder))
         except OSError as error:
             raise FileError(f"cannot lay the file out for {library}: {error}") from error
-        reading = call(source, f"via_{library}", "read", (name,), f"{library} could not read it")
+        failure = f"{library} could not read it"
+        reading = call(source, f"via_{library}", function, (name, *options), failure)
         contents: Contents = reading.run(Path(folder))
     arrays = [contents.points, *contents.point.values()]
     arrays += [v for part in contents.elements for v in (part.vertices, *part.data.values())]

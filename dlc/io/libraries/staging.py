@@ -14,7 +14,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from dlc.errors import FileError
-from dlc.io.formats import OWN, READERS
+from dlc.io.formats import OWN, READABLE
 from dlc.io.libraries.process import call
 from dlc.io.markup import as_utf8, parse_xml
 from dlc.io.source import Source, ends_early, outside
@@ -22,6 +22,7 @@ from dlc.io.text import decoded, narrowed, plain
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _XML = {".xdmf", ".xmf", ".gii", ".dae", ".xaml", ".xml", ".pvtu", ".pvtp", ".vtm", ".pvd"}
+_XML |= {".pvti"}
 _VTK_XML = {".vtu", ".vtp", ".vts", ".vtr", ".vti"}
 _DECKS = {".inp", ".bdf", ".nas", ".fem"}
 _TEXT = {".su2", ".vol", ".mdpa", ".avs", ".tec", ".dat", ".ele", ".node", ".post", ".dato"}
@@ -39,12 +40,12 @@ _DEEPEST = 16
 
 def stage(source: Source, suffix: str, folder: Path) -> str:
     """Put the file in `folder` as its format's library wants it, and give its name there."""
-    if suffix not in {*OWN, *READERS, *_SELF_CONTAINED}:
+    if suffix not in READABLE - {".nrrd", ".nhdr", ".mha", ".mhd"} | _SELF_CONTAINED:
         raise FileError(
             f"dlc cannot tell which other files a library would open for the format {suffix!r}; "
             "read it with that library yourself, and give the object to dlc.load"
         )
-    name = Path(source.name).stem + suffix
+    name = Path(source.name).stem + (".mgh" if suffix == ".mgz" else suffix)  # it is unpacked
     data = source.data
     if suffix in _DECKS:
         data = _with_includes(source, data, _DEEPEST)

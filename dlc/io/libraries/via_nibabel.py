@@ -1,5 +1,10 @@
 """GIFTI and FreeSurfer surfaces, through nibabel."""
 
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import nibabel
 import numpy as np
 from nibabel import freesurfer, gifti
 
@@ -8,6 +13,9 @@ from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.io.contents import Contents, Elements, Kind, unused_name
 from dlc.io.formats import MAPS_ALONE
+from dlc.io.images.image import Choice, image_of, is_image
+from dlc.io.images.surfaces import surface_of
+from dlc.io.source import ends_early
 
 _STRUCTURE = (
     "AnatomicalStructurePrimary"  # CortexLeft, say, by which viewers match maps to surfaces
@@ -42,6 +50,20 @@ def read(name: str) -> Contents:
             if labels and array in image.get_arrays_from_intent("label"):
                 contents.names[key] = labels
     return contents
+
+
+def read_image(name: str, choice: Choice) -> Contents:
+    """The chosen surfaces of a NIfTI or MGH volume."""
+    image: Any = nibabel.load(name)
+    if not is_image(image):
+        raise FileError("this is CIFTI, which holds values on a surface and no image volume")
+    stored = image.dataobj
+    if (
+        stored.offset + prod(map(int, stored.shape)) * stored.dtype.itemsize
+        > Path(name).stat().st_size
+    ):
+        raise ends_early("it has fewer voxels than its header says")
+    return surface_of(image_of(image), choice)
 
 
 def write(name: str, contents: Contents) -> None:

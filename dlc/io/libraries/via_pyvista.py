@@ -1,7 +1,8 @@
 """Parallel and structured VTK files, VTKHDF, Exodus and CGNS, through PyVista."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.io.contents import Contents
 from dlc.io.formats.vtk_cells import SIMPLEX_TYPES
+from dlc.io.images.image import Choice, image_of, is_image
+from dlc.io.images.surfaces import surface_of
 from dlc.io.libraries.process import shortened
 from dlc.io.object_contents import blocks_of, contents_of, named_objects
 from dlc.io.source import ends_early
@@ -22,14 +25,29 @@ _IN_PIECES = (".pvtu", ".pvtp", ".cgns")
 
 def read(name: str) -> Contents:
     """The file's data set, at its first time step."""
-    # VTK reports a damaged file only by printing, and hands over what it has read so far.
-    vtkOutputWindow.SetInstance(window := vtkStringOutputWindow())
-    try:
+    with _listening():
         contents = _read(Path(name))
-    finally:
-        _judge(window.GetOutput())
     contents.partitioned |= Path(name).suffix in _IN_PIECES
     return contents
+
+
+def read_image(name: str, choice: Choice) -> Contents:
+    """The chosen surfaces of an image volume. A single slice is a mesh as it stands."""
+    with _listening():
+        grid = pyvista.read(name)
+    if not grid.n_points:
+        raise FileError("it has no voxels")
+    return surface_of(image_of(grid), choice) if is_image(grid) else contents_of(grid)
+
+
+@contextmanager
+def _listening() -> Iterator[None]:
+    """VTK reports a damaged file only by printing, and hands over what it has read so far."""
+    vtkOutputWindow.SetInstance(window := vtkStringOutputWindow())
+    try:
+        yield
+    finally:
+        _judge(window.GetOutput())
 
 
 def _read(path: Path) -> Contents:
