@@ -19,6 +19,7 @@ from dlc.io.contents import (
     check_indices,
     picked,
     stacked,
+    usable,
 )
 from dlc.io.groups import is_further_layer
 from dlc.io.limits import Limits
@@ -62,7 +63,8 @@ class Draft:
 
 def assemble(contents: Contents, limits: Limits) -> Draft:
     """The highest elements become cells, and those one dimension lower become facets."""
-    elements = _joined([part for part in contents.elements if len(part.sizes)])
+    parts = [replace(part, data=usable(part.data, len(part.sizes))) for part in contents.elements]
+    elements = _joined([part for part in parts if len(part.sizes)])
     check_indices(elements, len(contents.points))
     elements = _without_strays(elements)
     kinds = np.asarray(elements.kinds)
@@ -83,7 +85,7 @@ def assemble(contents: Contents, limits: Limits) -> Draft:
     for k in range(n - 1):
         if count := np.count_nonzero(dimensions == k):
             notify(f"{count:,} {_PLURALS[k]} were left out, with any values on them")
-    point = contents.point
+    point = usable(contents.point, len(points))
     if n == 3 and not np.isin(kinds[dimensions == 3], _TETRAHEDRA).all():
         points, point, parts = cut_solids(points, point, elements, limits)
         elements = _joined(parts)

@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from dlc._arrays import Array
+from dlc._notices import notify
 from dlc.errors import MeshError
 
 Arrays = dict[str, Array]
@@ -153,9 +155,20 @@ def check_indices(elements: Elements, vertex_count: int) -> None:
             f"vertex index out of range: element {element} refers to vertex {vertices[position]} "
             f"(both counted from 0), but there are {vertex_count:,} vertices"
         )
-    for name, values in elements.data.items():
-        if len(values) != len(sizes):
-            raise MeshError(f"data {name!r} has {len(values):,} rows for {len(sizes):,} elements")
+
+
+def usable(arrays: Any, rows: int) -> Arrays:
+    """Those of some arrays that have a row for each point or cell. The others get a notice."""
+    found = {}
+    for name, listed in arrays.items():
+        values = np.asarray(listed)
+        if values.shape[:1] == (rows,) and values.dtype.kind != "O":
+            found[str(name)] = values
+        else:
+            notify(
+                "the array {} has no row for each point or cell, and was left out", about=str(name)
+            )
+    return found
 
 
 def unsupported(kinds: Iterable[str]) -> MeshError:
@@ -183,16 +196,31 @@ def stacked(parts: Sequence[Mapping[str, Array]], counts: Sequence[int]) -> Arra
     """The arrays of several parts end to end, blank where a part lacks one."""
     if len(parts) == 1:
         return dict(parts[0])
-    models = {name: values for part in parts for name, values in part.items()}
-    return {
-        name: np.concatenate(
+    joined = {}
+    for name in dict.fromkeys(name for part in parts for name in part):
+        given = _of_one_width(name, [part[name] for part in parts if name in part])
+        model, pieces = given[-1], iter(given)
+        joined[name] = np.concatenate(
             [
-                part[name] if name in part else blank(model, count)
+                next(pieces) if name in part else blank(model, count)
                 for part, count in zip(parts, counts, strict=True)
             ]
         )
-        for name, model in models.items()
-    }
+    return joined
+
+
+def _of_one_width(name: str, pieces: list[Array]) -> list[Array]:
+    """The pieces of an array, with blank columns added to the narrower. Colours become opaque."""
+    if len({values.shape[1:] for values in pieces}) == 1:
+        return pieces
+    flat = [values.reshape(len(values), prod(values.shape[1:])) for values in pieces]
+    width, widened = max(values.shape[1] for values in flat), []
+    for values in flat:
+        more = blank(values[:, :1], len(values)).repeat(width - values.shape[1], axis=1)
+        if name.lower().startswith("color"):
+            more[:] = 255 if values.dtype == np.uint8 else 1
+        widened.append(np.hstack([values, more]))
+    return widened
 
 
 def picked(arrays: Mapping[str, Array], rows: Any) -> Arrays:

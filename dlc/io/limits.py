@@ -8,6 +8,10 @@ _MIB = 2**20
 _IMAGE_BYTES = 2048 * _MIB
 
 
+class OverLimit(FileError):
+    """A file asks for more than the limits allow."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Limits:
     """The most that `dlc.load` accepts.
@@ -67,4 +71,4 @@ def how_to_raise(name: str) -> str:
 
 def _check(value: int, most: int, words: str, name: str) -> None:
     if value > most:
-        raise FileError(f"the mesh has {words}, over the limit of {most:,}; {how_to_raise(name)}")
+        raise OverLimit(f"the mesh has {words}, over the limit of {most:,}; {how_to_raise(name)}")

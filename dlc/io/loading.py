@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import os
-import struct
-import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from traceback import walk_tb
 from typing import Any
 
 import numpy as np
@@ -20,6 +17,7 @@ from dlc.geometry.manifold import Manifold
 from dlc.io import assembly, welding
 from dlc.io.companions import anchored
 from dlc.io.contents import Contents
+from dlc.io.damage import DAMAGE, cause_of, is_our_fault
 from dlc.io.detection import detect, holds_an_image
 from dlc.io.formats import IMAGES, OWN, READABLE, READERS, module_for, suffix_of
 from dlc.io.geometry import restore_coordinates, with_metric_field, with_stored_metric
@@ -29,14 +27,6 @@ from dlc.io.object_contents import contents_of
 from dlc.io.packing import unpack
 from dlc.io.skin import skin
 from dlc.io.source import Source
-
-# What indexing and converting a damaged tree of JSON, XML or arrays can raise.
-_DAMAGE = (
-    ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RuntimeError, EOFError,
-    struct.error, zlib.error,
-)  # fmt: skip
-# Parsers call on these, which check what they are given. So what breaks in them is our own fault.
-_ENGINE = ("numba.", "dlc._cache", "dlc._kernels", "dlc.topology.", "dlc.geometry.manifold")
 
 
 def load(
@@ -228,11 +218,9 @@ def _parsing(path: Path | None) -> Iterator[None]:
     """Refuse as damaged whatever a parser stumbles over."""
     try:
         yield
-    except _DAMAGE as error:
-        modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__))
-        if isinstance(error, DlcError) or any(name.startswith(_ENGINE) for name in modules):
+    except DAMAGE as error:
+        if isinstance(error, DlcError) or is_our_fault(error):
             raise
-        detail = f"{type(error).__name__}: {str(error)[:200]}"
         if path is None:
-            raise MeshError(f"the object is no valid mesh ({detail})") from error
-        raise FileError(f"the file is damaged ({detail}); export it again") from error
+            raise MeshError(f"the object is no valid mesh: {cause_of(error)}") from error
+        raise FileError(f"the file is damaged: {cause_of(error)}; export it again") from error

@@ -20,6 +20,7 @@ from dlc.io.contents import (
     image_volume,
     numbered,
     unsupported,
+    usable,
 )
 from dlc.io.formats.vtk_cells import POLYHEDRON, drop_ghosts, take_field_data, vtk_elements
 from dlc.io.ragged import row_sums, spans, starts_of
@@ -107,14 +108,14 @@ def blocks_of(blocks: Any) -> Iterator[tuple[str, Contents]]:
 def _from_trimesh(mesh: Any) -> Contents:
     if not hasattr(mesh, "faces"):
         return Contents(np.asarray(mesh.vertices), [])
-    point = _usable(mesh.vertex_attributes, len(mesh.vertices))
-    cell = _usable(mesh.face_attributes, len(mesh.faces))
+    point = usable(mesh.vertex_attributes, len(mesh.vertices))
+    cell = usable(mesh.face_attributes, len(mesh.faces))
     if mesh.visual.kind == "vertex":
         point["color"] = np.asarray(mesh.visual.vertex_colors)
     elif mesh.visual.kind == "face":
         cell["color"] = np.asarray(mesh.visual.face_colors)
     elif getattr(mesh.visual, "uv", None) is not None:
-        point |= _usable({"uv": mesh.visual.uv}, len(mesh.vertices))
+        point |= usable({"uv": mesh.visual.uv}, len(mesh.vertices))
     faces = Elements.alike(Kind.POLYGON, np.asarray(mesh.faces).reshape(-1, 3), cell)
     notes = mesh.metadata.get(NOTES, "").encode()
     return Contents(np.asarray(mesh.vertices), [faces], point, notes=notes)
@@ -126,9 +127,9 @@ def _from_pyvista(mesh: Any) -> Contents:
     if not mesh.n_points:
         return Contents(np.empty((0, 3)), [])
     grid = mesh.cast_to_unstructured_grid()
-    contents = Contents(np.array(grid.points), [], _usable(grid.point_data, grid.n_points))
+    contents = Contents(np.array(grid.points), [], usable(grid.point_data, grid.n_points))
     if grid.n_cells:
-        types, data = np.array(grid.celltypes), _usable(grid.cell_data, grid.n_cells)
+        types, data = np.array(grid.celltypes), usable(grid.cell_data, grid.n_cells)
         vertices, offsets = _lists(grid.GetCells())
         sizes, corner = np.diff(offsets), {}
         if (types == POLYHEDRON).any():
@@ -163,10 +164,10 @@ def _with_faces(grid: Any, types: Array, vertices: Array, sizes: Array) -> tuple
 
 
 def _from_meshio(mesh: Any) -> Contents:
-    contents = Contents(np.asarray(mesh.points), [], _usable(mesh.point_data, len(mesh.points)))
+    contents = Contents(np.asarray(mesh.points), [], usable(mesh.point_data, len(mesh.points)))
     for i, block in enumerate(mesh.cells):
         if len(block):
-            data = _usable({name: parts[i] for name, parts in mesh.cell_data.items()}, len(block))
+            data = usable({name: parts[i] for name, parts in mesh.cell_data.items()}, len(block))
             contents.elements.append(_meshio_elements(block, data))
     if "gmsh:physical" in mesh.cell_data:
         n = max(block.dim for block in mesh.cells)
@@ -198,17 +199,3 @@ def _meshio_elements(block: Any, data: Arrays) -> Elements:
     opens[starts_of(lengths)] = True
     sizes = row_sums(lengths, np.array([len(cell) for cell in block.data]))
     return Elements(Kind.POLYHEDRON, np.concatenate(faces), sizes, data, {OPENS_FACE: opens})
-
-
-def _usable(arrays: Any, rows: int) -> Arrays:
-    """Those of an object's arrays that have a row for each point or cell."""
-    usable = {}
-    for name, listed in arrays.items():
-        values = np.asarray(listed)
-        if values.shape[:1] == (rows,) and values.dtype.kind != "O":
-            usable[str(name)] = values
-        else:
-            notify(
-                "the array {} has no row for each point or cell, and was left out", about=str(name)
-            )
-    return usable

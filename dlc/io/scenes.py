@@ -115,8 +115,6 @@ def _placed(shape: Shape, matrices: Array) -> Shape:
     count, triangles = len(shape.points), shape.triangles.astype(np.int64)
     if len(triangles) and not 0 <= triangles.min() <= triangles.max() < count:
         raise FileError(f"a triangle has a vertex index out of range 0 to {count - 1}")
-    if any(len(values) != count for values in shape.point.values()):
-        raise FileError("some attribute does not have a value for each vertex")
     linear, copies = matrices[:, :3, :3], len(matrices)
     mirrored = np.linalg.det(linear) < 0
     corners = np.where(mirrored[:, None, None], [0, 2, 1], [0, 1, 2])

@@ -90,7 +90,7 @@ class Source:
         except EOFError as error:
             raise ends_early("its gzip stream has no end") from error
         except (OSError, zlib.error) as error:
-            raise FileError(f"its gzip stream is damaged: {error}") from error
+            raise FileError("its gzip stream is damaged; copy it again") from error
         return b"".join(parts)
 
     def archive(self, kind: str) -> "ZipFile":
@@ -149,9 +149,13 @@ def outside(name: str) -> FileError:
     )
 
 
+class EndsEarly(FileError):
+    """A file, or a part of it, is shorter than it should be."""
+
+
 def ends_early(detail: str) -> FileError:
     """The error for a truncated file."""
-    return FileError(f"the file ends early: {detail}; copy or export it again")
+    return EndsEarly(f"the file ends early: {detail}; copy or export it again")
 
 
 def check_count(count: int, room: int, what: str) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.errors import FileError
+from dlc.io.source import EndsEarly
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -130,7 +131,7 @@ def _respelled(text: bytes, within: bytes) -> Array:
         fault = _NO_NUMBER.search(mended)
         word = _word_at(named, fault.start() if fault else 0)
         if within.endswith(word):
-            raise FileError(f"the file ends early, in {shown(word)}, which is not a number")
+            raise EndsEarly(f"the file ends early, in {shown(word)}, which is not a number")
         raise FileError(f"{_located(word, within)} is not a number")
     if comma:
         notify("commas in numbers were read as decimal points")

@@ -93,6 +93,24 @@ def _merge(draft: Draft, firsts: Array) -> None:
     draft.cells, draft.facets = numbers[draft.cells], numbers[draft.facets]
 
 
+def _poles(points: Array, cells: Array, rim: Array, distance: float) -> Array:
+    """(V,) the vertex that each is to become, so that a pole of a surface is one vertex.
+
+    A pole is a chain of three or more of the open edges `rim` that is no wider than `distance`, as
+    where the last ring of a globe differs from a point only by rounding.
+    """
+    firsts = np.arange(len(points))
+    short = rim[np.linalg.norm(points[rim[:, 0]] - points[rim[:, 1]], axis=1) <= distance]
+    if len(short) < 3:
+        return firsts
+    chains = least_linked(len(points), *short.T)
+    pole = np.bincount(chains[short[:, 0]], minlength=len(points)) >= 3
+    pole[chains[np.linalg.norm(points - points[chains], axis=1) > distance]] = False
+    inside = (chains[cells] == chains[cells[:, :1]]).all(axis=1)
+    pole[chains[cells[inside, 0]]] = False  # a tiny piece of surface, and no hole
+    return np.where(pole[chains], chains, firsts)
+
+
 def _seam_partners(points: Array, cells: Array, distance: float) -> Array:
     """(V,) the vertex that each is to become, so that open facets which nearly meet do meet."""
     firsts = np.arange(len(points))
@@ -104,6 +122,10 @@ def _seam_partners(points: Array, cells: Array, distance: float) -> Array:
     if not len(owners):
         return firsts
     facets, apexes = complex._facets(owners, corners), cells[owners, corners]
+    if complex.dimension == 2:
+        firsts = _poles(points, cells, facets, distance)
+        if (firsts != np.arange(len(points))).any():  # each time there are fewer vertices
+            return _seam_partners(points, firsts[cells], distance)[firsts]
     rim = np.zeros(len(points), np.bool_)
     rim[facets] = True
     near = cells[rim[cells].sum(axis=1) > 1]

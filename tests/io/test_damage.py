@@ -55,7 +55,7 @@ def survive(path):
         try:
             mesh, _ = loaded(put(path.parent, path.name, change(content, random)))
         except (dlc.FileError, dlc.MetricError) as error:
-            assert path.name in str(error)
+            assert path.name in str(error) and not re.search(r"[a-z]Error\b", str(error))
             refused += 1
         else:
             assert np.isfinite(mesh.measure) and mesh.simplices.max() < mesh.vertex_count

@@ -106,3 +106,15 @@ def test_points_that_differ_only_in_a_fourth_coordinate_stay_apart(tmp_path):
     points = np.column_stack([np.vstack([SQUARE, SQUARE]), np.repeat([0, 1], 4)])
     dlc.save(tmp_path / "a.ply", dlc.Manifold.from_points(points, np.vstack([HALVES, HALVES + 4])))
     assert np.array_equal(dlc.load(tmp_path / "a.ply", weld=True).points, points)
+
+
+@pytest.mark.parametrize(("name", "kind"), [("a.obj", "f8"), ("a.stl", "f4")])
+def test_the_poles_of_a_globe_close(tmp_path, name, kind):
+    polar = np.linspace(0, np.pi, 7, dtype=kind)[:, None]  # the sine of π is not quite 0
+    turn = np.linspace(0, 2 * np.pi, 13, dtype=kind)
+    x, y, z = np.sin(polar) * np.cos(turn), np.sin(polar) * np.sin(turn), np.cos(polar) + 0 * turn
+    quads = np.arange(7 * 13).reshape(7, 13)[:-1, :-1].reshape(-1, 1) + np.array([0, 13, 14, 1])
+    points = np.stack([x, y, z], axis=-1).reshape(-1, 3)
+    text = samples.TEXTS[name](points, quads[:, HALVES].reshape(-1, 3))
+    mesh, _ = loaded(put(tmp_path, name, text), weld=True)
+    assert (mesh.vertex_count, mesh.complex.euler_characteristic) == (62, 2)

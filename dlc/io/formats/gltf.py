@@ -5,6 +5,7 @@ import json
 import re
 import struct
 from collections.abc import Hashable
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 from urllib.parse import unquote
@@ -15,6 +16,7 @@ from dlc._arrays import Array, lazy
 from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.io.contents import Arrays, Contents, as_color, picked
+from dlc.io.damage import expendable
 from dlc.io.formats.gltf_attributes import (
     COMPONENTS,
     MEANINGS,
@@ -32,6 +34,8 @@ from dlc.io.text import decoded, narrowed
 __all__ = ["read", "write"]
 
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
+_SKIN = ("JOINTS_", "WEIGHTS_")
+_SHAPES = {"NORMAL": [(3,)], "TEXCOORD_0": [(2,)], "COLOR_0": [(3,), (4,)]}
 _DRACO = "KHR_draco_mesh_compression"
 # The extensions that are applied, and those that only change how a mesh looks or behaves.
 _UNDERSTOOD = re.compile(
@@ -143,18 +147,21 @@ class _Asset:
         return self.meshes[key]
 
     def _shape(self, primitive: Json, skin: int | None, weights: tuple[float, ...]) -> Shape:
-        arrays = {name: self.accessor(index) for name, index in primitive["attributes"].items()}
+        arrays, given = Arrays(), primitive["attributes"]
+        for name, index in given.items():
+            shaping = name == "POSITION" or (skin is not None and name.startswith(_SKIN))
+            with nullcontext() if shaping else expendable(name):
+                arrays[name] = self._attribute(name, index, self.accessor(given["POSITION"]))
         if skin is not None or any(weights):  # each pose is a copy
             self.source.unpack(sum(values.nbytes for values in arrays.values()))
         for weight, target in zip(weights, primitive.get("targets", []), strict=False):
             for name in {"POSITION", "NORMAL"} & set(target) & set(arrays) if weight else ():
-                arrays[name] = arrays[name] + weight * self.accessor(target[name]).astype(float)
+                with nullcontext() if name == "POSITION" else expendable(name):
+                    arrays[name] = arrays[name] + weight * self.accessor(target[name]).astype(float)
         if skin is not None:
             _apply_skin(arrays, self._joints(skin))
         points = arrays.pop("POSITION").astype(np.float64)
         point = {MEANINGS.get(n, n.removeprefix("_")): values for n, values in arrays.items()}
-        if "COLOR_0" in arrays:
-            point["color"] = self._color(primitive["attributes"]["COLOR_0"])
         if "uv" in point:
             point["uv"] = flipped(point["uv"])
         listed = self.accessor(primitive["indices"]) if "indices" in primitive else None
@@ -162,8 +169,17 @@ class _Asset:
         shape = Shape(points, _triangles(vertices, primitive.get("mode", _TRIANGLES)), point)
         if "material" in primitive:
             index = primitive["material"]
-            shape.labels["material"] = str(self.item("materials", index).get("name") or index)
+            with expendable("material"):
+                shape.labels["material"] = str(self.item("materials", index).get("name") or index)
         return shape
+
+    def _attribute(self, name: str, index: int, positions: Array) -> Array:
+        values = self.accessor(index)
+        if len(values) != len(positions):
+            raise FileError(f"it has {len(values):,} values for {len(positions):,} vertices")
+        if values.shape[1:] not in _SHAPES.get(name, [values.shape[1:]]):
+            raise FileError(f"{name} has the wrong number of components")
+        return self._color(index) if name == "COLOR_0" else values
 
     def _color(self, index: int) -> Array:
         """sRGB colours. The bytes in files from dlc 0.1 are that already, though glTF's are not."""
@@ -323,7 +339,9 @@ def unwrap(data: bytes) -> tuple[Json, bytes]:
     except json.JSONDecodeError as error:
         if text.count("{") > text.count("}"):
             raise ends_early("its JSON is not closed") from error
-        raise FileError(f"the JSON is damaged: {error}") from error
+        raise FileError(
+            f"the JSON is damaged on line {error.lineno}, at column {error.colno}"
+        ) from error
     if str(document.get("asset", {}).get("version", "2")).startswith("1"):
         raise FileError("glTF version 1 cannot be read; export as glTF 2")
     return document, chunk

@@ -1,17 +1,20 @@
 """Writing Gmsh's .msh as text.
 
 Version 2.2 is read most widely, so it is the usual one. Version 4.1 is for what 2.2 does badly:
-groups that overlap, for which it repeats elements, and values on elements of two kinds, on which
-meshio fails.
+groups that overlap, for which it repeats elements; values on elements of two kinds, on which meshio
+fails; and periodic faces, which need entities.
 """
 
+import itertools
 from dataclasses import dataclass
 from typing import BinaryIO
 
 import numpy as np
 
 from dlc._arrays import Array
+from dlc._notices import notify
 from dlc.geometry.coincidence import first_equal_rows
+from dlc.geometry.periodic import PERIODIC, periodic_maps, periodic_pairs
 from dlc.geometry.sets import layer_name
 from dlc.io.contents import Arrays, stacked
 from dlc.io.export import Export
@@ -34,6 +37,16 @@ class _Simplices:
     @property
     def dimension(self) -> int:
         return self.vertices.shape[1] - 1
+
+
+@dataclass
+class _Link:
+    """A periodic map (3, 4), its pairs of vertices, and the entities of its two sides."""
+
+    affine: Array
+    pairs: Array
+    original: int
+    copy: int
 
 
 def entities_for(groups: Array) -> Array:
@@ -63,14 +76,17 @@ def write(file: BinaryIO, export: Export) -> None:
     labels, ends = np.arange(1, len(groups) + 1), np.cumsum(list(counts.values()))[:-1]
     split = (np.split(values, ends) for values in (labels, entities, groups))
     parts = [_Simplices(*fields) for fields in zip(blocks, *split, strict=True)]
-    modern = groups.shape[1] > 1 or (len(parts) > 1 and bool(cell))
+    links = _links(export, parts)
+    modern = bool(links) or groups.shape[1] > 1 or (len(parts) > 1 and bool(cell))
     file.write(b"$MeshFormat\n%b 0 8\n$EndMeshFormat\n" % (b"4.1" if modern else b"2.2"))
     if names:
         file.write(f"$PhysicalNames\n{len(names)}\n{''.join(names)}$EndPhysicalNames\n".encode())
     if modern:
-        labels = _write_blocks(file, export.points, parts)
+        labels = _write_blocks(file, export.points, parts, links)
     else:
         _write_lists(file, export.points, parts)
+    if links:
+        _write_periodic(file, links, export.mesh.dimension - 1)
     _write_fields(file, "NodeData", point, np.arange(1, len(export.points) + 1))
     _write_fields(file, "ElementData", cell, labels)
     if (notes := packer.notes()) or modern:  # by its notes we know that labels give the order
@@ -109,9 +125,11 @@ def _write_lists(file: BinaryIO, points: Array, parts: list[_Simplices]) -> None
     file.write(b"$EndElements\n")
 
 
-def _write_blocks(file: BinaryIO, points: Array, parts: list[_Simplices]) -> Array:
+def _write_blocks(
+    file: BinaryIO, points: Array, parts: list[_Simplices], links: list[_Link]
+) -> Array:
     """Write the mesh in version 4.1, and give the elements' labels in the order written."""
-    _write_entities(file, points, parts)
+    _write_entities(file, points, parts, links)
     count, home = len(points), f"{parts[0].dimension} {parts[0].entities[0]}"
     file.write(f"$Nodes\n1 {count} 1 {count}\n{home} 0 {count}\n".encode())
     write_rows(file, "%d", np.arange(1, count + 1))
@@ -134,7 +152,9 @@ def _runs(entities: Array) -> list[Array]:
     return np.split(order, np.flatnonzero(np.diff(entities[order])) + 1)
 
 
-def _write_entities(file: BinaryIO, points: Array, parts: list[_Simplices]) -> None:
+def _write_entities(
+    file: BinaryIO, points: Array, parts: list[_Simplices], links: list[_Link]
+) -> None:
     bounds = " ".join(map(repr, [*points.min(axis=0).tolist(), *points.max(axis=0).tolist()]))
     # meshio needs a group on every entity or on none, so what is in no group gets the tag 0.
     none = [0] if any(part.groups.any() for part in parts) else []
@@ -143,9 +163,44 @@ def _write_entities(file: BinaryIO, points: Array, parts: list[_Simplices]) -> N
         for entity, row in zip(*np.unique(part.entities, return_index=True), strict=True):
             tags = [tag for tag in part.groups[row].tolist() if tag] or none
             lines[part.dimension].append(" ".join(map(str, [entity, bounds, len(tags), *tags, 0])))
+    last = max(part.entities.max() for part in parts)
+    empty = [side for link in links for side in (link.original, link.copy) if side > last]
+    lines[parts[0].dimension - 1] += [f"{entity} {bounds} 0 0" for entity in empty]
     counts = " ".join(str(len(some)) for some in lines)
     listed = [line for some in lines for line in some]
     file.write("\n".join(["$Entities", counts, *listed, "$EndEntities\n"]).encode())
+
+
+def _links(export: Export, parts: list[_Simplices]) -> list[_Link]:
+    """A link for each periodic map. A side that is no entity of tagged facets gets an empty one."""
+    mesh, links = export.mesh, []
+    fresh = itertools.count(max(int(part.entities.max()) for part in parts) + 1)
+
+    def entity(side: Array) -> int:
+        for part in parts[1:2]:
+            within = np.isin(part.vertices, side).all(axis=1)
+            whole = np.setdiff1d(part.entities[within], part.entities[~within])
+            if len(whole) == 1 and part.dimension == mesh.dimension - 1:
+                return int(whole[0])
+        return next(fresh)
+
+    for affine, pairs in zip(periodic_maps(mesh.data), periodic_pairs(mesh), strict=True):
+        if len(pairs):
+            links.append(_Link(affine, pairs, entity(pairs[:, 0]), entity(pairs[:, 1])))
+        else:
+            notify("a periodic map pairs no vertices any more, and was left out")
+    export.header.pop(PERIODIC, None)
+    return links
+
+
+def _write_periodic(file: BinaryIO, links: list[_Link], dimension: int) -> None:
+    file.write(b"$Periodic\n%d\n" % len(links))
+    for link in links:
+        matrix = " ".join(map(repr, [*link.affine.ravel().tolist(), 0, 0, 0, 1]))
+        head = f"{dimension} {link.copy} {link.original}\n16 {matrix}\n{len(link.pairs)}\n"
+        file.write(head.encode())
+        write_rows(file, "%d %d", link.pairs[:, ::-1] + 1)
+    file.write(b"$EndPeriodic\n")
 
 
 def _write_fields(file: BinaryIO, section: str, arrays: Arrays, labels: Array) -> None:

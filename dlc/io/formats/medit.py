@@ -13,6 +13,7 @@ from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.io.contents import Arrays, Contents, Elements, Kind, unsupported, unused_name
 from dlc.io.cursors import Binary, Cursor, Text, count_in
+from dlc.io.damage import DAMAGE, cause_of, expendable
 from dlc.io.export import Export
 from dlc.io.formats import plain_name
 from dlc.io.source import Source, ends_early
@@ -160,7 +161,8 @@ def read(source: Source) -> Contents:
     """Vertices and elements, with their references as "group" and any solution as "sol"."""
     reader = _Reader(source.data)
     if reader.fields:
-        _attach(reader, reader.fields)
+        with expendable("sol"):
+            _attach(reader, reader.fields)
         return reader.contents
     own = Path(source.name)
     for suffix in (".solb", ".sol") if own.suffix.lower() == ".meshb" else (".sol", ".solb"):
@@ -168,8 +170,8 @@ def read(source: Source) -> Contents:
             try:
                 _attach(reader, _Reader(source.beside(name)).fields)
                 break
-            except (ValueError, KeyError) as error:
-                notify(f"{name} was left out: {error}")
+            except DAMAGE as error:
+                notify(f"{name} was left out: {cause_of(error)}")
     return reader.contents
 
 

@@ -30,7 +30,7 @@ def read(source: Source) -> Manifold:
         try:
             stored = {n.removesuffix(".npy"): _member(archive, n) for n in archive.namelist()}
         except BadZipFile as error:
-            raise FileError(f"the archive is damaged: {error}") from error
+            raise FileError("the archive is damaged: a member fails its checks") from error
     if "format_version" not in stored or "simplices" not in stored:
         raise FileError(
             f"not a dlc .npz: it has {sorted(stored)[:8]} and needs 'format_version' and "

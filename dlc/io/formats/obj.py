@@ -10,6 +10,7 @@ from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.io.contents import Contents, Elements, Kind, as_color, numbered
 from dlc.io.cursors import Text
+from dlc.io.damage import expendable
 from dlc.io.export import Export
 from dlc.io.ragged import starts_of
 from dlc.io.source import Source, ends_early
@@ -136,7 +137,11 @@ def _read_faces(statements: _Statements, lines: Array, contents: Contents, cut: 
         statements.require(lines, valid, f"has a vertex index out of range 1 to {count}")
     faces = Elements(Kind.POLYGON, vertices, sizes)
     for i, (name, kind, width) in enumerate([("uv", _UV, 2), ("normal", _NORMAL, 3)], 1):
-        table = statements.table(kind, 1 if kind == _UV else 3)
+        table = None
+        with expendable(name):
+            table = statements.table(kind, 1 if kind == _UV else 3)
+        if table is None:
+            continue
         table = np.pad(table, ((0, 0), (0, 1)))[:, :width]
         if i >= len(indices) or not indices[i].any():
             if len(table) == count:  # scanners list one for each vertex, and no indices

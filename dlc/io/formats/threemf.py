@@ -1,5 +1,6 @@
 """3MF: the objects of the build, placed by their transforms, with colours and materials."""
 
+import re
 from array import array
 from collections.abc import Hashable, Iterator
 from typing import IO, BinaryIO
@@ -12,6 +13,7 @@ from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.io.contents import Contents, picked
+from dlc.io.damage import expendable
 from dlc.io.export import Export
 from dlc.io.markup import attribute, parse_xml
 from dlc.io.scenes import Node, Shape, flatten
@@ -24,6 +26,8 @@ _PACKAGE = "http://schemas.openxmlformats.org/package/2006"
 _UNITS = ("micron", "millimeter", "centimeter", "inch", "foot", "meter")
 _SLICER = "metadata/slic3r_pe_model.config"
 _UNDERSTOOD = ("/core/", "/material/", "/production/", "/trianglesets/")  # in a schema's address
+_PROPERTIES = {"basematerials", "base", "colorgroup", "color", "texture2dgroup", "tex2coord"}
+_PROPERTIES |= {"multiproperties", "multi"}
 _BATCH = 30_000  # words are turned into numbers this many at a time
 
 
@@ -80,9 +84,9 @@ class _Part:
             case "triangle":
                 self.triangles.add(given["v1"], given["v2"], given["v3"])
                 if first := given.get("p1"):
-                    group = given.get("pid") or self.object["pid"]
-                    indices = group, first, given.get("p2", first), given.get("p3", first)
-                    self.painted.extend([self.count, *map(int, indices)])
+                    group = given.get("pid") or self.object.get("pid", "")
+                    indices = group, first, given.get("p2") or first, given.get("p3") or first
+                    self.painted.extend([self.count, *map(_index, indices)])
                 self.count += 1
             case "vertex":
                 self.points.add(given["x"], given["y"], given["z"])
@@ -94,21 +98,9 @@ class _Part:
                 key = _member_name(paths[0]) if paths else self.name, given["objectid"]
                 owner = self.build if kind == "item" else self.node
                 owner.children.append((key, _matrix(given.get("transform"))))
-            case "basematerials" | "colorgroup" | "texture2dgroup":
-                self.group = self.properties[int(given["id"])] = []
-            case "base" | "color":
-                self.group.append(
-                    (given.get("name", ""), given.get("color") or given["displaycolor"])
-                )
-            case "tex2coord":
-                self.group.append(("", [float(given["u"]), float(given["v"])]))
-            case "multiproperties":
-                self.layered[int(given["id"])] = [*map(int, given["pids"].split())], []
-            case "multi":
-                groups, rows = [*self.layered.values()][-1]
-                rows.append(
-                    [*map(int, given["pindices"].split()), *[0] * len(groups)][: len(groups)]
-                )
+            case kind if kind in _PROPERTIES:
+                with expendable(kind):
+                    self._property(kind, given)
             case "compositematerials" | "beamlattice" | "triangleset" | "slicestack" as kind:
                 notify("the 3MF element {} was left out", about=kind)
             case "booleanshape" | "displacementmesh" | "mirrormesh" | "levelset" as kind:
@@ -123,6 +115,24 @@ class _Part:
                             "export a plain mesh"
                         )
 
+    def _property(self, kind: str, given: dict[str, str]) -> None:
+        match kind:
+            case "basematerials" | "colorgroup" | "texture2dgroup":
+                self.group = self.properties[_index(given.get("id", ""))] = []
+            case "base" | "color":
+                color = given.get("color") or given.get("displaycolor", "")
+                self.group.append((given.get("name", ""), color))
+            case "tex2coord":
+                self.group.append(("", uv := [np.nan, np.nan]))  # later ones keep their places
+                uv[:] = float(given["u"]), float(given["v"])
+            case "multiproperties":
+                groups = [*map(_index, given.get("pids", "").split())]
+                self.layered[_index(given.get("id", ""))] = groups, []
+            case "multi":
+                groups, rows = [*self.layered.values()][-1]
+                indices = map(_index, given.get("pindices", "").split())
+                rows.append([*indices, *[0] * len(groups)][: len(groups)])
+
     def end(self, tag: str) -> None:
         if not (tag.endswith("mesh") and self.count):
             return
@@ -136,21 +146,23 @@ class _Part:
             shape = Shape(self.points.rows(), self.triangles.rows())
             shape.labels["object"] = self.object.get("name", "")
             for table in self._layers():
-                self._paint(shape, table)
+                with expendable("color"):
+                    self._paint(shape, table)
             shape.triangles = shape.triangles[kept]
             shape.cell, shape.corner = picked(shape.cell, kept), picked(shape.corner, kept)
             self.node.shapes.append(shape)
 
     def _layers(self) -> Iterator[Array]:
         """For each layer of paint, from the bottom: each triangle's group and three indices."""
-        own = [int(self.object.get("pid", -1)), *[int(self.object.get("pindex", 0))] * 3]
+        own = [_index(self.object.get("pid", "")), *[_index(self.object.get("pindex", "0"))] * 3]
         table = np.tile(own, (self.count, 1))
         painted = np.array(self.painted).reshape(-1, 5)
         table[painted[:, 0]] = painted[:, 1:]
         yield table
         for number in set(np.unique(table[:, 0]).tolist()) & set(self.layered):
-            rows, (groups, indices) = table[:, 0] == number, self.layered[number]
-            for group, column in zip(groups, np.transpose(indices), strict=True):
+            groups, indices = self.layered[number]
+            rows = _painted(table, number, len(indices))
+            for group, column in zip(groups, np.transpose(indices), strict=False):
                 layer = np.full_like(table, -1)
                 layer[rows, 0], layer[rows, 1:] = group, column[table[rows, 1:]]
                 yield layer
@@ -158,7 +170,8 @@ class _Part:
     def _paint(self, shape: Shape, table: Array) -> None:
         """Give each corner its colour or UV, and each triangle the name of its material."""
         for group in set(np.unique(table[:, 0]).tolist()) & set(self.properties):
-            rows = table[:, 0] == group
+            if not (rows := _painted(table, group, len(self.properties[group]))).any():
+                continue
             labels, values = zip(*self.properties[group], strict=True)
             name = "color" if isinstance(values[0], str) else "uv"
             entries = np.array([_rgba(v) if isinstance(v, str) else v for v in values])
@@ -174,8 +187,27 @@ class _Part:
                 material[rows] = tags[table[rows, 1]]
 
 
+def _index(word: str) -> int:
+    """The number of a property or of its group, or -1 for anything else."""
+    return int(word) if word.strip().isdecimal() and len(word) < 19 else -1
+
+
+def _painted(table: Array, group: int, size: int) -> Array:
+    """Which triangles take their properties from a group of this size, and find them there."""
+    rows = table[:, 0] == group
+    found = rows & ((table[:, 1:] >= 0) & (table[:, 1:] < size)).all(axis=1)
+    if (rows != found).any():
+        notify(
+            "some triangles ask for a property that the group {} lacks, and so go without it",
+            about=str(group),
+        )
+    return found
+
+
 def _rgba(text: str) -> Array:
-    return np.frombuffer(bytes.fromhex(f"{text.lstrip('#')}ff")[:4], np.uint8)
+    if not (found := re.fullmatch(r"\s*#?((?:[0-9a-fA-F]{2}){3,4})\s*", text)):
+        notify("the colour {} is misspelt, and was made white", about=text[:20])
+    return np.frombuffer(bytes.fromhex(f"{found[1] if found else 'ffffff'}ff")[:4], np.uint8)
 
 
 def _matrix(text: str | None) -> Array:
@@ -253,7 +285,7 @@ def _chunks(archive: ZipFile, name: str) -> Iterator[bytes]:
             while chunk := member.read(2**20):
                 yield chunk
     except BadZipFile as error:
-        raise FileError(f"the archive is damaged: {error}") from error
+        raise FileError("the archive is damaged: a member fails its checks") from error
 
 
 def write(file: BinaryIO, export: Export) -> None:

@@ -7,10 +7,12 @@ from urllib.parse import quote, unquote
 import numpy as np
 
 from dlc._arrays import Array
+from dlc._notices import notify
 from dlc.errors import FileError
-from dlc.io.contents import NOTES, Arrays, Contents, as_color, image_volume, unused_name
+from dlc.io.contents import NOTES, Arrays, Contents, as_color, image_volume, unused_name, usable
 from dlc.io.counted_lists import counted_rows
 from dlc.io.cursors import Binary, Cursor, Text, count_in
+from dlc.io.damage import cause_of
 from dlc.io.export import Export
 from dlc.io.formats.vtk_cells import (
     POLYHEDRON,
@@ -20,7 +22,7 @@ from dlc.io.formats.vtk_cells import (
     vtk_elements,
 )
 from dlc.io.packing import Packer
-from dlc.io.source import Source, check_count, ends_early
+from dlc.io.source import EndsEarly, Source, check_count, ends_early
 from dlc.io.text import decoded, narrowed, plain, shown
 
 _TYPES = {
@@ -38,6 +40,12 @@ _WIDTHS |= {"global_ids": 1, "pedigree_ids": 1, "edge_flags": 1}
 _LENGTHS = dict.fromkeys(["points", "field", "color_scalars", *_SECTIONS, *_WIDTHS], 3)
 _LENGTHS |= dict.fromkeys(["dataset", "cell_types", "point_data", "cell_data"], 2)
 _LENGTHS |= {"offsets": 2, "connectivity": 2, "texture_coordinates": 4, "lookup_table": 3}
+_SHAPING = re.compile(rf"^(?:points|cell_types|{'|'.join(_SECTIONS)})\s".encode(), re.I)
+_NEXT = re.compile(
+    rf"\n(?:(?:point|cell)_data|(?:color_)?scalars|field|texture_coordinates|points|cell_types|"
+    rf"{'|'.join([*_WIDTHS, *_SECTIONS])}) ".encode(),
+    re.I,
+)
 _HEADER = re.compile(rb"\W*#\W*vtk[^\r\n]*[\r\n](?:.*?[\r\n])?\s*(ascii|binary)\s", re.I | re.S)
 
 
@@ -50,7 +58,7 @@ class _Reader:
         self.types: Array | None = None
         self.cells: dict[str, tuple[Array, Array]] = {}
         self.arrays: dict[str, Arrays] = {"field": {}, "point_data": {}, "cell_data": {}}
-        self.place, self.rows = "field", 0
+        self.place, self.rows, self.began = "field", 0, 0
         self.for_vtk = False  # structured grids and polyhedra are left to VTK itself
 
     def line(self, words: int | None = None) -> bytes:
@@ -65,7 +73,7 @@ class _Reader:
 
     def section(self, line: bytes) -> None:
         """Read the section that begins with this line."""
-        words = decoded(line).split()
+        words, self.began = decoded(line).split(), self.cursor.at
         match [word.lower() for word in words]:
             case ["dataset", "unstructured_grid" | "polydata"]:
                 pass
@@ -91,6 +99,32 @@ class _Reader:
                 if not self.cursor.left:
                     raise ends_early(f"its last line is {shown(line)}")
                 raise FileError(f"expected a VTK section, but found {shown(line)}")
+
+    def skip_array(self, line: bytes, error: FileError) -> None:
+        """Go on after the damaged array that began with `line`. Raise for any other damage."""
+        cursor = self.cursor
+        text = cursor.text if isinstance(cursor, Text) else cursor.data
+        shaping = _SHAPING.search(line) or b"vtkGhost" in text
+        if (
+            self.place == "field"
+            or shaping
+            or (isinstance(error, EndsEarly) and not self._follows())
+        ):
+            raise error
+        notify(f"the damaged data at {shown(line)} was left out: {cause_of(error)}")
+        offset = self._follows() or len(text)
+        cursor.at = (
+            int(np.searchsorted(cursor.starts, offset)) if isinstance(cursor, Text) else offset
+        )
+
+    def _follows(self) -> int:
+        """Where the section after the present one begins, or 0 if there is none."""
+        cursor = self.cursor
+        if isinstance(cursor, Text):
+            found = _NEXT.search(cursor.text, cursor.starts[self.began - 1])
+        else:
+            found = _NEXT.search(cursor.data, self.began - 1)
+        return found.start() + 1 if found else 0
 
     def _attribute(self, words: list[str], lowered: list[str]) -> bool:
         binary = isinstance(self.cursor, Binary)
@@ -203,7 +237,10 @@ def read(source: Source) -> Contents:
         ends = _HEADER.match(text[:4096]) or header
         reader.cursor.at = len(text[: ends.end()].split())
     while line := reader.line():
-        reader.section(line)
+        try:
+            reader.section(line)
+        except FileError as error:
+            reader.skip_array(line, error)
         if reader.for_vtk:
             from dlc.io.libraries.reading import read_with
 
@@ -214,7 +251,7 @@ def read(source: Source) -> Contents:
 
 
 def _contents(reader: _Reader) -> Contents:
-    contents = Contents(reader.points, [], reader.arrays["point_data"])
+    contents = Contents(reader.points, [], usable(reader.arrays["point_data"], len(reader.points)))
     if sections := [section for section in _SECTIONS if section in reader.cells]:
         vertices, sizes = map(np.concatenate, zip(*map(reader.cells.get, sections), strict=True))
         counts = [len(reader.cells[section][1]) for section in sections]
@@ -223,7 +260,8 @@ def _contents(reader: _Reader) -> Contents:
             if reader.types is None:
                 raise ends_early("the CELL_TYPES are missing")
             types = reader.types
-        contents.elements.append(vtk_elements(types, vertices, sizes, reader.arrays["cell_data"]))
+        data = usable(reader.arrays["cell_data"], len(sizes))
+        contents.elements.append(vtk_elements(types, vertices, sizes, data))
     drop_ghosts(contents)
     for name, values in reader.arrays["field"].items():
         take_field_data(contents, name, values.copy)

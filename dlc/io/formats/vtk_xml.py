@@ -15,6 +15,7 @@ from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.io.contents import NOTES, Arrays, Contents, concatenated, stacked, unused_name
 from dlc.io.cursors import ByteOrder, count_in
+from dlc.io.damage import expendable
 from dlc.io.export import Export
 from dlc.io.formats.vtk_cells import (
     POLYDATA_TYPES,
@@ -72,8 +73,11 @@ class _Decoder:
         arrays: Arrays = {}
         for node in nodes:
             name = unused_name(node.get("Name") or "unnamed", arrays)
-            if node.get("type") in (*_TYPES, "String"):
+            if name.startswith("vtkGhost"):  # it says which cells belong to the mesh
                 arrays[name] = self.array(node, rows, repr(name))
+            elif node.get("type") in (*_TYPES, "String"):
+                with expendable(name):
+                    arrays[name] = self.array(node, rows, repr(name))
             else:
                 notify(f"the array {{}}, of type {node.get('type')!r}, was left out", about=name)
         return arrays
@@ -169,7 +173,8 @@ def read(source: Source) -> Contents:
     drop_ghosts(contents)
     for node in root.findall("*/FieldData/*"):
         values = partial(decoder.array, node, None, "notes")
-        take_field_data(contents, node.get("Name", ""), values)
+        with expendable(node.get("Name", "")):
+            take_field_data(contents, node.get("Name", ""), values)
     return contents
 
 

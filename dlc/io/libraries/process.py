@@ -11,6 +11,7 @@ from typing import Any
 from dlc._notices import collect_notices, notify
 from dlc._process import ONE_THREAD, Child, ChildDied
 from dlc.errors import DlcError, FileError
+from dlc.io.damage import cause_of
 from dlc.io.libraries.packages import missing
 from dlc.io.limits import how_to_raise
 from dlc.io.source import Source
@@ -54,7 +55,9 @@ class Call:
         except TimeoutError:
             raise late from None
         except OSError as error:
-            raise FileError(f"{self.failure}: no process could be started ({error})") from error
+            raise FileError(
+                f"{self.failure}: no process could be started: {cause_of(error)}"
+            ) from error
         except ChildDied as death:
             crash = FileError(f"{self.failure}: it crashed, with status {death.status}")
             raise (late if death.status == _OUT_OF_TIME else crash) from None
@@ -78,7 +81,7 @@ class Call:
             advice = how_to_raise("unpacked_bytes")
             return FileError(f"{self.failure} in {self.memory:,} bytes of memory; {advice}")
         except BaseException as error:
-            return FileError(f"{self.failure} ({type(error).__name__}: {shortened(str(error))})")
+            return FileError(f"{self.failure}: {cause_of(error)}")
 
     def _confine(self) -> None:
         with suppress(ImportError, ValueError, OverflowError):  # Windows has only the clock
@@ -100,11 +103,6 @@ def call(
     memory = LIBRARY_BYTES + 50 * size + 4 * limits._most_unpacked(source.size)
     name = f"{__package__}.{module}"
     return Call(name, function, arguments, failure, limits._most_seconds(size), memory)
-
-
-def shortened(text: str) -> str:
-    """A library's words on one short line, safe to print."""
-    return "".join(filter(str.isprintable, " ".join(text.split())))[:200]
 
 
 def _answer(call: Call) -> tuple[Any, list[str]]:

@@ -1,11 +1,9 @@
 """Having a library read a file, within the limits."""
 
-from pathlib import Path
-from tempfile import TemporaryDirectory
-
 import numpy as np
 
 from dlc._arrays import Array
+from dlc._process import temporary_folder
 from dlc.errors import FileError
 from dlc.io.contents import Contents
 from dlc.io.libraries.packages import require, require_for
@@ -35,14 +33,14 @@ def read_with(
 ) -> Contents:
     """What the library finds in a file of this format, by a function of its `via_` module."""
     require_for(suffix, library, f"reading {suffix}")
-    with TemporaryDirectory(prefix="dlc-") as folder:
+    with temporary_folder() as folder:
         try:
-            name = stage(source, suffix, Path(folder))
+            name = stage(source, suffix, folder)
         except OSError as error:
-            raise FileError(f"cannot lay the file out for {library}: {error}") from error
+            raise FileError(f"cannot lay the file out for {library}: {error.strerror}") from error
         failure = f"{library} could not read it"
         reading = call(source, f"via_{library}", function, (name, *options), failure)
-        contents: Contents = reading.run(Path(folder))
+        contents: Contents = reading.run(folder)
     arrays = [contents.points, *contents.point.values()]
     arrays += [v for part in contents.elements for v in (part.vertices, *part.data.values())]
     source.unpack(sum(values.nbytes for values in arrays))
@@ -56,7 +54,7 @@ def decode_draco(source: Source, streams: list[bytes]) -> list[tuple[Array, dict
     """For each of Draco's streams, its triangles and its arrays by number."""
     require("DracoPy", "a mesh packed with KHR_draco_mesh_compression")
     decoding = call(source, "via_draco", "decode", (streams,), "Draco could not unpack it")
-    with TemporaryDirectory(prefix="dlc-") as folder:
-        meshes: list[tuple[Array, dict[int, Array]]] = decoding.run(Path(folder))
+    with temporary_folder() as folder:
+        meshes: list[tuple[Array, dict[int, Array]]] = decoding.run(folder)
     source.unpack(sum(v.nbytes for faces, arrays in meshes for v in (faces, *arrays.values())))
     return meshes

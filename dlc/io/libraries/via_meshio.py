@@ -12,8 +12,8 @@ import numpy as np
 from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.io.contents import Contents
+from dlc.io.damage import shortened
 from dlc.io.libraries import abaqus, nastran
-from dlc.io.libraries.process import shortened
 from dlc.io.object_contents import contents_of
 from dlc.io.source import ends_early
 

@@ -13,10 +13,10 @@ from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
 from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.io.contents import Contents
+from dlc.io.damage import shortened
 from dlc.io.formats.vtk_cells import SIMPLEX_TYPES
 from dlc.io.images.image import Choice, image_of, is_image
 from dlc.io.images.surfaces import surface_of
-from dlc.io.libraries.process import shortened
 from dlc.io.object_contents import blocks_of, contents_of, named_objects
 from dlc.io.source import ends_early
 

@@ -1,13 +1,13 @@
 """Having a library write a file. What its format holds is learnt by reading the file again."""
 
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
 import numpy as np
 
 from dlc._arrays import Array
 from dlc._notices import collect_notices, notify
+from dlc._process import temporary_folder
 from dlc.errors import FileError
 from dlc.geometry.coincidence import extent
 from dlc.io import assembly
@@ -38,9 +38,9 @@ def write(file: BinaryIO, export: Export) -> None:
     failure, seconds = f"{library} could not write it", Limits()._most_seconds(4 * size)
     module, memory = f"{__package__}.round_trip", LIBRARY_BYTES + 500 * size
     call = Call(module, "write_and_read", (name, contents), failure, seconds, memory)
-    with TemporaryDirectory(prefix="dlc-") as folder, collect_notices():
-        back = assembly.assemble(call.run(Path(folder)), Limits(cells=2**62))
-        written = {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+    with temporary_folder() as folder, collect_notices():
+        back = assembly.assemble(call.run(folder), Limits(cells=2**62))
+        written = {path.name: path.read_bytes() for path in folder.iterdir()}
     _compare(export, contents, back)
     file.write(written.pop(name))
     export.beside |= written
