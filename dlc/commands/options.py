@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 class MeshInput:
     """The mesh to read, and how."""
 
-    path: Annotated[Path, Argument(metavar="MESH", help="The mesh file, or a mask.", readable=False)]
+    path: Annotated[
+        Path, Argument(metavar="MESH", help="The mesh file, or a mask.", readable=False)
+    ]
     weld: Annotated[
         bool | None,
         Option(

@@ -63,12 +63,15 @@ _ADVICE = {
 }
 
 
-def diagnose(mesh: Manifold) -> list[Finding]:
+def all_findings(mesh: Manifold) -> list[Finding]:
     """A finding for every kind of fault that a mesh of this dimension can have."""
     return [
         Finding(kind, len(places), places[:_EXAMPLES].tolist(), place, _ADVICE[kind])
         for kind, place, places in _faults(mesh)
     ]
+
+
+diagnose = all_findings
 
 
 def _faults(mesh: Manifold) -> Iterator[tuple[str, str, Array]]:

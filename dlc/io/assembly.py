@@ -21,7 +21,7 @@ from dlc.io.contents import (
     stacked,
     usable,
 )
-from dlc.io.groups import is_further_layer
+from dlc.io.groups import is_further_layer, is_side
 from dlc.io.limits import Limits
 from dlc.io.polygons import triangulate
 from dlc.io.ragged import spans, starts_of
@@ -189,7 +189,7 @@ def _not_blank(arrays: Arrays) -> Arrays:
     def is_blank(name: str, values: Array) -> bool:
         if values.dtype.kind == "f":
             return bool(np.isnan(values).all())
-        return is_further_layer(name) and not values.any()
+        return (is_further_layer(name) or is_side(name)) and not values.any()
 
     return {name: values for name, values in arrays.items() if not is_blank(name, values)}
 

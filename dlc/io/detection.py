@@ -11,6 +11,7 @@ from dlc.io.text import narrowed
 _HEAD = 4096
 _COMMENTS = rb"(?:\s*+#[^\r\n]*+)*+\s*+"
 _XML = rb"\s*+(?:<[?!][^>]*+>[^<]*+)*+<"
+_BULK = rb"(?:BEGIN +BULK|CEND *[\r\n]|GRID(?:\*|,|    ) *\d)"
 # Each format's name, its suffixes with the usual one first, and how its files begin.
 _SIGNATURES = [
     ("PLY", ".ply", rb"\s*ply\s+(?:format|comment)\s"),
@@ -41,9 +42,9 @@ _SIGNATURES = [
     ("FreeSurfer", " ".join(FREESURFER), rb"\xff\xff\xfe"),
     ("Draco", ".drc", rb"DRACO[\1\2]"),
     ("STEP", ".step .stp", rb"\s*ISO-10303-21;"),
-    ("Abaqus", ".inp", rb"(?:\s*+\*\*[^\r\n]*+)*+\s*\*(?:heading|node|part)\b"),
+    ("Abaqus", ".inp", rb"(?:\s*+\*\*[^\r\n]*+)*+\s*\*(?:heading|node|part|preprint|include)\b"),
     ("a Fluent mesh", ".cas", rb'\s*\((?:[01] +"|2 +[23]\)|10 +\()'),
-    ("Nastran", ".bdf .nas .fem", rb"(?:[^\0]*[\r\n])?BEGIN BULK"),
+    ("Nastran", ".bdf .nas .fem", rb"(?:[^\0]*[\r\n])?" + _BULK),
 ]
 _ARCHIVES = {".model": ("3MF", ".3mf"), ".npy": ("NumPy", ".npz"), ".3drep": ("3DXML", ".3dxml")}
 # Formats that share a suffix with one that we read.
@@ -96,6 +97,8 @@ def _recognised(source: Source, head: bytes, given: str) -> tuple[str, list[str]
     for name, suffixes, pattern in sorted(_SIGNATURES, key=lambda s: given not in s[1].split()):
         if _begins(pattern, head):
             return name, suffixes.split()
+    if given == ".dat" and re.search(rb"\n" + _BULK, data, re.I):  # after a long preamble
+        return "Nastran", [".bdf"]
     return None
 
 

@@ -34,6 +34,7 @@ _HEADER = {
     "voxels": "the lattice of voxels",
     "periodic": "the periodic faces",
     "volume_geometry": "the volume geometry, which registers the surface to its image",
+    "node_surface": "which sets of nodes are surfaces",
     "gifti": "the GIFTI metadata",
     "colors": "the colours of labels",
 }
@@ -48,6 +49,7 @@ class Export:
         arrays: for "point", "cell", "corner", "facet" and "hinge", the arrays yet to be written.
         results: the place and name of each array that the caller added to the mesh's own.
         painted: whether the caller gave vertex colours, which the mesh's own looks must not hide.
+        quadratic: whether a deck is to have elements of second order.
         path: the file, if it is one.
         beside: further files that a writer wants in its folder, by name.
     """
@@ -62,6 +64,7 @@ class Export:
     results: list[tuple[str, str]]
     geometry_kept: bool = False
     painted: bool = False
+    quadratic: bool = False
     path: Path = Path()
     beside: dict[str, bytes] = field(default_factory=dict)
 
@@ -218,7 +221,7 @@ class Export:
         if named := [name for name, tags in self.names.items() if tags]:
             yield f"the names of the tags in {', '.join(map(repr, named))}"
         yield from dict.fromkeys(
-            _HEADER.get(key.partition(":")[0], f"the {key} {value!r}")
+            _HEADER.get(key.partition(":")[0], f"the {key.replace('_', ' ')} {value!r}")
             for key, value in self.header.items()
         )
 

@@ -8,10 +8,17 @@ from dlc._arrays import Array
 from dlc.geometry.sets import is_layer
 from dlc.io.contents import Arrays
 
+SIDES = ("front", "back")  # the stems of the layers that hold the surfaces on a shell's two sides
+
 
 def is_further_layer(name: str) -> bool:
     """Whether this is the name of a layer of groups after the first."""
     return is_layer(name) and ":" in name
+
+
+def is_side(name: str) -> bool:
+    """Whether this is the name of a layer of surfaces on one side of a shell."""
+    return any(is_layer(name, side) for side in SIDES)
 
 
 def layer_names(

@@ -19,7 +19,7 @@ from dlc.io.companions import anchored
 from dlc.io.contents import Contents
 from dlc.io.damage import DAMAGE, cause_of, is_our_fault
 from dlc.io.detection import detect, holds_an_image
-from dlc.io.formats import IMAGES, OWN, READABLE, READERS, module_for, suffix_of
+from dlc.io.formats import DECKS, IMAGES, OWN, READABLE, READERS, module_for, suffix_of
 from dlc.io.geometry import restore_coordinates, with_metric_field, with_stored_metric
 from dlc.io.images.image import Choice, image_of, is_image
 from dlc.io.limits import Limits
@@ -132,7 +132,7 @@ def _read(path: Path, limits: Limits, reader: str | None, choice: Choice) -> Con
             notify(f"the file is an image volume, so {reader} was not asked to read it")
         return read_image(source, suffix, choice)
     _refuse(choice)
-    if reader is None and suffix in OWN:
+    if reader is None and suffix in OWN | DECKS:
         return module_for(suffix).read(source)
     if reader is None and suffix not in READERS:
         raise FileError(

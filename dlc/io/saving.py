@@ -14,11 +14,13 @@ from dlc.errors import FileError
 from dlc.geometry.manifold import Manifold
 from dlc.io.atomic import atomic_path, check_writable
 from dlc.io.export import Export, Given
-from dlc.io.formats import WRITABLE, WRITERS, module_for, suffix_of
+from dlc.io.formats import DECKS, WRITABLE, WRITERS, module_for, suffix_of
 
 _ANY_MESH = {".npz", ".csv"}
 _VOLUMES = {".vtu", ".vtk", ".msh", ".mesh", ".meshb", ".vtp", ".ply"}  # the last two hold edges
-_VOLUMES |= {suffix for suffix, library in WRITERS.items() if library in ("meshio", "pyvista")}
+_VOLUMES |= DECKS | {
+    suffix for suffix, library in WRITERS.items() if library in ("meshio", "pyvista")
+}
 
 
 def save(
@@ -28,6 +30,7 @@ def save(
     point_data: Given = None,
     cell_data: Given = None,
     hinge_data: Given = None,
+    quadratic: bool = False,
 ) -> None:
     """Write a mesh with its data. What the format cannot hold is named in a `dlc.Notice` warning.
 
@@ -39,6 +42,8 @@ def save(
         cell_data: further arrays with a row for each simplex.
         hinge_data: arrays with a row for each of `mesh.dual.hinges`. On a surface they are written
             as point data, and for tetrahedra on line cells.
+        quadratic: in an Abaqus or Nastran deck, give each element a node at the middle of each
+            edge. Tetrahedra of first order are much too stiff in bending.
 
     Returns:
         Nothing. Some formats put further files beside `path`: a .sol, an .h5, materials.
@@ -59,7 +64,9 @@ def save(
     suffix = suffix_of(Path(path))
     export = Export.of(mesh, suffix, point_data, cell_data, hinge_data)
     check_output(path, mesh)
-    export.path = Path(path)
+    if quadratic and suffix not in DECKS:
+        raise FileError(f"cannot write {path}: only {' '.join(sorted(DECKS))} can be quadratic")
+    export.path, export.quadratic = Path(path), quadratic
     with collect_notices() as notices, ExitStack() as files:
         # The new file is not opened with "wb": ext4 flushes a truncated file when it is closed.
         with files.enter_context(atomic_path(path)).open("r+b") as file:

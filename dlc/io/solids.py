@@ -13,6 +13,7 @@ import numpy as np
 from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.errors import MeshError
+from dlc.geometry.sets import is_node_set
 from dlc.io.contents import CORNERS, DIMENSIONS, OPENS_FACE, Arrays, Elements, Kind, picked
 from dlc.io.limits import Limits
 from dlc.io.polygons import triangulate
@@ -215,6 +216,9 @@ def _with_centres(
         new = cutter.means(values, cells, rows)
     elif name == "color" and values.dtype == np.uint8:
         new = np.rint(cutter.means(values, cells, rows))
+    elif rows is not None and is_node_set(name):  # a centre is in a set only if all corners are
+        first = values[rows[cutter.starts[cells]]]
+        new = first * (cutter.means(values, cells, rows) == first) if values.ndim == 1 else first
     else:
         new = values[cutter.starts[cells] if rows is None else rows[cutter.starts[cells]]]
     return np.concatenate([values, new.astype(values.dtype)])

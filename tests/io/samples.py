@@ -232,3 +232,16 @@ def assert_same_data(actual, expected):
             assert ours[name].shape == values.shape and ours[name].dtype.kind == values.dtype.kind
     assert np.array_equal(actual.facets, expected.facets)
     assert (actual.names, actual.header) == (expected.names, expected.header)
+
+
+def sets_of(mesh, place, stem="group"):
+    """The rows in each set, by its name or else by its tag, through all the layers."""
+    found = {}
+    for layer, tags in getattr(mesh.data, place).items():
+        if layer.partition(":")[0] == stem:
+            names = mesh.data.names.get("facet:" * (place == "facet") + layer, {})
+            for tag in set(tags.tolist()) - {0}:
+                found.setdefault(names.get(tag, tag), []).extend(
+                    np.flatnonzero(tags == tag).tolist()
+                )
+    return {name: sorted(rows) for name, rows in found.items()}

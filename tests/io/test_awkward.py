@@ -182,7 +182,7 @@ def test_a_count_that_is_too_low_loses_no_faces_in_silence(tmp_path, name, count
         dlc.load(put(tmp_path, name, TEXTS[name]().replace(count, f"{count[:-1]}7", 1)))
 
 
-@pytest.mark.parametrize("suffix", sorted(OWN))
+@pytest.mark.parametrize("suffix", [*sorted(OWN), ".inp", ".bdf"])
 def test_files_that_are_no_mesh(tmp_path, suffix):
     for content, cause in {
         "meeting notes\n": "not an? ",

@@ -70,7 +70,7 @@ def test_text_files(tmp_path, name):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.filterwarnings("ignore:.*created on Python 2")
-@pytest.mark.parametrize("suffix", sorted(OWN))
+@pytest.mark.parametrize("suffix", [*sorted(OWN), ".inp", ".bdf"])
 def test_our_own_files(tmp_path, suffix):
     block = samples.tagged_block()
     data = {"color": np.full((27, 3), 9, np.uint8), "tensor": np.ones((27, 2, 2))}

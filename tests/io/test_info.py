@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dlc
-from dlc.geometry.diagnosis import diagnose
+from dlc.geometry.diagnosis import all_findings
 from dlc.geometry.quality import shape_quality, smallest_angles
 from tests.io import samples
 from tests.io.samples import AREA, FACES, POINTS, put
@@ -15,7 +15,7 @@ CORNER = np.vstack([np.zeros(3), np.eye(3)])
 
 
 def faults(points, cells):
-    findings = diagnose(dlc.Manifold.from_points(points, cells))
+    findings = all_findings(dlc.Manifold.from_points(points, cells))
     return {finding.kind: finding.examples for finding in findings if finding.count}
 
 
@@ -24,7 +24,7 @@ def test_regular_simplices_are_perfect(n):
     mesh = dlc.shapes.simplex_boundary(n)
     assert shape_quality(mesh) == pytest.approx(1)
     assert smallest_angles(mesh) == pytest.approx(np.arccos(1 / n))
-    assert not any(finding.count for finding in diagnose(mesh))
+    assert not any(finding.count for finding in all_findings(mesh))
 
 
 def test_quality_of_known_cells():

@@ -1,6 +1,5 @@
 """Files that other libraries read and write for us. Each call starts a process, so they are few."""
 
-import gzip
 import sys
 import zipfile
 
@@ -17,8 +16,6 @@ from dlc.io.libraries.process import LIBRARY_BYTES, Call
 from tests.io import samples
 from tests.io.samples import AREA, CUBE, FACES, POINTS, assert_octahedron, lines, loaded, put, saved
 
-NODES = lines(f"{i + 1}, {x}, {y}, {z}" for i, (x, y, z) in enumerate(CUBE))
-
 
 @pytest.fixture(autouse=True)
 def nothing_is_printed(capfd):
@@ -26,48 +23,9 @@ def nothing_is_printed(capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_an_abaqus_assembly_with_includes_instances_and_sets(tmp_path):
-    put(tmp_path, "nodes.txt", NODES)
-    put(tmp_path, "cells.txt", "*Element, type=DC3D6, elset=half\n8, 1, 3, 4, 5, 7, 8\n")
-    deck = lines(
-        "*Heading\n** a comment\n*Part, name=Cube\n*Node, input=nodes.txt",
-        "*Element, type=c3d6\n7, 1, 2, 3, 5, 6, 7\n*Include, input=cells.txt",
-        "*Elset, elset=all, generate\n7, 8\n*End Part\n*Assembly, name=A",
-        "*Instance, name=one, part=Cube\n*End Instance\n*Instance, name=two, part=cube",
-        "2., 0., 0.\n0., 0., 0., 0., 0., 1., 90.\n*End Instance\n*Node\n1, 9., 9., 9.",
-        "*Elset, elset=picked, instance=two\n7,\n*End Assembly",
-    )
-    mesh, _ = loaded(put(tmp_path, "a.inp", deck.encode("utf-16")))
-    turned = (CUBE + np.array([2, 0, 0]))[:, [1, 0, 2]] * [-1, 1, 1]
-    assert mesh.points == pytest.approx(np.vstack([CUBE, turned]))
-    volumes = dict.fromkeys(["half", "all", "picked"], 0)
-    for layer in ("group", "group:2"):
-        for tag, name in mesh.data.names[layer].items():
-            volumes[name] += mesh.volumes[mesh.data.cell[layer] == tag].sum()
-    assert volumes == pytest.approx({"half": 1, "all": 2, "picked": 0.5})
-
-
-def test_nastran_shells_with_their_properties(tmp_path):
-    grids = [f"GRID    {i + 1:8}        {x:8}{y:8}{z:8}" for i, (x, y, z) in enumerate(POINTS)]
-    shells = [
-        f"CTRIA3  {i + 1:8}{i // 4 + 5:8}{a:8}{b:8}{c:8}     30."
-        for i, (a, b, c) in enumerate(FACES + 1)
-    ]
-    mesh = dlc.load(
-        put(tmp_path, "a.bdf.gz", gzip.compress(lines(grids, shells, "ENDDATA").encode()))
-    )
-    assert_octahedron(mesh)
-    assert mesh.data.cell["group"].tolist() == [5] * 4 + [6] * 4
-
-
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
-        ("a.inp", f"*NODE\n{NODES}*NGEN\n1, 8\n", "NGEN"),
-        ("a.inp", f"*PART, NAME=a\n*NODE\n{NODES}", "ends early"),
-        ("a.bdf", "GRID,1,4,0.,0.,0.\nENDDATA\n", "local coordinate system"),
-        ("a.bdf", "CTETRA* 1\nENDDATA\n", "CTETRA"),
-        ("a.bdf", "BEGIN BULK\n", "ends early"),
         ("a.msh", '(0 "")\n(2 3)\n(13 (0 1 4 0))\n', "Fluent"),
         ("a.su2", "NDIME= 7\n", "meshio could not read it"),  # where meshio prints and exits
     ],
@@ -77,7 +35,7 @@ def test_what_meshio_would_misread_is_refused_by_name(tmp_path, name, text, caus
         dlc.load(put(tmp_path, name, text))
 
 
-@pytest.mark.parametrize("suffix", [".xdmf", ".vtkhdf", ".inp", ".bdf"])
+@pytest.mark.parametrize("suffix", [".xdmf", ".vtkhdf"])
 def test_volumes_written_by_libraries(tmp_path, suffix):
     block, path = samples.tagged_block(), tmp_path / f"a{suffix}"
     tensors = np.eye(3) * (2 + block.points[:, :1, None])
@@ -88,13 +46,10 @@ def test_volumes_written_by_libraries(tmp_path, suffix):
         back.simplices, block.simplices
     )
     assert np.array_equal(back.data.cell["group"], block.data.cell["group"])
-    if suffix in (".inp", ".bdf"):
-        assert "the metric" in notices and "the point data 'x'" in notices and "facets" in notices
-    else:
-        assert np.array_equal(back.metric, tensors) and "metric" not in notices
-        assert np.array_equal(back.data.facets, block.data.facets)
-        other = pv.read(path) if suffix == ".vtkhdf" else meshio.read(path)
-        assert np.array_equal(other.point_data["x"], block.points[:, 0])
+    assert np.array_equal(back.metric, tensors) and "metric" not in notices
+    assert np.array_equal(back.data.facets, block.data.facets)
+    other = pv.read(path) if suffix == ".vtkhdf" else meshio.read(path)
+    assert np.array_equal(other.point_data["x"], block.points[:, 0])
 
 
 def test_an_xdmf_series_is_one_mesh_at_its_first_time(tmp_path, monkeypatch):

@@ -19,20 +19,24 @@ _MODULES = {
     ".vtk": "vtk_legacy",
     ".vtu": "vtk_xml",
     ".vtp": "vtk_xml",
+    ".inp": "abaqus",
+    ".bdf": "nastran",
+    ".nas": "nastran",
+    ".fem": "nastran",
     ".npz": "npz",
     ".csv": "table",
 }
-OWN = frozenset(_MODULES) - {".csv"}
+DECKS = frozenset({".inp", ".bdf", ".nas", ".fem"})
+OWN = frozenset(_MODULES) - DECKS - {".csv"}
 
 FREESURFER = (".pial", ".white", ".inflated", ".sphere", ".orig", ".smoothwm")
 # The suffixes that each library reads for us, and those of them that it writes.
 _LIBRARIES = {
     "trimesh": (".dae .zae .3dxml .xaml .drc .step .stp", ".dae"),
     "meshio": (
-        ".inp .bdf .nas .fem .xdmf .xmf .med .vol .mdpa .avs .tec .dat .ele .node .xml "
+        ".xdmf .xmf .med .vol .mdpa .avs .tec .dat .ele .node .xml "
         ".ugrid .su2 .f3grid .h5m .hmf .post .dato .cas",
-        ".inp .bdf .nas .fem .xdmf .xmf .med .vol .mdpa .avs .tec .dat .ele .node .xml "
-        ".e .exo .ex2",
+        ".xdmf .xmf .med .vol .mdpa .avs .tec .dat .ele .node .xml .e .exo .ex2",
     ),
     "pyvista": (
         ".pvtu .pvtp .vts .vtr .vtm .pvd .vtkhdf .hdf .e .exo .ex2 .exii .cgns",
@@ -47,7 +51,7 @@ IMAGE_READERS = dict.fromkeys([".nii", ".mgh", ".mgz"], "nibabel") | {
     ".pvti": "pyvista",
 }
 IMAGES = frozenset({*IMAGE_READERS, ".nrrd", ".nhdr", ".mha", ".mhd"})
-READABLE = OWN | frozenset(READERS) | IMAGES
+READABLE = OWN | DECKS | frozenset(READERS) | IMAGES
 WRITABLE = frozenset({*_MODULES, *WRITERS})
 
 # Names that mostly belong to other files: any data, half of a pair, or GIFTI without a surface.
@@ -81,4 +85,4 @@ def named_after(path: Path) -> list[Path]:
 
 def module_for(suffix: str) -> ModuleType:
     """The module of the format that has this lower-case suffix."""
-    return import_module(f"{__name__}.{_MODULES[suffix]}")
+    return import_module(f"{'dlc.io.decks' if suffix in DECKS else __name__}.{_MODULES[suffix]}")

@@ -17,6 +17,7 @@ from dlc.io.cursors import Binary, Cursor, Text, count_in
 from dlc.io.damage import expendable
 from dlc.io.formats.gmsh_writing import entities_for, write
 from dlc.io.groups import layer_names
+from dlc.io.numbering import Numbering
 from dlc.io.ragged import spans, starts_of
 from dlc.io.source import Source, check_count, ends_early
 from dlc.io.text import as_integers, decoded, narrowed, plain, shown
@@ -51,28 +52,6 @@ _HARMLESS = (
     b"meshformat",
     b"ghostelements",
 )
-
-
-class _Numbering:
-    """Finds rows by the labels that a file gives its nodes or elements."""
-
-    def __init__(self, labels: Array, rows: Array | None = None) -> None:
-        order = np.argsort(labels, kind="stable")
-        self.labels = labels[order].astype(np.int64)
-        self.order = order if rows is None else rows[order]
-        self.unique = bool(np.diff(self.labels).all())
-
-    def rows(self, labels: Array) -> Array:
-        """The row with each label, or -1."""
-        if not len(self.labels):
-            return np.full(labels.shape, -1)
-        labels = labels.astype(np.int64)
-        if self.unique and self.labels[-1] - self.labels[0] == len(self.labels) - 1:
-            places = labels - self.labels[0]
-        else:
-            places = np.searchsorted(self.labels, labels)
-        found = self.labels.take(places, mode="clip") == labels
-        return np.where(found, self.order.take(places, mode="clip"), -1)
 
 
 @dataclass
@@ -347,7 +326,7 @@ def read(source: Source) -> Contents:
             {(number, rows.tobytes()): (number, rows) for number, rows in blocks}.values()
         )
     contents = Contents(points, [], notes=reader.notes)
-    nodes = _Numbering(labels)
+    nodes = Numbering(labels)
     if not nodes.unique:
         raise FileError("two nodes have the same number")
     if not blocks:
@@ -363,7 +342,7 @@ def read(source: Source) -> Contents:
 
 
 def _periodic_header(
-    links: list[tuple[int, Array, Array]], nodes: _Numbering, points: Array
+    links: list[tuple[int, Array, Array]], nodes: Numbering, points: Array
 ) -> dict[str, str]:
     """The distinct maps of the links of the highest dimension, from which the others follow."""
     top, maps = max((link[0] for link in links), default=0), list[Array]()
@@ -418,8 +397,8 @@ def _originals(blocks: list[tuple[int, Array]], groups: Array) -> Array:
 
 
 def _elements(
-    blocks: list[tuple[int, Array]], nodes: _Numbering, *, by_label: bool
-) -> tuple[Elements, _Numbering]:
+    blocks: list[tuple[int, Array]], nodes: Numbering, *, by_label: bool
+) -> tuple[Elements, Numbering]:
     """All the elements, in the order of the file or `by_label`, and their numbering."""
     shapes = np.array([_shape(number) for number, _ in blocks], np.int16)
     kinds, sizes = np.repeat(shapes, [len(rows) for _, rows in blocks], axis=0).T
@@ -442,7 +421,7 @@ def _elements(
     if (entities > 1).any() and not any(np.array_equal(entities, same) for same in implied):
         data["entity"] = entities.astype(np.int32)
     distinct = (labels != labels[originals]) | (originals == np.arange(len(originals)))
-    numbering = _Numbering(labels[distinct], rows[originals][distinct])
+    numbering = Numbering(labels[distinct], rows[originals][distinct])
     return Elements(kinds[kept], vertices, sizes[kept], data), numbering
 
 
@@ -464,7 +443,7 @@ def _joined_partitions(fields: list[_Field]) -> list[_Field]:
     return [parts[0] for parts in views]
 
 
-def _place_field(source: Source, contents: Contents, numbering: _Numbering, field: _Field) -> None:
+def _place_field(source: Source, contents: Contents, numbering: Numbering, field: _Field) -> None:
     """Add a field, with NaN where it has no value. Later time steps get numbered names."""
     elements, values = contents.elements[0], field.values
     rows = numbering.rows(field.labels)

@@ -14,7 +14,8 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from dlc.errors import FileError
-from dlc.io.formats import OWN, READABLE
+from dlc.io.decks import abaqus_keywords, nastran_cards
+from dlc.io.formats import DECKS, OWN, READABLE
 from dlc.io.libraries.process import call
 from dlc.io.markup import as_utf8, parse_xml
 from dlc.io.source import Source, ends_early, outside
@@ -24,17 +25,11 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _XML = {".xdmf", ".xmf", ".gii", ".dae", ".xaml", ".xml", ".pvtu", ".pvtp", ".vtm", ".pvd"}
 _XML |= {".pvti"}
 _VTK_XML = {".vtu", ".vtp", ".vts", ".vtr", ".vti"}
-_DECKS = {".inp", ".bdf", ".nas", ".fem"}
 _TEXT = {".su2", ".vol", ".mdpa", ".avs", ".tec", ".dat", ".ele", ".node", ".post", ".dato"}
 _TEXT |= {".obj", ".off"}
 # Formats that only a forced reader takes, and that are known to name no other file.
 _SELF_CONTAINED = {".3ds", ".facet", ".g", ".tri", ".ctm", ".zip"}
 _PLAIN_DATA = {".bin", ".raw", ".dat", ".data", ".png", ".jpg", ".jpeg"}
-_INCLUDE = re.compile(
-    rb"^\*INCLUDE\s*,\s*INPUT\s*=(?P<abaqus>.*)|^INCLUDE\s*(?P<nastran>'[^']*'|.*)|"
-    rb"^(?P<keyword>\*(?:NODE|ELEMENT) *(?:,.*)?), *INPUT *=(?P<data>[^,\n]*)(?P<rest>.*)",
-    re.I | re.M,
-)
 _DEEPEST = 16
 
 
@@ -47,8 +42,10 @@ def stage(source: Source, suffix: str, folder: Path) -> str:
         )
     name = Path(source.name).stem + (".mgh" if suffix == ".mgz" else suffix)  # it is unpacked
     data = source.data
-    if suffix in _DECKS:
-        data = _with_includes(source, data, _DEEPEST)
+    if suffix in DECKS:
+        data = (abaqus_keywords if suffix == ".inp" else nastran_cards).as_one_text(source)
+        if re.search(rb"(?im)^[ \t]*\*[ \t]*INCLUDE", data):
+            raise FileError("the deck has an INCLUDE that dlc cannot follow")
     elif suffix in _TEXT:
         data = decoded(plain(data)).encode()
     elif suffix == ".vtk":
@@ -60,21 +57,6 @@ def stage(source: Source, suffix: str, folder: Path) -> str:
     (folder / name).write_bytes(data)
     _follow(source, name, folder, _DEEPEST)
     return name
-
-
-def _with_includes(source: Source, data: bytes, depth: int) -> bytes:
-    """An Abaqus or Nastran deck as one plain text."""
-
-    def included(found: re.Match[bytes]) -> bytes:
-        name = (found["abaqus"] or found["nastran"] or found["data"] or b"").replace(b"\n", b"")
-        if not depth:
-            raise FileError("its included files include one another without end")
-        content = source.beside(decoded(name).strip(" \t'\"").replace("\\", "/"))
-        source.unpack(len(content))  # one file may be included any number of times
-        head = found["keyword"] + found["rest"] + b"\n" if found["keyword"] else b""
-        return head + _with_includes(source, content, depth - 1).rstrip(b"\n")
-
-    return _INCLUDE.sub(included, re.sub(rb"(?m)^[ \t]+(?=\*[A-Za-z*])", b"", plain(data)))
 
 
 def _follow(source: Source, name: str, folder: Path, depth: int) -> None:

@@ -1,4 +1,4 @@
-"""Abaqus, Nastran, XDMF and other simulation meshes, through meshio."""
+"""MED, Netgen, Tecplot and other simulation meshes, through meshio."""
 
 import io
 import re
@@ -13,13 +13,12 @@ from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.io.contents import Contents
 from dlc.io.damage import shortened
-from dlc.io.libraries import abaqus, nastran
 from dlc.io.object_contents import contents_of
 from dlc.io.source import ends_early
 
 _SIMPLICES = {2: "line", 3: "triangle", 4: "tetra"}
 _NASTRAN = (".bdf", ".nas", ".fem")
-_FORMATS = {".inp": "avsucd", ".cas": "ansys", ".msh": "gmsh"}  # where its own guess would be wrong
+_FORMATS = {".cas": "ansys", ".msh": "gmsh"}  # where its own guess would be wrong
 # What meshio calls the tags of the formats that have some.
 _TAGS = dict.fromkeys(_NASTRAN, "nastran:ref") | {
     ".su2": "su2:tag",
@@ -50,17 +49,13 @@ def read(name: str) -> Contents:
     if path.suffix == ".msh":  # Gmsh calls version 4.0 "4", which meshio takes for 4.1
         path.write_bytes(re.sub(rb"\A(\$MeshFormat\s+4) ", rb"\1.0 ", path.read_bytes()))
     with _listening() as printed:
-        if path.suffix == ".inp" and re.search(rb"(?m)^\*", text := path.read_bytes()):
-            return abaqus.read(text)
-        if path.suffix in _NASTRAN:
-            contents = contents_of(nastran.read(path.read_bytes()))
-        elif path.suffix in (".xdmf", ".xmf"):
+        if path.suffix in (".xdmf", ".xmf"):
             contents = _xdmf(name)
         else:
             contents = contents_of(meshio.read(name, _FORMATS.get(path.suffix)))
     for warning in printed.getvalue().split("Warning:")[1:]:
         notify("meshio warns {}", about=shortened(warning))
-    theirs = _TAGS.get(".avs" if path.suffix == ".inp" else path.suffix, "group")
+    theirs = _TAGS.get(path.suffix, "group")
     tagged = any(np.any(part.data.get(theirs, 0)) for part in contents.elements)
     for part in contents.elements:
         if (tags := part.data.pop(theirs, None)) is not None and tagged:
@@ -98,13 +93,10 @@ def write(name: str, contents: Contents) -> None:
     cells = [(_SIMPLICES[p.sizes[0]], p.vertices.reshape(-1, p.sizes[0])) for p in parts]
     tags = _TAGS.get(suffix, "group")
     cell = {tags if key == "group" else key: [p.data[key] for p in parts] for key in parts[0].data}
-    sets = abaqus.sets_of(contents) if suffix == ".inp" else None
     points, point = contents.points, contents.point
-    if suffix in _NASTRAN:  # meshio fails on a number that overflows its field of 16 characters
-        points = np.char.mod("%.9e", points).astype(np.float64)
-    elif suffix in (".e", ".exo", ".ex2"):  # Exodus's own library does not find meshio's values
+    if suffix in (".e", ".exo", ".ex2"):  # Exodus's own library does not find meshio's values
         point = {}
     elif suffix in (".ele", ".node") and parts[0].sizes[0] != 4:
         raise FileError("TetGen's files hold only tetrahedra")
     with np.printoptions(legacy="1.25"):  # some writers print numbers by their repr
-        meshio.Mesh(points, cells, dict(point), cell, cell_sets=sets).write(name)
+        meshio.Mesh(points, cells, dict(point), cell).write(name)
