@@ -29,12 +29,12 @@ def info(source: MeshInput, crease_angle: CreaseAngle = None) -> Report:
       dlc info part.msh --surface --json
     """
     from dlc.commands.surface_report import reading_figures, reading_rows
-    from dlc.geometry.diagnosis import boundary_components, diagnose
+    from dlc.geometry.diagnosis import all_findings, boundary_components
     from dlc.surface.bends import in_space
     from dlc.surface.reading import Reading
 
     mesh = source.load()
-    findings, statistics = diagnose(mesh), _statistics(mesh)
+    findings, statistics = all_findings(mesh), _statistics(mesh)
     faults = [finding for finding in findings if finding.count]
     arrays = {place: list(getattr(mesh.data, place)) for place in _PLACES}
     figures = {

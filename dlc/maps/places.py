@@ -8,12 +8,9 @@ from dlc._arrays import Array, allocate, frozen
 from dlc._kernels import kernel, parallel
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.triangles import measure_corner, mixed_voronoi_area
-from dlc.geometry.vectors import difference, dot3, mix3, row3, store3, tangents3, unit3
-from dlc.surface.shape_operators import NO_STEPS, best_shape, misfit, projected, reframed, with_step
+from dlc.geometry.vectors import mix3, row3, store3, tangents3, unit3
+from dlc.surface.shape_operators import reframed
 from dlc.surface.sheet import Sheet
-
-_MISFIT = 0.45  # beyond this a corner speaks of another face
-_LAST_RESORT = 0.1  # the corners' total weight under which a cell goes by its own normals alone
 
 
 def corner_areas(mesh: Manifold) -> Array:
@@ -43,15 +40,13 @@ def widest_nodes(sheet: Sheet) -> Array | slice:
     return nodes
 
 
-def in_cells(sheet: Sheet, normals: Array, shapes: Array, *, long: Array) -> tuple[Array, Array]:
+def in_cells(sheet: Sheet, normals: Array, shapes: Array) -> tuple[Array, Array]:
     """(C, 3) the normal and the shape operator at each cell's centroid.
 
-    Across the `long` (C,) cells of a part it is the radius of curvature that varies linearly, as on
-    a cone, and a corner's shape counts only as far as it fits the cell's own normals. A shape that
-    is NaN is a tip's.
+    A shape that is NaN is a tip's.
     """
     out = allocate(sheet.corners.shape), allocate(sheet.corners.shape)
-    given = sheet.points, sheet.corners, frozen(normals), frozen(shapes), frozen(long)
+    given = sheet.points, sheet.corners, frozen(normals), frozen(shapes)
     parallel(_centroid_values, len(sheet.corners), *given, *out)
     return out
 
@@ -82,36 +77,22 @@ def _centroid_values(
     corners: Array,
     normals: Array,
     shapes: Array,
-    long: Array,
     out_normals: Array,
     out_shapes: Array,
 ) -> None:
     for cell in range(start, stop):
         nodes = corners[cell, 0], corners[cell, 1], corners[cell, 2]
-        normal, tips = (0.0, 0.0, 0.0), 0
+        normal, shape, count = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0
         for node in nodes:
-            tips += np.isnan(shapes[node, 0])
-            normal = mix3(1.0, normal, 1.0 - np.isnan(shapes[node, 0]), row3(normals, node, 0))
-        normal, steps = unit3(normal), NO_STEPS
-        u, v = tangents3(normal)
-        for k in range(3 * (long[cell] and not tips)):
-            chord, change = (
-                difference(points, nodes[k], nodes[k - 1]),
-                difference(normals, nodes[k], nodes[k - 1]),
-            )
-            steps = with_step(steps, projected(chord, change, u, v), 1.0)
-        shape, sizes, radii, total = (0.0, 0.0, 0.0), 0.0, 0.0, 0.0
+            if not np.isnan(shapes[node, 0]):
+                normal, count = mix3(1.0, normal, 1.0, row3(normals, node, 0)), count + 1
+        normal = unit3(normal)
         for node in nodes:
-            own = reframed(row3(shapes, node, 0), row3(normals, node, 0), normal)
-            if not np.isnan(own[0]):
-                weight = 1 / (1 + min(misfit(steps, own) / _MISFIT, 100.0) ** 6)
-                size = sqrt(dot3(own, own)) + 1e-150
-                shape, total = mix3(1.0, shape, weight, own), total + weight
-                sizes, radii = sizes + weight * size, radii + weight / size
-        share = (total + tips) / radii / sizes if long[cell] else 1 / total
-        doubt = _LAST_RESORT**2 / (total * total + _LAST_RESORT**2) if steps[2] > 0 else 0.0
+            if not np.isnan(shapes[node, 0]):
+                own = reframed(row3(shapes, node, 0), row3(normals, node, 0), normal)
+                shape = mix3(1.0, shape, 1 / count, own)
         store3(out_normals, cell, 0, normal)
-        store3(out_shapes, cell, 0, mix3((1 - doubt) * share, shape, doubt, best_shape(steps)[0]))
+        store3(out_shapes, cell, 0, shape if count else (np.nan, np.nan, np.nan))
 
 
 @kernel

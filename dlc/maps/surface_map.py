@@ -131,33 +131,36 @@ class SurfaceMap(Immutable):
         assert self.reading is not None
         if self.scale == 0:
             return Fitted(*polyhedral_shapes(self.form, sheet), *np.zeros((2, len(sheet.points))))
+        if self._has_parts and self._from_part.all():
+            assert self.reading.part is not None
+            return Fitted(*self.reading.part.at_nodes(sheet), *np.zeros((2, len(sheet.points))))
         fitted = self.reading.sampling.fitted(None if self.scale == "auto" else float(self.scale))
         if self.reading.noise is None:
             self.reading.release()
-        if self._has_parts:  # round-off would give a plane any shape index
-            flat = sheet.at_nodes(np.c_[~self._planes]) == 0
-            return fitted._replace(shapes=np.where(flat[:, None], 0, fitted.shapes))
+        if part := self.reading.part:
+            own = sheet.at_nodes(np.c_[~self._from_part])[:, None] == 0
+            normals, shapes = np.where(own, part.at_nodes(sheet), fitted[:2])
+            return fitted._replace(normals=normals, shapes=shapes)
         return fitted
 
-    @derived
-    def _planes(self) -> Array:
-        assert self.reading is not None
-        return self.reading.tessellated & (self.reading.planar | self.reading.creases.all(axis=1))
+    @property
+    def _from_part(self) -> Array:
+        """(C,) the cells that take a part's own values. A scale smooths only what is not proven."""
+        assert self.reading is not None and self.reading.part is not None
+        return self.reading.part.cells if self.scale == "auto" else self.reading.part.proven
 
     @derived
     def _cells(self) -> tuple[Array, Array]:
         assert self.reading is not None
-        long = (
-            self.reading.tessellated
-            if self._has_parts
-            else np.zeros(len(self.sheet.corners), np.bool_)
-        )
-        normals, shapes = in_cells(self.sheet, self._fitted.normals, self._fitted.shapes, long=long)
+        part = self.reading.part if self._has_parts else None
+        if part and self._from_part.all():
+            return part.in_cells
+        normals, shapes = in_cells(self.sheet, self._fitted.normals, self._fitted.shapes)
         if self.scale != 0:  # a cell of no area may have no corner with a shape
             lost = np.isnan(shapes[:, 0])
             normals[lost], shapes[lost] = self._fitted.normals[self.sheet.corners[lost, 0]], 0
-        if self._has_parts:
-            shapes[self._planes] = 0
+        if part:
+            normals, shapes = np.where(self._from_part[:, None], part.in_cells, (normals, shapes))
         return normals, shapes
 
     @derived

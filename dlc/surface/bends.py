@@ -13,6 +13,7 @@ from dlc.geometry.vector_arrays import angles_between
 from dlc.geometry.vectors import cross3, difference, dot3, mix3, row3, store3
 from dlc.topology.adjacency import Adjacency
 
+COPLANAR = 1e-3  # radians; six printed digits tilt a sliver this much
 _STACKED = 8  # degenerate cells in a row that a bend is followed through
 
 

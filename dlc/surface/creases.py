@@ -13,56 +13,30 @@ from dlc._kernels import kernel, parallel
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.vector_arrays import normalized, norms
 from dlc.geometry.vectors import difference, dot3
-from dlc.surface.planes import CONTRAST
+from dlc.surface.bends import COPLANAR
 from dlc.topology.fans import Fans
 from dlc.topology.labels import joined_labels
 
 BETWEEN_POLYGONS = radians(40.5)  # over a nine-sided cylinder's bend, under a chamfer's
 STANDING_OUT = radians(20)
+CONTRAST = 3  # the ratio by which a bend or a length stands out from its neighbours'
 _ANYWHERE = radians(70)
-_BESIDE_A_PLANE = radians(25)
-_BETWEEN_PLANES = radians(1)
-_SHALLOWEST = radians(3)
-_UNEVEN = 1.7  # an arc's bend over the greater of the next two; at a chamfer it is 2 or more
 _OBTUSE = radians(130)
-_MACHINED = 0.02  # the share of plane faces in a part, which a coarse torus of quads has not
 _TIP_DEFICIT, _TIP_CONTRAST = 0.2, 20
 _LONG = 40  # edges in a crease that parts no two faces, and is still no accident of sampling
 
 
-def sharp_sides(mesh: Manifold, bends: Array, paired: Array, planar: Array) -> Array:
-    """Sides whose `bends` stand out. `paired` (C,) cells share their plane with a neighbour."""
+def sharp_sides(mesh: Manifold, bends: Array, *, ceiling: float = _ANYWHERE) -> Array:
+    """Sides whose `bends` stand out from those beside them, or are over a `ceiling`."""
     neighbors = mesh.complex.neighbors
-    limits = np.clip(CONTRAST * _bends_beside(mesh, bends), STANDING_OUT, _ANYWHERE)
-    machined = mesh.volumes[planar].sum() > _MACHINED * mesh.measure
-    for here, there, limit in [
-        (paired & machined, paired, BETWEEN_POLYGONS),
-        (planar, np.ones_like(planar), _BESIDE_A_PLANE),
-        (planar, planar, _BETWEEN_PLANES),
-    ]:
-        applies = here[:, None] & there[neighbors]
-        limits[applies] = np.minimum(limits[applies], limit)
+    limits = np.clip(CONTRAST * _bends_beside(mesh, bends), STANDING_OUT, ceiling)
     sharp = on_both_sides(mesh, bends > limits)
     # A thin cell on a smooth surface may lean any way, so a chain needs other evidence.
+    paired = ((bends < COPLANAR) & (neighbors >= 0)).any(axis=1)
     thin = (mesh.angles.max(axis=1) > _OBTUSE) & ~paired & ~mesh.degenerate
     sure = (~thin[:, None] & ~thin[neighbors])[sharp]
     chains = chain_labels(mesh, sharp)
     sharp[sharp] = np.isin(chains, chains[sure])
-    return sharp
-
-
-def with_chamfers(mesh: Manifold, signed: Array, sharp: Array) -> Array:
-    """`sharp`, and the shallow creases of a part, given its `signed` bends.
-
-    An arc bends about as much at the next edge across, and a chamfer does not. Such edges count if
-    they make whole lines without kinks, which the diagonals on a curved face do not.
-    """
-    bends = np.abs(signed)
-    credible = _credible_sides(mesh, np.where(sharp, 0, bends))
-    for _ in range(2):  # a chamfer's second edge stands alone once its first is known
-        beside = (credible * parallel_beside(mesh, np.where(sharp, 0, signed))).max(axis=0)
-        found = on_both_sides(mesh, ~sharp & (bends > _SHALLOWEST) & (bends > _UNEVEN * beside))
-        sharp = sharp | whole_lines(mesh, unkinked(mesh, found, sharp), sharp)
     return sharp
 
 
@@ -148,18 +122,6 @@ def unkinked(mesh: Manifold, sides: Array, others: Array) -> Array:
     fine[side_ends(mesh, others)] = True
     sides[sides] = (fine | mesh.dual.boundary)[ends].all(axis=1)
     return sides
-
-
-def _credible_sides(mesh: Manifold, bends: Array) -> Array:
-    """(2, C, 3) whether the cell on either side of an edge could be part of an arc across it.
-
-    A shaft between two chamfers could not: it would sag far more than the part's even arcs do.
-    """
-    others, corners, _ = mesh.complex._adjacency
-    own = 2 * mesh.volumes[:, None] / (mesh._cell_lengths[:, ::-1] + 1e-300)
-    heights = np.stack([own, own[others, corners]])
-    wide, sags = heights > CONTRAST * heights[::-1], bends * heights
-    return ~wide | (sags <= CONTRAST * sags[:, ~wide.any(axis=0)].max(initial=0))
 
 
 def _bends_beside(mesh: Manifold, bends: Array) -> Array:

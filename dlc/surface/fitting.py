@@ -6,7 +6,7 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.manifold import Manifold
-from dlc.geometry.vector_arrays import angles_between, dots, normalized, norms, rejected
+from dlc.geometry.vector_arrays import angles_between, dots, normalized, norms, twice_areas
 from dlc.surface.bends import facet_bends
 from dlc.surface.curved_cells import (
     arc_bulges,
@@ -17,6 +17,8 @@ from dlc.surface.curved_cells import (
     side_vertex_points,
 )
 from dlc.surface.features import Features
+from dlc.surface.open_corners import make_way_in_planes
+from dlc.surface.parts.projection import Projection
 from dlc.surface.reading import checked_crease_angle
 from dlc.surface.tangents import fit_tangents
 from dlc.surface.target import Samples, Surface
@@ -26,6 +28,7 @@ _CREASE = radians(60)  # where the automatic choice, which is for triangles, doe
 _STEEPEST = cos(radians(45))  # of a tangent space against the edges at its vertex
 _SHARPEST = radians(75)
 _SMOOTH = 1e-6  # a deficit that the fitted surface itself has at a vertex, to round-off
+_LASTING = 0.3
 _STRAIGHT = 1e-6  # of a bulge against its chord
 
 
@@ -33,9 +36,72 @@ def fit_surface(mesh: Manifold, crease_angle: float | None) -> Surface:
     """The surface through an embedded mesh that does not fill a flat region."""
     if (mesh.dimension, mesh._chart.shape[1]) == (2, 3):
         features = Features(mesh, crease_angle=crease_angle)
-        noisy = features.reading.kind in ("noisy", "stairs")
-        return _DenoisedSurface(features) if noisy else _SmoothSurface(features)
+        reading = features.reading
+        if reading.tessellated.all():
+            return _PartSurface(features)
+        noisy = reading.kind in ("noisy", "stairs")
+        rest = _DenoisedSurface(features) if noisy else _SmoothSurface(features)
+        return _MixedSurface(_PartSurface(features), rest, mesh) if reading.part else rest
     return _CubicSurface(mesh, crease_angle)
+
+
+class _PartSurface(Surface):
+    """The solid that a CAD export stands for, as far as that is proven or safe to assume."""
+
+    fitted, sharpest = True, _SHARPEST
+
+    def __init__(self, features: Features) -> None:
+        mesh, part = features.mesh, features.reading.part
+        assert part is not None
+        self.cells, self.proven, self._projection = part.cells, part.proven, Projection(part)
+        corners, edges = mesh._chart[mesh.simplices], mesh.complex.cell_faces(1)
+        bulges = self._projection.bulges.copy()
+        self.sags = 3 / 8 * norms(bulges.sum(axis=1))
+        make_way_in_planes(features, corners, twice_areas(mesh._chart, mesh.simplices), bulges)
+        # Where an edge of a plane makes way for a curve, the cells must become small first.
+        self.sags[
+            edges[part.planar & (bulges != self._projection.bulges)[edges].any(axis=(1, 2, 3))]
+        ] = 0
+        self._bulges = cell_bulges(mesh.simplices, edges, bulges)
+        self.plane = np.flatnonzero(~self._bulges.any(axis=(1, 2, 3)) & part.cells)
+        # Cubics follow the faces only so well. A corner is where they keep much of the deficit.
+        lasting = _lasting_deficits(mesh, corners, self._bulges)
+        self.corners = _singular(
+            mesh, lasting > _SMOOTH + _LASTING * np.abs(mesh._angle_sums.deficit)
+        )
+
+    def place(self, samples: Samples) -> Array:
+        return self._projection.place(samples.homes, samples.weights, self._bulges)
+
+
+class _MixedSurface(Surface):
+    """A part, and a figure or a scan beside it."""
+
+    fitted, sharpest = True, _SHARPEST
+
+    def __init__(self, part: _PartSurface, rest: Surface, mesh: Manifold) -> None:
+        self._part, self._rest, self.proven = part, rest, part.proven
+        own = np.isin(np.arange(mesh.vertex_count), mesh.simplices[part.cells])
+        self.corners = np.append(part.corners[own[part.corners]], rest.corners[~own[rest.corners]])
+        self.plane = np.append(part.plane, rest.plane[~part.cells[rest.plane]])
+        self.sags, self.noise, self.curvatures = part.sags, rest.noise, rest.curvatures
+
+    def place(self, samples: Samples) -> Array:
+        own = self._part.cells[samples.homes, None]
+        return np.where(own, self._part.place(samples), self._rest.place(samples))
+
+
+def _lasting_deficits(mesh: Manifold, corners: Array, bulges: Array) -> Array:
+    """(V,) the |deficit| between the curved edges at each vertex."""
+    angles = angles_between(*corner_tangents(corners, bulges))
+    return np.abs(2 * pi - np.bincount(mesh.simplices.ravel(), angles.ravel(), mesh.vertex_count))
+
+
+def _singular(mesh: Manifold, lasting: Array) -> Array:
+    """The inner vertices whose deficits are `lasting` (V,), and those of degenerate cells."""
+    singular = lasting & mesh.complex.used & ~mesh.dual.boundary
+    singular[mesh.simplices[mesh.degenerate]] = True
+    return np.flatnonzero(singular)
 
 
 class _SmoothSurface(Surface):
@@ -47,20 +113,10 @@ class _SmoothSurface(Surface):
         mesh = features.mesh
         self._corners = mesh._chart[mesh.simplices]
         self._normals, self._bulges = map(np.ascontiguousarray, fit_tangents(features))
-        angles = angles_between(*corner_tangents(self._corners, self._bulges))
-        sums = np.bincount(mesh.simplices.ravel(), angles.ravel(), mesh.vertex_count)
-        singular = (np.abs(2 * pi - sums) > _SMOOTH) & mesh.complex.used & ~mesh.dual.boundary
-        singular[mesh.simplices[mesh.degenerate]] = True
-        self.corners = np.flatnonzero(singular)
+        self.corners = _singular(
+            mesh, _lasting_deficits(mesh, self._corners, self._bulges) > _SMOOTH
+        )
         self.plane = np.flatnonzero(~self._bulges.any(axis=(1, 2, 3)))
-        if features.reading.kind == "part":
-            chords = np.diff(self._corners[:, local_faces(2, 1)], axis=2)[:, :, 0]
-            sags = 3 / 8 * norms(rejected(self._bulges.sum(axis=2), normalized(chords)))
-            edges, self.sags = mesh.complex.cell_faces(1), np.zeros(len(mesh.edges))
-            self.sags[edges] = sags
-            # Where an edge of a plane makes way for a curve, the cells must become small first.
-            bent = features.planar & (sags * ~features.sharp[edges]).any(axis=1)
-            self.sags[edges[bent]] = 0
 
     def place(self, samples: Samples) -> Array:
         return side_vertex_points(

@@ -6,9 +6,9 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.vector_arrays import dots, normalized, norms, rejected
+from dlc.surface.bends import COPLANAR
 from dlc.surface.curved_cells import cell_bulges, corner_tangents
 from dlc.surface.features import Features
-from dlc.surface.planes import COPLANAR
 
 STEEPEST = cos(radians(60))  # of a sector's normal against those of its cells
 _LEAST_OPENING, _REOPENED = 0.4, 0.6  # of a curved corner against the flat one

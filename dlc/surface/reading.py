@@ -10,12 +10,13 @@ from dlc._arrays import Array, Immutable, derived
 from dlc.errors import DomainError
 from dlc.geometry.manifold import Manifold
 from dlc.surface import creases
-from dlc.surface.balanced_normals import balanced_normals
 from dlc.surface.bends import in_space
 from dlc.surface.facets import Facets
-from dlc.surface.joins import tangent_joins
 from dlc.surface.noise import Noise
-from dlc.surface.planes import find_planes
+from dlc.surface.parts.part import Frame, Part
+from dlc.surface.parts.patches import describe_patches
+from dlc.surface.parts.primitives import Primitive
+from dlc.surface.parts.verdict import read_part
 from dlc.surface.sampling import Sampling
 from dlc.surface.scanned_creases import SHALLOWEST, scanned_creases
 from dlc.surface.sheet import Sheet
@@ -25,7 +26,6 @@ from dlc.surface.terraces import Terraces
 
 Kind = Literal["smooth", "part", "noisy", "stairs"]
 
-_SOME, _MANY = 0.08, 0.6  # machined shares of the area: of a part if it has no noise, and surely
 _CRUMPLED = radians(42)  # the median bend under noise of half an edge
 
 
@@ -55,23 +55,28 @@ class Reading(Immutable):
             return "smooth"
         if self._stairs is not None:
             return "stairs"
-        if self._surely_parts.all():
+        if self.tessellated.all():
             return "part"
         if (noise := self._uncut.noise) and noise.rough:
             return "stairs" if noise.stepped else "noisy"
-        return "part" if self._machined else "smooth"
+        return "part" if 2 * self.mesh.volumes @ self.tessellated > self.mesh.measure else "smooth"
+
+    @derived
+    def part(self) -> Part | None:
+        """The cells that a CAD program made, and their faces, if there are any."""
+        if not in_space(self.mesh) or not self._facets.has_flats or self._stairs is not None:
+            return None
+        return read_part(self._frame)
 
     @derived
     def tessellated(self) -> Array:
         """(C,) whether a cell belongs to a part. A scan may have one beside it, such as a plate."""
-        if self.kind in ("noisy", "stairs") and self._stairs is None:
-            return self._surely_parts
-        return np.full(len(self.mesh.simplices), self.kind == "part")
+        return self.part.cells if self.part else np.zeros(len(self.mesh.simplices), np.bool_)
 
     @property
     def noise(self) -> Noise | None:
         """The noise on `sheet`. On a "smooth" surface it is faint, or only in a few spots."""
-        return None if self.kind == "part" or not in_space(self.mesh) else self.sampling.noise
+        return None if self.tessellated.all() or not in_space(self.mesh) else self.sampling.noise
 
     @property
     def strays(self) -> Array:
@@ -109,7 +114,7 @@ class Reading(Immutable):
     @derived
     def creases(self) -> Array:
         """(C, 3) where the normal jumps from one face to another."""
-        if self.crease_limit is None and self.kind != "part" and self._clean.any():
+        if self.crease_limit is None and self._clean.any():
             kept = creases.parting(self.mesh, self.sharp)
             return kept | (self.sharp & self.tessellated[:, None])
         return self.sharp
@@ -117,9 +122,21 @@ class Reading(Immutable):
     @derived
     def joins(self) -> Array:
         """(C, 3) where a part's curvature jumps, but not its normal."""
-        if not self.tessellated.any():
-            return np.zeros(self.creases.shape, np.bool_)
-        return tangent_joins(*self._balanced, self.creases, self.planar) & self.tessellated[:, None]
+        return self.part.joins if self.part else np.zeros(self.creases.shape, np.bool_)
+
+    @derived
+    def patches(self) -> Array:
+        """(C,) the smooth patch of each cell, counted from 0. On a part it is a face."""
+        return self.sheet.complex.component_labels
+
+    @derived
+    def primitives(self) -> tuple[Primitive, ...]:
+        """What each patch is."""
+        if not in_space(self.mesh):
+            return (Primitive("freeform"),) * self.sheet.complex.components
+        return describe_patches(
+            self._frame, self.patches, self.part and self.part.faces, self._clean
+        )
 
     @derived
     def tips(self) -> Array:
@@ -143,9 +160,7 @@ class Reading(Immutable):
     @derived
     def planar(self) -> Array:
         """(C,) whether a cell is part of an exactly plane face. A terrace is not."""
-        if self.kind == "stairs" or not self._facets.planes.any():
-            return np.zeros(len(self.mesh.simplices), np.bool_)
-        return find_planes(self.mesh, self._facets.polygons, ~self.sharp, steps=8)
+        return self.part.planar if self.part else self.tessellated
 
     @derived
     def sheet(self) -> Sheet:
@@ -157,10 +172,10 @@ class Reading(Immutable):
     def sampling(self) -> Sampling:
         """The nodes of `sheet` as samples of a smooth surface."""
         sheet, known, normals = self.sheet, None, None
-        if self.tessellated.any():
+        if self.part:
             known = sheet.at_nodes(~self.tessellated[:, None]) == 0
             normals = np.full(sheet.points.shape, np.nan)
-            normals[sheet.corners] = self._balanced[1][self._balanced[0].corners]
+            normals[sheet.corners] = self.part.normals
         elif sheet is self._uncut.sheet and not self.tips.any():
             return self._uncut
         all_over = self.kind in ("noisy", "stairs") and not self._clean.any()
@@ -186,19 +201,29 @@ class Reading(Immutable):
 
     def _exactly_sharp(self) -> Array:
         if self.crease_limit is not None:
-            return creases.on_both_sides(self.mesh, self.bends > self.crease_limit)
-        if not self.tessellated.any():
+            return self._given_creases
+        if not self.part:
             return self._facets.sharp
-        signed = self._facets.signed * self.tessellated[:, None]
-        return creases.with_chamfers(self.mesh, signed, self._facets.sharp)
+        if self.tessellated.all():
+            return self.part.creases
+        return self.part.creases | (self._facets.sharp & ~self.part.sides)
+
+    @derived
+    def _given_creases(self) -> Array:
+        return creases.on_both_sides(self.mesh, self.bends > self.crease_limit)
+
+    @derived
+    def _frame(self) -> Frame:
+        if self.crease_limit is None:
+            return Frame(self.mesh)
+        return Frame(self.mesh, self._given_creases, self.crease_limit)
 
     @derived
     def _clean(self) -> Array:
         """(C,) whether a cell is of a smooth surface, and out of the reach of any rough noise."""
-        count = len(self.mesh.simplices)
-        noise = self._uncut.noise if self.kind != "part" and in_space(self.mesh) else None
+        noise = self._uncut.noise if in_space(self.mesh) and not self.tessellated.all() else None
         if noise is None or noise.places is None:
-            return np.full(count, self.kind == "smooth")
+            return ~self.tessellated & (self.kind in ("smooth", "part"))
         return ~noise.places[self._uncut.sheet.corners].all(axis=1) & ~self.tessellated
 
     @property
@@ -208,26 +233,13 @@ class Reading(Immutable):
 
     @derived
     def _facets(self) -> Facets:
-        return Facets(self.mesh, self.turning_limit)
-
-    @derived
-    def _surely_parts(self) -> Array:
-        """(C,) whether a cell's component is mostly machined, and shows no sign of noise there."""
-        if not self._facets.has_flats:
-            return self._facets.machined
-        labels, areas = self.mesh.complex.component_labels, self.mesh.volumes
-        mostly = (np.bincount(labels, areas * (self._facets.machined - _MANY)) >= 0)[labels]
-        return mostly & ~self._facets.speckled if mostly.any() else mostly
+        return Facets(self.mesh)
 
     @derived
     def _mended(self) -> tuple[Manifold, Array]:
-        if not in_space(self.mesh) or self._stairs is not None or self._machined:
+        if not in_space(self.mesh) or self._stairs is not None or self.part:
             return self.mesh, np.empty(0, int)
         return without_strays(self.mesh)
-
-    @derived
-    def _machined(self) -> bool:
-        return bool(self.mesh.volumes[self._facets.machined].sum() > _SOME * self.mesh.measure)
 
     @derived
     def _stairs(self) -> Terraces | None:
@@ -235,18 +247,11 @@ class Reading(Immutable):
 
     @derived
     def _uncut(self) -> Sampling:
-        sheet, parts = Sheet(self._mended[0]), self._surely_parts
+        sheet, parts = Sheet(self._mended[0]), self.tessellated
         if in_space(self.mesh) and self._stairs is not None:
             return Sampling(sheet, stairs=self._stairs)
         known = sheet.at_nodes(parts[:, None]) > 0 if parts.any() else None
         return Sampling(sheet, known=known, facets=self._facets)
-
-    @derived
-    def _balanced(self) -> tuple[Sheet, Array]:
-        """The surface cut at its creases alone, and the normals of the parts' nodes."""
-        sheet = Sheet(self.mesh, self.creases)
-        unwanted = self.tips[sheet.vertices] | (sheet.at_nodes(~self.tessellated[:, None]) > 0)
-        return sheet, balanced_normals(sheet, self.planar, unwanted)
 
 
 def checked_crease_angle(degrees: float | None) -> float | None:

@@ -15,9 +15,8 @@ from dlc.geometry.manifold import Manifold
 from dlc.geometry.vector_arrays import angles_between, norms
 from dlc.geometry.vectors import dot3, mix3, row3, store3, unit3
 from dlc.surface.bends import cell_normals, signed_bends
-from dlc.surface.creases import chain_labels, parallel_beside, side_ends, unkinked
+from dlc.surface.creases import CONTRAST, chain_labels, parallel_beside, side_ends, unkinked
 from dlc.surface.ladder import Ladder
-from dlc.surface.planes import CONTRAST
 from dlc.surface.sheet import Sheet
 from dlc.topology.fans import Fans
 from dlc.topology.labels import joined_labels, weighted_graph

@@ -4,8 +4,6 @@ A shape operator W takes a step on the surface to the change in the normal. It i
 (H, a, b), for the matrix [[H + a, b], [b, H - a]] in the frame `tangents3` of the normal.
 """
 
-from math import sqrt
-
 from dlc._kernels import inline
 from dlc.geometry.vectors import Vector, carried3, dot3, mix3, tangents3, unit3
 
@@ -49,14 +47,6 @@ def best_shape(steps: Steps) -> tuple[Vector, float]:
     evenness = 1 - a * a - b * b
     mean = (round_part - a * along - b * across) / (evenness + 1e-12)
     return (mean, along - a * mean, across - b * mean), evenness if size > 0 else 0.0
-
-
-@inline
-def misfit(steps: Steps, shape: Vector) -> float:
-    """The error with which a shape gives the steps' changes of normal, as a share of them."""
-    (size, a, b), changes, total = steps
-    predicted = size * dot3(shape, shape) + 2 * shape[0] * (a * shape[1] + b * shape[2])
-    return sqrt(max(predicted - 2 * dot3(shape, changes) + total, 0.0) / (total + 1e-300))
 
 
 @inline

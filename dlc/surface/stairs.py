@@ -6,8 +6,8 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.manifold import Manifold
+from dlc.surface.bends import COPLANAR
 from dlc.surface.plane_families import plane_families
-from dlc.surface.planes import COPLANAR
 from dlc.surface.terraces import Terraces
 
 _STEP = radians(12)

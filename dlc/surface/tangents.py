@@ -2,7 +2,7 @@
 
 The cells round a vertex fall into *sectors* between its sharp edges. A sector has one normal, and
 a sharp curve one tangent at each vertex that is not a corner. Both are exact on spheres, circles
-and cylinders. Planes and straight edges impose theirs on the fillets and arcs beside them.
+and cylinders. Straight edges impose theirs on the arcs beside them.
 """
 
 from typing import NamedTuple
@@ -11,11 +11,11 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.vector_arrays import angles_between, dots, normalized, norms, rejected
+from dlc.surface.bends import COPLANAR
+from dlc.surface.creases import CONTRAST
 from dlc.surface.curved_cells import arc_bulges, corner_tangents, mirror_free_ends
 from dlc.surface.features import Features, curve_neighbors, shared_corners
-from dlc.surface.open_corners import STEEPEST, keep_corners_open, make_way_in_planes, square_to
-from dlc.surface.planes import CONTRAST, COPLANAR
-from dlc.surface.reading import Reading
+from dlc.surface.open_corners import STEEPEST, keep_corners_open, square_to
 from dlc.topology.complex import find_rows
 from dlc.topology.labels import joined_labels
 
@@ -46,14 +46,8 @@ def fit_tangents(features: Features) -> tuple[Array, Array]:
     bulges[straight] = bulges[features.sides[mesh.degenerate]] = 0
     at_corners = normals[sectors.labels] * sectors.signs[..., None]
     at_corners = np.where(rough[sectors.labels, None], normalized(areas)[:, None], at_corners)
-    make_way_in_planes(features, corners, areas, bulges)
     bulges = keep_corners_open(features, corners, areas, at_corners, bulges)
     return square_to(at_corners, *corner_tangents(corners, bulges)), bulges
-
-
-def corner_normals(reading: Reading) -> Array:
-    """(C, 3, 3) the reading's normal at each corner, in the mended winding; NaN if it has none."""
-    return reading.sampling.fitted().normals[reading.sheet.corners]
 
 
 def _find_sectors(features: Features) -> _Sectors:
@@ -84,8 +78,7 @@ def _curve_tangents(features: Features) -> tuple[Array, Array]:
     curvatures = np.zeros(len(points))
     curvatures[vertices] = turns / np.maximum(lengths.sum(axis=1), np.finfo(float).tiny)
 
-    planes = np.bincount(features.sides[features.planar].ravel(), minlength=len(mesh.edges))
-    straight = planes > features.sharp
+    straight = np.zeros(len(mesh.edges), np.bool_)
     straight[edges[turns < COPLANAR]] = True
     ahead = curvatures[beside]
     stands_out = (lengths > CONTRAST * lengths[:, ::-1]) & (CONTRAST * ahead < ahead[:, ::-1])
@@ -103,18 +96,15 @@ def _sector_normals(
 ) -> tuple[Array, Array]:
     """(S, 3) unit normals, and (S,) whether a sector is too rough to have one.
 
-    A part's are those of its reading. Otherwise a precise estimate is used where the vertices
-    sample something smooth. On a mesh so coarse that it skips detail, that would swing long edges
-    far out. There the normal is the mean of the cells' by area, which keeps large cells flat.
+    A precise estimate is used where the vertices sample something smooth. On a mesh so coarse that
+    it skips detail, that would swing long edges far out. There the normal is the mean of the
+    cells' by area, which keeps large cells flat.
     """
     mesh, labels = features.mesh, sectors.labels
     facing = areas[:, None] * sectors.signs[..., None]
-    on_plane = np.zeros(len(sectors.vertices), np.bool_)
-    on_plane[labels[features.planar]] = True
-    along = np.where(on_plane[:, None], 0, tangents[sectors.vertices])
+    along = tangents[sectors.vertices]
 
     def mean(weights: Array) -> Array:
-        weights = np.where(on_plane[labels], features.planar[:, None], weights)
         return normalized(rejected(_sums(labels, weights[..., None] * facing), along))
 
     def steep(normals: Array) -> Array:
@@ -125,14 +115,9 @@ def _sector_normals(
     products = np.roll(squares, 1, axis=1) * np.roll(squares, 2, axis=1)
     cautious = mean(np.ones(labels.shape))
     rough = steep(cautious) | (features.sharp_corners & ~_on_curves(features))[sectors.vertices]
-    if features.reading.kind == "part":
-        sides = sectors.signs * mesh.complex.orientation[:, None]
-        read = corner_normals(features.reading) * (sides * ~mesh.degenerate[:, None])[..., None]
-        normals = normalized(_sums(labels, np.nan_to_num(read)))
-        return normals, steep(normals) | rough
     ends, chords = _sector_edges(features, sectors, rough)
     precise = mean(1 / np.where(products > 0, products, 1))  # Max's weights: exact on a sphere
-    precise = _balance(precise, ends, chords, along, on_plane)
+    precise = _balance(precise, ends, chords, along)
     trust = np.where(steep(precise), 0, _trust(precise, ends, chords))[:, None]
     return normalized(trust * precise + (1 - trust) * cautious), rough
 
@@ -150,7 +135,7 @@ def _sector_edges(features: Features, sectors: _Sectors, rough: Array) -> tuple[
     return ends, chords[:, None] * signs[..., None]
 
 
-def _balance(normals: Array, ends: Array, chords: Array, along: Array, fixed: Array) -> Array:
+def _balance(normals: Array, ends: Array, chords: Array, along: Array) -> Array:
     """Turn normals so that each edge leans equally against those at its ends: (n + n')·e = 0.
 
     That holds exactly on spheres and cylinders, and to third order on any smooth surface, so it
@@ -162,7 +147,7 @@ def _balance(normals: Array, ends: Array, chords: Array, along: Array, fixed: Ar
     imbalance = dots(chords, normals[ends]).sum(axis=1)
     if not imbalance.any():
         return normals
-    slopes = rejected(rejected(chords, normals[ends]), along[ends]) * ~fixed[ends, None]
+    slopes = rejected(rejected(chords, normals[ends]), along[ends])
     columns = (3 * ends[..., None] + np.arange(3)).ravel()
     offsets = np.arange(0, slopes.size + 1, 6)
     matrix = csr_array((slopes.ravel(), columns, offsets), shape=(len(ends), normals.size))
@@ -199,9 +184,6 @@ def _edge_bulges(
     sharp, along = features.sharp, tangents[ends[features.sharp]]
     directions[sharp] = along * dots(along, spokes[sharp])[..., None]
     free[sharp] = ~along.any(axis=2)
-    beside_plane, sides = np.nonzero(sharp[features.sides] & features.planar[:, None])
-    edges = features.sides[beside_plane, sides]
-    directions[edges] = rejected(directions[edges], normals[sectors.labels[beside_plane, :1]])
     return mirror_free_ends(chords, arc_bulges(spokes, directions), free)
 
 

@@ -33,6 +33,7 @@ class Surface:
         corners: input vertices whose deficit no refinement changes.
         plane: input cells that the surface does not bend.
         sags: (E,) if the input is a machined part, how far each of its edges is from the surface.
+        proven: (C,) in that case, the input cells that are proven to lie on primitives.
         noise: the size of the input's noise, if that hides the surface's own deficits.
         curvatures: (C,) in that case, the surface's |K| at the input's cells.
     """
@@ -43,6 +44,7 @@ class Surface:
     corners: Array = np.empty(0, np.int64)
     plane: Array = np.empty(0, np.int64)
     sags: Array | None = None
+    proven: Array | None = None
     noise = 0.0
     curvatures: Array | None = None
 

@@ -1,4 +1,4 @@
-"""Normals of a CAD export, whose vertices are exact but few, and mostly on the borders of faces.
+"""Normals of free-form faces, whose vertices are exact but few, and mostly on their borders.
 
 On a sphere, a cylinder or any circular arc, an edge e leans equally against the normals at its
 ends: (n + n')·e = 0. That holds at a tangent join too, where every local estimate fails. So the
@@ -11,8 +11,8 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.vector_arrays import dots, normalized, norms, rejected
-from dlc.surface.bends import cell_normals
-from dlc.surface.planes import COPLANAR
+from dlc.surface.bends import COPLANAR
+from dlc.surface.parts.polygons import Triangles
 from dlc.surface.rings import ring_quadrics
 from dlc.surface.sheet import Sheet
 
@@ -23,23 +23,26 @@ _DIAGONAL = 0.15
 _PRIOR = 0.2  # the cost of a turn, against as much imbalance on one edge
 
 
-def balanced_normals(sheet: Sheet, planar: Array, unwanted: Array) -> Array:
-    """(N, 3) unit normals, on which `planar` (C,) cells impose their own. They are NaN where they
-    are `unwanted` (N,), as at a tip, and where no cell has a normal."""
-    mesh, facing = sheet.mesh, cell_normals(sheet.mesh)
-    squares = mesh._cell_lengths[:, ::-1] ** 2
-    products = np.roll(squares, 1, axis=1) * np.roll(squares, 2, axis=1)
-    # Max's weights are exact on a sphere.
-    weights = np.where(mesh.degenerate, 0, mesh.volumes)[:, None] / np.where(
-        products > 0, products, 1
-    )
-    on_plane = sheet.at_nodes(planar[:, None]) > 0
-    weights = np.where(on_plane[sheet.corners], (planar * mesh.volumes)[:, None], weights + 1e-200)
-    sums = np.column_stack([sheet.at_nodes(weights * part[:, None]) for part in facing.T])
-    normals = normalized(sums / (np.abs(sums).max(axis=1, keepdims=True) + 1e-300))
+def balanced_normals(
+    sheet: Sheet, mesh: Triangles, given: Array, proven: Array, wanted: Array
+) -> Array:
+    """(N, 3) unit normals at the nodes of the `wanted` (C,) cells, or zero if there are none.
 
-    known = normals.any(axis=1) & ~unwanted
-    cells, sides = np.nonzero(sheet.complex.neighbors < np.arange(len(facing))[:, None])
+    The `proven` (C,) cells impose the normals that are `given` (C, 3, 3) at their corners. Those of
+    the other cells are their own.
+    """
+    facing, squares = mesh.normals, mesh.lengths**2
+    products = np.roll(squares, 1, axis=1) * np.roll(squares, 2, axis=1)
+    weights = mesh.areas[:, None] / (products + 1e-60)  # Max's, which are exact on a sphere
+    fixed = sheet.at_nodes(proven[:, None]) > 0
+    weights = np.where(fixed[sheet.corners], (proven * mesh.areas)[:, None], weights) + 1e-100
+    normals = normalized(
+        np.column_stack([sheet.at_nodes(weights * given[..., k]) for k in range(3)])
+    )
+
+    known, beyond = normals.any(axis=1), sheet.complex.neighbors
+    first = (beyond < np.arange(len(facing))[:, None]) | ~wanted[beyond]
+    cells, sides = np.nonzero(first & wanted[:, None])
     ends, others = (
         sheet.corners[cells[:, None], sides[:, None] - np.arange(1, 3)],
         sheet.complex.neighbors[cells, sides],
@@ -56,7 +59,7 @@ def balanced_normals(sheet: Sheet, planar: Array, unwanted: Array) -> Array:
         return np.abs(dots(chords, of[ends].sum(axis=1)))
 
     # Amid small irregular cells a quadric's normal is the better guess.
-    fitted = np.where((sheet.rim | on_plane)[:, None], normals, ring_quadrics(sheet)[0])
+    fitted = np.where((sheet.rim | fixed)[:, None], normals, ring_quadrics(sheet)[0])
     before, after = (
         np.bincount(ends.ravel(), imbalances(of).repeat(2), len(known)) for of in (normals, fitted)
     )
@@ -67,13 +70,12 @@ def balanced_normals(sheet: Sheet, planar: Array, unwanted: Array) -> Array:
     touched: Any = imbalance > 10 * _EXACT + _TOLERATED * changes
     for _ in range(_RINGS):
         free[ends[touched]] = True
-        free &= ~on_plane
+        free &= ~fixed
         touched = free[ends].any(axis=1)
     if free.any():
         normals[free] = _least_absolute(
             normals, free, ends[touched], (trusts[:, None] * chords)[touched]
         )
-    normals[~known] = np.nan
     return normals
 
 

@@ -1,0 +1,1 @@
+"""CAD exports, whose vertices are exact enough to prove what each face is."""
