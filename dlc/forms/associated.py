@@ -180,7 +180,7 @@ class AssociatedBundle(Immutable):
         stiffness, masses = csr_array(stiffness[free][:, free]), mass.diagonal()[free]
         # A flat connection has the eigenvalue 0, so we invert a shift of the matrix.
         shift = 0.1 * masses / mesh.measure ** (2 / mesh.dimension) + 1e-14 * stiffness.diagonal()
-        solve = factored_solver(csr_array(stiffness + diags_array(shift)))
+        solve = factored_solver(csr_array(stiffness + diags_array(shift)), mesh.dimension)
         vectors = np.zeros((mass.shape[0], count), stiffness.dtype)
         values, rows = lowest_eigenpairs(stiffness, masses, solve, count, np.empty((0, len(free))))
         vectors[free] = rows.T

@@ -130,7 +130,7 @@ def _projector(
     if span.shape[1] == 0:
         return np.zeros_like
     matrix = csr_array(span.T @ star @ span)  # for k = 1, a Laplacian of scalars
-    solve = definite_solver(matrix, mesh.dimension) if k == 1 else factored_solver(matrix)
+    solve = (definite_solver if k == 1 else factored_solver)(matrix, mesh.dimension)
 
     def project(forms: Array) -> Array:
         found = np.zeros_like(forms)

@@ -40,6 +40,14 @@ class Laplacian(NamedTuple):
     mass: csr_array
 
 
+class Discretization(NamedTuple):
+    """What a mesh's Laplacian is assembled from."""
+
+    parts: list[Elements]  # the first are the cells, which on a surface are the Delaunay ones
+    masses: Array  # (V,) which may be zero
+    volumes: Array  # of those cells
+
+
 def laplacian(mesh: Manifold) -> Laplacian:
     """The Laplace-Beltrami operator of a mesh of any dimension, in its own metric.
 
@@ -64,7 +72,7 @@ def laplacian(mesh: Manifold) -> Laplacian:
         >>> print(round(z @ L.stiffness @ z / (z @ L.mass @ z), 2))  # Δz = -2z
         2.0
     """
-    parts, masses = discretize(mesh)
+    parts, masses, _ = discretize(mesh)
     return Laplacian(assemble(parts, len(masses)), diags_array(positive(masses), format="csr"))
 
 
@@ -81,13 +89,14 @@ def diffusion_stiffness(mesh: Manifold, among: Array) -> csr_array:
     return assemble([edges], int(np.count_nonzero(among)))
 
 
-def discretize(mesh: Manifold) -> tuple[list[Elements], Array]:
-    """The elements of `laplacian(mesh)`, and (V,) its masses, which may be zero."""
+def discretize(mesh: Manifold) -> Discretization:
+    """The elements and the masses of `laplacian(mesh)`."""
     if require_measure(mesh).dimension > 2:
-        return solid_elements(mesh), mesh.dual_volumes(0)
+        return Discretization(solid_elements(mesh), mesh.dual_volumes(0), mesh.volumes)
     given, nodes = triangulate(mesh)
     surface, _ = make_delaunay(given)
     triangles = surface.triangles()
     corners, weights = triangle_elements(surface, triangles)
     masses = np.bincount(nodes.vertices, voronoi_areas(surface, triangles), mesh.vertex_count)
-    return [Elements(nodes.vertices[corners], weights)], masses
+    cells = Elements(nodes.vertices[corners], weights)
+    return Discretization([cells], masses, surface.areas(triangles))

@@ -60,7 +60,7 @@ def smooth(mesh: Manifold, values: ArrayLike, scale: float) -> Array:
     """
     if not (isinstance(scale, Real) and 0 <= float(scale) < inf):
         raise DomainError(f"scale must be a finite length of at least 0, not {scale!r}")
-    parts, masses = discretize(mesh)
+    parts, masses, _ = discretize(mesh)
     given = _checked_values(mesh, values)
     if scale == 0 or given.size == 0:
         return given

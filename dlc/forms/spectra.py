@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import pi
 from numbers import Integral
 from typing import Literal, NamedTuple
 
@@ -11,7 +12,7 @@ from scipy.sparse import csr_array, diags_array
 from dlc._arrays import Array, blocks, frozen
 from dlc._notices import notify
 from dlc.errors import DomainError
-from dlc.forms.elements import assemble, require_measure
+from dlc.forms.elements import Elements, assemble, require_measure
 from dlc.forms.laplace import discretize
 from dlc.geometry.manifold import Manifold
 from dlc.solvers.definite import RowSolver, definite_solver
@@ -19,6 +20,9 @@ from dlc.solvers.graphs import positive
 from dlc.solvers.lanczos import largest_eigenvectors
 
 Boundary = Literal["neumann", "dirichlet"]
+
+_COARSE = 0.2  # of a mode's mass; on CAD exports its eigenvalue is then off by about half as much
+_EDGES_PER_WAVE = 15  # for an error of 1%
 
 
 class Spectrum(NamedTuple):
@@ -43,7 +47,8 @@ def spectrum(mesh: Manifold, count: int, *, boundary: Boundary = "neumann") -> S
     """The lowest eigenvalues and eigenfunctions of the Laplace-Beltrami operator.
 
     Each component has the eigenvalue 0 once, unless Dirichlet's condition holds it. The largest
-    value of each eigenfunction is positive, and unused vertices get 0.
+    value of each eigenfunction is positive, and unused vertices get 0. A `Notice` says so if the
+    cells are too large for some of the modes, as those of a CAD export often are.
 
     Args:
         mesh: a manifold of any dimension.
@@ -62,7 +67,7 @@ def spectrum(mesh: Manifold, count: int, *, boundary: Boundary = "neumann") -> S
         >>> dlc.spectrum(dlc.shapes.icosphere(), 9).values.round(1).tolist()
         [0.0, 2.0, 2.0, 2.0, 6.0, 6.0, 6.0, 6.0, 6.0]
     """
-    parts, masses = discretize(mesh)
+    parts, masses, volumes = discretize(mesh)
     free, pieces = free_vertices(mesh, boundary)
     count = checked_count(count, len(free))
     if boundary == "dirichlet" and len(mesh.complex.boundary_facets) == 0:
@@ -84,7 +89,27 @@ def spectrum(mesh: Manifold, count: int, *, boundary: Boundary = "neumann") -> S
         solve = definite_solver(csr_array(stiffness + diags_array(springs)), mesh.dimension)
         found = lowest_eigenpairs(stiffness, masses, solve, rest, constants)
         values[-rest:], rows[-rest:, free] = found
+        _note_coarseness(parts[0], volumes, values, rows)
     return Spectrum(frozen(values), frozen(rows.T))
+
+
+def _note_coarseness(cells: Elements, volumes: Array, values: Array, rows: Array) -> None:
+    """Give a notice if the cells are too large for some modes.
+
+    The diagonal mass overstates ∫u² of a linear u by its spread within each cell. That excess has
+    the order and about the size of the eigenvalue's relative error.
+    """
+    corners = cells.vertices.shape[1]
+    shares = np.broadcast_to(volumes[:, None] / (corners * (corners + 1)), cells.weights.shape)
+    excess = assemble([cells._replace(weights=shares)], rows.shape[1])
+    (coarse,) = np.nonzero([row @ (excess @ row) > _COARSE for row in rows])
+    if len(coarse):
+        edge = 2 * pi / values[-1] ** 0.5 / _EDGES_PER_WAVE
+        notify(
+            f"the cells are too large for {len(coarse):,} of the modes, from mode {coarse[0]} on, "
+            f"so those eigenvalues may be off by a tenth or more; edges of at most {edge:.2g} "
+            "would do, as `dlc remesh --max-edge` makes them"
+        )
 
 
 def free_vertices(mesh: Manifold, boundary: Boundary) -> tuple[Array, Array]:

@@ -21,6 +21,7 @@ from dlc.solvers.blocks import (
     fill_block,
     read_block,
 )
+from dlc.solvers.dissection import nested_dissection
 from dlc.solvers.factorization import Solver, factor, triangular_factors
 from dlc.solvers.multigrid import Multigrid
 
@@ -29,7 +30,8 @@ RowSolver = Callable[[Array], None]
 _Preconditioner = Callable[[Array, Array], Array]  # from one block into another, which it returns
 
 # The most rows that are factored. A surface's limit is set by memory, and a solid's by time.
-_FACTORED_SURFACE, _FACTORED_SOLID = 3_000_000, 10_000
+_FACTORED_SURFACE, _FACTORED_SOLID = 2_000_000, 10_000
+_DISSECTED_SURFACE, _DISSECTED_SOLID = 80_000, 5000  # with fewer rows, least degree orders better
 _TOLERANCE = 1e-9  # of the error's energy norm, against the solution's
 _STIFF = 2.5  # a row whose diagonal is this many times its neighbours' belongs to flat cells
 _MOST_STEPS = 200  # by when a factorisation would have been the better way
@@ -43,18 +45,24 @@ def definite_solver(matrix: csr_array, dimension: int) -> RowSolver:
         dimension: that of the mesh on which the matrix was assembled.
     """
     if matrix.shape[0] <= (_FACTORED_SURFACE if dimension == 2 else _FACTORED_SOLID):
-        return factored_solver(matrix)
-    return _iterated(matrix)
+        return factored_solver(matrix, dimension)
+    return _iterated(matrix, dimension)
 
 
-def factored_solver(matrix: csr_array) -> RowSolver:
+def factored_solver(matrix: csr_array, dimension: int) -> RowSolver:
     """Return what solves with any positive definite matrix, real or complex, by its factors."""
     if np.iscomplexobj(matrix):
         return on_rows(factor(matrix))
-    factors = triangular_factors(matrix)
-    before, after = factors.perm_c.copy(), factors.perm_r.copy()
+    large = matrix.shape[0] > (_DISSECTED_SURFACE if dimension == 2 else _DISSECTED_SOLID)
+    order = nested_dissection(matrix, dimension) if large else None
+    if order is None:
+        factors, places = triangular_factors(matrix), np.arange(matrix.shape[0])
+    else:
+        factors, places = triangular_factors(matrix[order][:, order], ordered=True), order.argsort()
+    before, after = factors.perm_c[places], factors.perm_r[places]
     # The matrix is its own transpose, so the factors' columns serve as rows.
     lower, upper = factors.U.T, factors.L.T
+    del factors
     inverse, ones = 1 / lower.diagonal(), np.ones(len(before))
     block, middle = allocate((2, len(before), WIDTH))
 
@@ -75,10 +83,13 @@ def on_rows(solve: Solver) -> RowSolver:
     return lambda rows: np.copyto(rows, solve(rows.T).T)
 
 
-def _iterated(matrix: csr_array) -> RowSolver:
+def _iterated(matrix: csr_array, dimension: int) -> RowSolver:
     order = reverse_cuthill_mckee(matrix, symmetric_mode=True)  # neighbours lie close in memory
     places, ordered = np.argsort(order).astype(np.int32), csr_array(matrix[order][:, order])
-    precondition, direct = _preconditioner(ordered), cache(lambda: factored_solver(matrix))
+    precondition, direct = (
+        _preconditioner(ordered),
+        cache(lambda: factored_solver(matrix, dimension)),
+    )
     work = allocate((4, len(order), WIDTH))
 
     def solve(rows: Array) -> None:

@@ -16,11 +16,15 @@ def factor(matrix: csc_array | csr_array) -> Solver:
     return triangular_factors(matrix).solve
 
 
-def triangular_factors(matrix: csc_array | csr_array) -> SuperLU:
-    """The LU factors of a Hermitian positive definite matrix, which needs no pivoting."""
+def triangular_factors(matrix: csc_array | csr_array, *, ordered: bool = False) -> SuperLU:
+    """The LU factors of a Hermitian positive definite matrix, which needs no pivoting.
+
+    Unless its rows are `ordered` for elimination already, they are taken by least degree.
+    """
+    order, panel = ("NATURAL", 12) if ordered else ("MMD_AT_PLUS_A", 4)
     # SuperLU's default of merging small supernodes takes minutes, not seconds, on some numberings.
-    tuning = {"relax": 1, "panel_size": 4, "options": {"SymmetricMode": True, "Equil": False}}
+    tuning = {"relax": 1, "panel_size": panel, "options": {"SymmetricMode": True, "Equil": False}}
     try:
-        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, **tuning)
+        return splu(matrix.tocsc(), order, diag_pivot_thresh=0, **tuning)
     except RuntimeError as error:
         raise SolveError(f"the mesh is too degenerate to solve on: {error}") from None

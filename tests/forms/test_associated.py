@@ -3,9 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import dlc
-from dlc import DomainError, Manifold, bundles, lie, shapes
+from dlc import DomainError, Manifold, bundles, laplacian, lie, shapes
 from dlc.forms import AssociatedBundle, associated_bundle
-from dlc.forms.laplace import laplacian
 from tests.forms.meshes import random_sphere, with_unused
 from tests.transport.meshes import capped, flat, flat_torus, slope
 

@@ -5,8 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import dlc
-from dlc import shapes
-from dlc.forms.spectra import spectrum
+from dlc import shapes, spectrum
 from dlc.render.spectrum import modes_scene
 from dlc.render.style import Style
 
@@ -36,7 +35,7 @@ def test_a_page_shows_the_chosen_modes_and_the_count_follows_them(run, drum, tmp
 
 
 def test_a_solid_that_is_held_is_cut_open():
-    cube = shapes.grid(3, divisions=6)
+    cube = shapes.grid(3, divisions=8)
     found = spectrum(cube, 2, boundary="dirichlet")
     (panel,) = modes_scene(cube, found, [0], Style(), "cube", held=True).panels
     skin = panel.layers[0]
@@ -47,7 +46,7 @@ def test_a_small_mesh_gives_what_it_has(run, tmp_path):
     dlc.save(path := tmp_path / "cube.ply", shapes.cube())
     usual, more = run("spectrum", path, "--json"), run("spectrum", path, "-n", 50, "--json")
     assert len(json.loads(usual.stdout)["eigenvalues"]) == 8
-    assert (usual.stderr, "only 8 eigenvalues" in more.stderr) == ("", True)
+    assert ["only 8 eigenvalues" in result.stderr for result in (usual, more)] == [False, True]
     assert "no mode 9" in run("spectrum", path, "--modes", 9).stderr
 
 

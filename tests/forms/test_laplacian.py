@@ -5,8 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial import Delaunay
 
 import dlc
-from dlc import Manifold, MeshError, shapes
-from dlc.forms.laplace import laplacian
+from dlc import Manifold, MeshError, laplacian, shapes
 from tests.forms.meshes import grid_with_slivers, random_sphere, with_unused
 from tests.transport.meshes import burst, by_lengths, capped, flat, scrambled, slivers
 

@@ -3,9 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import expm
 
-from dlc import DomainError, shapes
-from dlc.forms.laplace import laplacian
-from dlc.forms.smoothing import smooth
+from dlc import DomainError, laplacian, shapes, smooth
 from tests.forms.meshes import book, grid_with_slivers, random_sphere, scaled, together, with_unused
 from tests.transport.meshes import burst, capped, flat, slivers
 

@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import eigh
+from scipy.sparse import csr_array
 
 import dlc
-from dlc import DomainError, Manifold, shapes
-from dlc.forms.laplace import laplacian
-from dlc.forms.spectra import spectrum
+from dlc import DomainError, Manifold, laplacian, shapes, spectrum
+from dlc._notices import collect_notices
 from dlc.solvers import definite
+from dlc.solvers.dissection import nested_dissection
+from dlc.solvers.factorization import triangular_factors
 from tests.forms.meshes import (
     book,
     grid_with_slivers,
@@ -17,6 +19,8 @@ from tests.forms.meshes import (
     with_unused,
 )
 from tests.transport.meshes import burst, capped, flat, flat_torus, scrambled, slivers, slope
+
+pytestmark = pytest.mark.filterwarnings("ignore:the cells are too large")
 
 SPHERE = np.repeat([0, 2, 6, 12], [1, 3, 5, 7])
 THREE_SPHERE = np.repeat([0, 3, 8, 15], [1, 4, 9, 16])
@@ -144,6 +148,34 @@ def test_multigrid_and_its_fallback_agree_with_the_factors(monkeypatch, steps):
     iterated = spectrum(mesh, 8)
     assert_allclose(iterated.values, factored.values, rtol=1e-10)
     assert_solves(mesh, iterated)
+
+
+def test_dissection_changes_the_order_and_not_the_answer(monkeypatch):
+    mesh = with_unused(together(random_sphere(1500), book(3, 8), *[shapes.cube()] * 3))
+    plain = spectrum(mesh, 12)
+    monkeypatch.setattr(definite, "_DISSECTED_SURFACE", 0)
+    assert_allclose(spectrum(mesh, 12).values, plain.values, rtol=1e-10)
+
+
+def test_dissection_keeps_the_factors_small_or_declines():
+    stiffness, mass = laplacian(random_sphere(5000))
+    matrix = stiffness + mass
+    order = nested_dissection(matrix, 2)
+    assert sorted(order) == list(range(5000))
+    dissected = triangular_factors(matrix[order][:, order], ordered=True)
+    assert dissected.nnz < 2 * triangular_factors(matrix).nnz
+    ends = np.random.default_rng(0).integers(20_000, size=(2, 60_000))
+    tangle = csr_array((np.ones(60_000), tuple(ends)), (20_000, 20_000))
+    assert nested_dissection(tangle + tangle.T, 2) is None
+
+
+def test_a_mesh_that_is_too_coarse_for_its_modes_gets_a_notice():
+    with collect_notices() as notices:
+        fine = spectrum(shapes.cube(divisions=12), 9).values
+        assert not notices
+        coarse = spectrum(shapes.cube(divisions=2), 9).values
+    assert "the cells are too large" in notices[0]
+    assert error(coarse, fine) > 0.1
 
 
 def test_lapy_agrees():
