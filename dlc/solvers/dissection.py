@@ -11,6 +11,7 @@ from dlc._arrays import Array
 from dlc._kernels import kernel, routine
 
 _LEAF = 8  # a part with no more nodes is not cut
+_FAIR = 0.1
 _COSTLIEST = 40  # Σ separator³ over that of one cut through a cube; a sphere has 7 to 12
 
 
@@ -83,20 +84,25 @@ def _split(
 ) -> tuple[int, int]:
     """List a searched piece in `out` as its near half, its far half and their separator.
 
-    Returns the sizes of the halves. The level is the smallest for the sizes of what it separates.
+    Returns the sizes of the halves. The level is the smallest for the sizes of what it separates,
+    among those that leave a fair share on each side; or else it is the middle one. So each half is
+    smaller than the piece by a fixed factor, and the whole ordering takes N log N steps.
     """
     size, best, least = len(out), 0, np.inf
-    for level in range(1, len(starts) - 2):
-        ratio = (starts[level + 1] - starts[level]) / starts[level] / (size - starts[level + 1])
-        if ratio < least:
-            best, least = level, ratio
+    for level in range(len(starts) - 1):
+        near, far = starts[level], size - starts[level + 1]
+        if min(near, far) >= _FAIR * size and (size - near - far) / near / far < least:
+            best, least = level, (size - near - far) / near / far
+        elif least == np.inf and 2 * near <= size:
+            best = level
     near, far, end = starts[best], size - starts[best + 1], size
     for i in range(near):
         out[i] = queue[i]
     for i in range(size - far, size):
         marks[queue[i]] = -1
     for i in range(starts[best], starts[best + 1]):
-        touches = False  # a node of the level with no edge to the far half separates nothing
+        # A node of the level with no edge to the far half separates nothing.
+        touches = far < _FAIR * size
         for k in range(offsets[queue[i]], offsets[queue[i] + 1]):
             touches |= marks[columns[k]] == -1
         if touches:
@@ -107,4 +113,4 @@ def _split(
     for i in range(far):
         out[near + i] = queue[size - far + i]
         marks[out[near + i]] = 0
-    return (near, far) if best else (0, 0)
+    return near, far
