@@ -4,11 +4,15 @@ A sign is taken from floating point where it exceeds a bound on the round-off, a
 sum of doubles that carries no error (Shewchuk, 1997). That is exact unless a product underflows.
 """
 
-from functools import partial
+from typing import Any
 
 import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from dlc._arrays import Array
+from dlc._compiler.jit import INTERPRETED
 from dlc._kernels import inline, routine
 from dlc.geometry.points import Triangle
 from dlc.geometry.vectors import Vector
@@ -16,6 +20,18 @@ from dlc.geometry.vectors import Vector
 _ROUND_OFF = 8 * 2.0**-53  # of a 3 × 3 determinant of differences, against its permanent
 _SPLITTER = 2.0**27 + 1
 _TERMS = 6 * 8 * 4  # products, times choices of high and low parts, times doubles in each
+
+
+@intrinsic
+def _on_the_stack(_: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once(builder, context.get_data_type(types.float64), size=_TERMS + 1)
+
+    return types.CPointer(types.float64)(), generate
+
+
+# A routine keeps no reference counts, so it would never free an array of its own.
+_room_for_terms: Any = (lambda: np.empty(_TERMS + 1)) if INTERPRETED else _on_the_stack
 
 
 @inline
@@ -47,9 +63,9 @@ def _grow(terms: Array, count: int, value: float) -> int:
     return kept + (value != 0)
 
 
-@partial(routine, _nrt=True)
+@routine
 def _exact_side(a: Vector, b: Vector, c: Vector, d: Vector) -> int:
-    terms, count = np.empty(_TERMS + 1), np.int64(0)
+    terms, count = _room_for_terms(), np.int64(0)
     for turn in range(_TERMS // 4):
         i, odd = turn // 16, turn >> 3 & 1
         j, k = (i + 1 + odd) % 3, (i + 2 - odd) % 3
