@@ -57,5 +57,5 @@ def rows() -> Iterator[Row]:
         yield Row(f"{COUNT} eigenpairs, {name} of 100 k triangles", time, "s", "LaPy", other, 0.5)
     for cells, sizes in (("triangles", TRIANGLES), ("tetrahedra", TETRAHEDRA)):
         small, large = (partial(ours, *raw(make())) for make in sizes)
-        (short,), (long,) = best_times(small, repeats=3), best_times(large, repeats=1)
+        (short,), (long,) = best_times(small, repeats=3), best_times(large, repeats=2)
         yield Row(f"{COUNT} eigenpairs, 1 M {cells}", long, "s", "a tenth of the cells", short, 15)

@@ -12,7 +12,7 @@ from dlc._arrays import Array, frozen
 from dlc.connection.clusters import tied_weights, within_clusters
 from dlc.connection.polar import edge_rotations, planar_matrices, planar_transports
 from dlc.connection.primal import PrimalConnection
-from dlc.forms.covariant import covariant_stiffness
+from dlc.forms.covariant import covariant_laplacian
 from dlc.forms.elements import edge_weights, require_measure, voronoi_areas
 from dlc.geometry.delaunay import make_delaunay
 from dlc.geometry.manifold import Manifold
@@ -79,7 +79,7 @@ def connection_laplacian(mesh: Manifold) -> ConnectionLaplacian:
     graph, vertices, _, _ = vertex_graph(connection)
     if mesh.dimension > 2:
         rows = np.flatnonzero(mesh.complex.used.repeat(mesh.dimension))
-        stiffness = covariant_stiffness(mesh, connection.matrices)[rows][:, rows]
+        stiffness = covariant_laplacian(mesh, connection.matrices).stiffness[rows][:, rows]
     elif graph.width == 1:
         matrices = planar_matrices(np.angle(graph.transports))
         stiffness = graph._replace(transports=matrices).stiffness()

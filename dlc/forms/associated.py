@@ -15,14 +15,12 @@ from dlc._arrays import Array, Immutable, derived, frozen
 from dlc.connection.forms import edge_steps, oriented_triangles
 from dlc.connection.paths import checked_path
 from dlc.errors import DomainError
-from dlc.forms.covariant import covariant_stiffness
-from dlc.forms.elements import require_measure
+from dlc.forms.covariant import covariant_laplacian
 from dlc.forms.laplace import Laplacian
 from dlc.forms.spectra import Boundary, Spectrum, checked_count, free_vertices, lowest_eigenpairs
 from dlc.geometry.manifold import Manifold, require_manifold
 from dlc.lie import U1, Group
 from dlc.solvers.definite import factored_solver
-from dlc.solvers.graphs import positive
 from dlc.topology.checks import indices
 
 if TYPE_CHECKING:
@@ -149,9 +147,7 @@ class AssociatedBundle(Immutable):
                 f"a Laplacian needs a representation that keeps lengths, and this one of "
                 f"{self.group} does not; give one that acts by rotations alone"
             )
-        masses = positive(require_measure(self.mesh).dual_volumes(0)).repeat(self.rank)
-        stiffness = covariant_stiffness(self.mesh, self.transports)
-        return Laplacian(stiffness, diags_array(masses, format="csr"))
+        return covariant_laplacian(self.mesh, self.transports)
 
     def spectrum(self, count: int, *, boundary: Boundary = "neumann") -> Spectrum:
         """The lowest eigenvalues and eigenvectors of `laplacian`.
@@ -183,7 +179,7 @@ class AssociatedBundle(Immutable):
         solve = factored_solver(csr_array(stiffness + diags_array(shift)), mesh.dimension)
         vectors = np.zeros((mass.shape[0], count), stiffness.dtype)
         values, rows = lowest_eigenpairs(stiffness, masses, solve, count, np.empty((0, len(free))))
-        vectors[free] = rows.T
+        vectors[free] = np.transpose(rows)
         return Spectrum(frozen(values), frozen(vectors))
 
     def regauge(self, gauge: ArrayLike) -> AssociatedBundle:

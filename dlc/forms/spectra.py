@@ -87,8 +87,9 @@ def spectrum(mesh: Manifold, count: int, *, boundary: Boundary = "neumann") -> S
         springs, anchors = np.zeros(len(free)), (constants * masses).argmax(axis=1)
         springs[anchors] = stiffness.diagonal()[anchors]
         solve = definite_solver(csr_array(stiffness + diags_array(springs)), mesh.dimension)
-        found = lowest_eigenpairs(stiffness, masses, solve, rest, constants)
-        values[-rest:], rows[-rest:, free] = found
+        values[-rest:], found = lowest_eigenpairs(stiffness, masses, solve, rest, constants)
+        for row, mode in zip(rows[-rest:], found, strict=True):
+            row[free] = mode
         _note_coarseness(parts[0], volumes, values, rows)
     return Spectrum(frozen(values), frozen(rows.T))
 
@@ -146,7 +147,7 @@ def checked_count(count: int, most: int) -> int:
 
 def lowest_eigenpairs(
     stiffness: csr_array, masses: Array, solve: RowSolver, count: int, known: Array
-) -> tuple[Array, Array]:
+) -> tuple[Array, list[Array]]:
     """The lowest `count` solutions of stiffness·u = λ·masses·u: the values, and a row for each u.
 
     `solve` inverts the stiffness, or a shift of it. The real eigenvectors that are `known` (K, N)
@@ -170,7 +171,7 @@ def lowest_eigenpairs(
     peaks = np.array([row[np.abs(row).argmax()] for row in rows])
     rows *= (np.abs(peaks) / peaks)[:, None]
     order = np.argsort(values, kind="stable")
-    return values[order], rows[order]
+    return values[order], [rows[i] for i in order]
 
 
 def _project_out(known: Array, rows: Array) -> None:

@@ -71,19 +71,25 @@ def _block_lanczos(
                 values, shares = values[::-1], shares[:, ::-1]
                 residuals = projected[done : done + width, :done] @ shares
                 errors = np.linalg.norm(residuals[:, :count], axis=0)
-                if (errors <= _TOLERANCE * values[:count]).all():
+                if (errors <= _TOLERANCE * values[:count] + 1e-18 * values[0]).all():
                     # One more product with the operator is free, and damps the roughest errors.
                     shares = np.vstack([shares[:, :count], residuals[:, :count] / values[:count]])
-                    return values[:count], shares.T @ grown
+                    return values[:count], _recombine(basis, shares)
         kept = (count + done) // 2 - width
-        rotation = np.ascontiguousarray(shares[:, :kept].T)
-        for part in blocks(size):
-            basis[:kept, part] = rotation @ basis[:done, part]
+        _recombine(basis, shares[:, :kept])
         basis[kept : kept + width] = basis[done : done + width]
         projected[:] = 0
         projected[:kept, :kept] = np.diag(values[:kept])
         done, recent = kept, 0
     raise SolveError(f"the search for {count} eigenvalues did not converge")
+
+
+def _recombine(basis: Array, shares: Array) -> Array:
+    """Overwrite the first k rows of `basis` by its combinations `shares` (m, k); return them."""
+    rotation = np.ascontiguousarray(shares.T)
+    for part in blocks(basis.shape[1]):
+        basis[: len(rotation), part] = rotation @ basis[: len(shares), part]
+    return basis[: len(rotation)]
 
 
 def _orthonormalize(basis: Array, recent: int, spare: Array, random: np.random.Generator) -> Array:

@@ -6,7 +6,7 @@ import dlc
 from dlc import DomainError, Manifold, bundles, laplacian, lie, shapes
 from dlc.forms import AssociatedBundle, associated_bundle
 from tests.forms.meshes import random_sphere, with_unused
-from tests.transport.meshes import capped, flat, flat_torus, slope
+from tests.transport.meshes import burst, capped, flat, flat_torus, slivers, slope
 
 HOPF = bundles.hopf_connection()
 GROUPS = [lie.U1(), lie.SO(2), lie.SO(3), lie.SE(3), lie.Rn(2), lie.Product(lie.SO(3), lie.U1())]
@@ -58,10 +58,16 @@ def test_monopole_harmonics(charge):
     assert slope([4, 8, 16], errors) > 1.85
 
 
+@pytest.mark.parametrize("spoil", [lambda m: capped(m, 0), lambda m: burst(m, 0), with_unused])
+def test_a_monopole_is_not_upset_by_cells_of_no_area(spoil):
+    values = monopole(spoil(shapes.icosphere()), 3).spectrum(10).values
+    assert_allclose(values, np.repeat([1.5, 6.5], [4, 6]), rtol=0.015)
+
+
+@pytest.mark.parametrize("mesh", [flat(3, 2), slivers(4)], ids=["solid", "surface"])
 @pytest.mark.parametrize("group", GROUPS, ids=repr)
 @pytest.mark.parametrize("representation", ["standard", "adjoint"])
-def test_everything_is_covariant_under_a_change_of_gauge(group, representation):
-    mesh = flat(3, 2)
+def test_everything_is_covariant_under_a_change_of_gauge(mesh, group, representation):
     bundle = AssociatedBundle(
         mesh, group, group.random(len(mesh.edges), seed=0), representation=representation
     )
@@ -97,11 +103,12 @@ def test_a_pure_gauge_has_the_scalar_spectrum_once_for_each_component():
     assert_allclose(found, np.repeat([0, 2, 6, 12], [3, 9, 15, 1]), rtol=0.02, atol=1e-9)
 
 
-def test_a_uniform_field_in_a_square_has_its_landau_level():
+@pytest.mark.parametrize("make", [lambda: shapes.grid(2, divisions=40), lambda: slivers(40)])
+def test_a_uniform_field_in_a_square_has_its_landau_level(make):
     Q, field = bundles.TrivialBundle(lie.U1(), 2), 200
     A = bundles.approximate_connection(Q, lambda x: [[0, field * x[0]]], order=2)
-    bundle = associated_bundle(shapes.grid(2, divisions=40), A)
-    assert_allclose(np.abs(bundle.curvature), field / 3200)
+    bundle = associated_bundle(make(), A)
+    assert_allclose(np.abs(bundle.curvature[:, 0]), field * bundle.mesh.volumes, atol=1e-12)
     assert_allclose(bundle.spectrum(3, boundary="dirichlet").values, field, rtol=0.03)
 
 

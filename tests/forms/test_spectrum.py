@@ -137,6 +137,13 @@ def test_each_component_has_a_zero_unless_it_is_held_or_has_no_area():
     assert spectrum(mesh, 2).values.tolist() == [0, 0]
 
 
+def test_modes_of_components_of_very_different_sizes_are_all_found():
+    large, small = shapes.cube(), shapes.icosphere()
+    values = spectrum(together(large, scaled(small, 1e-5)), 17).values
+    assert_allclose(values[1:9], spectrum(large, 8).values)
+    assert_allclose(values[9:] * 1e-10, spectrum(small, 9).values[1:], rtol=1e-6)
+
+
 @pytest.mark.parametrize("steps", [200, 2])
 def test_multigrid_and_its_fallback_agree_with_the_factors(monkeypatch, steps):
     mesh = grid_with_slivers(10, 0.3)
