@@ -171,7 +171,7 @@ def _search(miss: Miss, count: int, rng: np.random.Generator) -> Array:
     """A zero of `miss`, from random starts: the loop of no size is a critical point."""
     least, size = np.inf, 0.5
     for _ in range(_TRIES):
-        weights, distance = descend(miss, rng.normal(0, size, count))
+        weights, distance = _descend(miss, rng.normal(0, size, count))
         if distance <= TOLERANCE:
             return weights
         least, size = min(least, distance), size * (0.3 if np.isinf(distance) else 0.8)
@@ -181,7 +181,7 @@ def _search(miss: Miss, count: int, rng: np.random.Generator) -> Array:
     )
 
 
-def descend(miss: Miss, weights: Array) -> tuple[Array, float]:
+def _descend(miss: Miss, weights: Array) -> tuple[Array, float]:
     """The best weights that Gauss-Newton steps of least norm reach, and the distance they leave.
 
     Steps are bounded but may go uphill: turns that only higher brackets of the curvature give lie

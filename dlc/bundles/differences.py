@@ -38,7 +38,7 @@ TRUSTED = 1e-7  # the largest relative error of a result that is returned
 _RANGE = 2.0**100  # how far a width may lie from its first guess, either way
 _LEAP = 2.0**24  # the most that a width grows by at once: a feature that it passes still shows
 _MOST_FITS = 20  # 9 leaps cross the range, and 7 bisections close any bracket that they leave
-_ZOOMS = 5
+_ZOOMS = 7
 
 Table = TypeVar("Table", bound=tuple[Array, ...])
 
@@ -88,6 +88,7 @@ class Slopes(NamedTuple):
     noise: Array  # (m, k) the round-off in one value
     width: Array  # (m,)
     span: Array  # (m,) the width or, at rest where that shrinks freely, a wider one that is smooth
+    stepped: Array  # (m,) whether the values were a staircase
     trusted: Array  # (m,) whether the slope has seven digits or more
 
     @property
@@ -138,16 +139,23 @@ class _Outcome(NamedTuple):
 
 
 def differentiate(
-    sample: Sampler, axes: Axes, outputs: int = 1, *, curved: bool = False, absolute: bool = False
+    sample: Sampler,
+    axes: Axes,
+    outputs: int = 1,
+    *,
+    curved: bool = False,
+    absolute: bool = False,
+    stairs: bool = True,
 ) -> Slopes:
     """Slopes of order 8, to about 13 digits. At a kink, the mean of the two sides.
 
     If `curved`, the width is enough to show the second derivative too. If `absolute`, round-off of
-    the size that `sample` declares is acceptable however little the values change.
+    the size that `sample` declares is acceptable however little the values change. Without
+    `stairs` there is no search for hidden round-off.
     """
     rows, hidden = np.arange(len(axes.width)), np.zeros((len(axes.width), outputs))
     if not len(rows):
-        return Slopes(hidden, hidden, hidden, axes.width, axes.width, np.ones(0, bool))
+        return Slopes(hidden, hidden, hidden, axes.width, axes.width, rows < 0, rows < 0)
 
     def fit(at: Array, width: Array) -> _Fit:
         changes, size = sampled(sample, at, _TIMES * width, outputs)
@@ -156,22 +164,23 @@ def differentiate(
     with np.errstate(all="ignore"):
         first = fit(rows, axes.width)
         best, rough, span = _search(fit, rows, first, axes, curved)
+        trusted = _trusted(best, first, hidden, absolute)
         # The misfit that stopped the search matters only if, as round-off, it would spoil digits.
-        at = np.flatnonzero((rough.misfit > TRUSTED / 100 * best.spread).any(axis=1))
+        at = np.flatnonzero((rough.misfit > TRUSTED / 100 * best.spread).any(axis=1) & stairs)
         if len(at):
-            widths = np.where(best.excess <= 1, rough.width, first.width)
-            hidden[at] = _hidden_round_off(sample, at, widths[at], outputs)
+            widths = np.where(best.excess <= 1, rough.width, first.width / 32)[at]
+            hidden[at] = _hidden_round_off(sample, at, widths, axes.angular[at], outputs)
             at = np.flatnonzero(hidden.any(axis=1))
         if len(at):
             second = _search(fit, at, fit(at, axes.width[at]), take(axes, at), curved)
-            put(best, at, second.best)
-            span[at] = second.span
-        trusted = _trusted(best, first, hidden, absolute)
-        slope, bend = (
-            best.linear / best.width[:, None],
-            2 * best.quadratic / best.width[:, None] ** 2,
-        )
-    return Slopes(slope, bend, best.noise, best.width, span, trusted)
+            precise = _trusted(second.best, take(first, at), hidden[at], absolute)
+            # Jumps as high as the values, with no smooth trend above them, are the function's own.
+            own = ~precise & (8 * hidden > first.size + first.spread)[at].any(axis=1)
+            put(best, at[~own], take(second.best, ~own))
+            span[at[~own]], trusted[at[~own]] = second.span[~own], precise[~own]
+        h = best.width[:, None]
+        slope, bend = best.linear / h, 2 * best.quadratic / h**2
+    return Slopes(slope, bend, best.noise, best.width, span, hidden.sum(axis=1) > 0, trusted)
 
 
 def _fit(changes: Array, size: Array, width: Array, argument: Array) -> _Fit:
@@ -234,7 +243,9 @@ def _retreat(fit: _Fit, retreats: Array) -> Array:
     )
 
 
-def _hidden_round_off(sample: Sampler, rows: Array, width: Array, outputs: int) -> Array:
+def _hidden_round_off(
+    sample: Sampler, rows: Array, width: Array, angular: Array, outputs: int
+) -> Array:
     """(m, k) the height of the stairs that make a fit of this width rough, or 0 if there are none.
 
     A kink or a ripple is continuous, and a lone jump, as where an angle wraps, does no harm beside
@@ -245,6 +256,7 @@ def _hidden_round_off(sample: Sampler, rows: Array, width: Array, outputs: int) 
     if len(at):
         # The nearest stair may be far nearer than the next, so there are two intervals a side.
         halves = np.array([[2.0**5], [2.0**11], [2.0**5], [2.0**11]]) * width[at]
+        halves = np.where(angular[at], np.minimum(halves, 0.25), halves)
         centres = (halves + 2 * width[at]) * [[1], [1], [-1], [-1]]
         beside = _jumps(sample, rows[at], centres, halves, outputs)
         lower = np.minimum(beside[:2].max(axis=0), beside[2:].max(axis=0))
@@ -268,7 +280,7 @@ def _jumps(sample: Sampler, rows: Array, centres: Array, halves: Array, outputs:
         heights.append(fourth.max(axis=0) / 3)
         centres = centres + halves * grid[2 + fourth.max(axis=-1).argmax(axis=0)]
         halves = halves / 4
-    return heights[-1] * (heights[-1] > heights[1] / 8)
+    return heights[-1] * (heights[-1] > heights[-3] / 4)
 
 
 def _trusted(fit: _Fit, first: _Fit, hidden: Array, absolute: bool) -> Array:

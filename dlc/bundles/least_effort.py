@@ -1,30 +1,33 @@
-"""The shortest loop of shapes that gives a wanted phase: the isoholonomic problem."""
+"""The shortest loop of shapes that gives a wanted phase: the isoholonomic problem.
+
+A random loop is bent until it has the phase. Newton's method then shortens it among the loops with
+that phase, and each step is bent back on to them. If that fails, the search takes a part of the
+phase first, and grows the least loop for that part.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
-from functools import lru_cache
-from typing import TypeVar
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array
-from dlc.bundles.bundle import Point, apply, require_flat_shapes
+from dlc.bundles.bundle import Point, require_flat_shapes
 from dlc.bundles.callbacks import Callback, Function
 from dlc.bundles.collocation import require_definite
-from dlc.bundles.connection import DiscreteConnection, running_products
-from dlc.bundles.control import TOLERANCE, descend, loop_goal, phase_units
+from dlc.bundles.connection import DiscreteConnection
+from dlc.bundles.control import TOLERANCE, loop_goal, phase_units
 from dlc.bundles.geodesic import symmetric_field
+from dlc.bundles.loops import Loop
 from dlc.errors import DomainError, SolveError
 from dlc.lie.group import whole_number
 
-T = TypeVar("T")
-
-_SPACING = 1e-5  # of central differences, in sizes of the loop
 _STATIONARY = 1e-3  # a relative slope, which leaves about its square in the effort
-_MOST_ROUNDS, _ROUND = 8, 50  # of SLSQP, and its iterations in each
+_LONGEST_STEP = 0.5  # in sizes of the loop
+_MOST_PARTS = 8  # of the phase, that one try may attempt
+_MOST_STEPS, _MOST_RETREATS = 100, 10
 
 
 def least_effort_loop(
@@ -83,210 +86,165 @@ def least_effort_loop(
         )
     if (abs(bundle.group.log(wanted)) <= 1e-14 * bundle.group._angular).all():
         return np.repeat(x0[None], segments + 1, axis=0)
-    outcomes = [_Loops(connection, x0, wanted, field, segments).minimize(rng) for _ in range(tries)]
-    found = [(effort, loop) for effort, loop in outcomes if loop is not None]
+    axes: Array = np.eye(bundle.shape_dimension)  # orthonormal rows at x0
+    if field is not None:
+        require_definite(field(x0), "metric")
+        axes = np.linalg.inv(np.linalg.cholesky(field(x0)))
+    make = partial(Loop, connection, x0, field)
+    outcomes = [_try(make, _random_offsets(segments, axes, rng), wanted) for _ in range(tries)]
+    found = [loop for loop in outcomes if loop is not None]
     if not found:
         raise SolveError(
             f"no least loop found in {tries} tries. The connection's curvature may not reach this "
             "phase, or the least loop may touch the edge of its domain; find_loop takes any loop"
         )
-    return min(found, key=lambda outcome: outcome[0])[1]
+    return min(found, key=lambda loop: loop.effort).shapes
 
 
-class _Loops:
-    """Loops from x0 as weights of sines, such that a small loop's effort is size²·|weights|²."""
+def _random_offsets(segments: int, axes: Array, rng: np.random.Generator) -> Array:
+    """The inner vertices of a loop of four sines, of a length near 1."""
+    numbers = np.arange(1, 5)
+    sines = np.sin(np.outer(np.arange(1, segments), numbers) * (np.pi / segments)) / numbers
+    weights = rng.normal(size=(4, len(axes))) * [[1], [1], [0.5], [0.5]]
+    return sines @ weights @ axes / (2 * np.linalg.norm(weights))
 
-    def __init__(
-        self,
-        connection: DiscreteConnection,
-        x0: Array,
-        wanted: Array,
-        metric: Callable[[Array], Array] | None,
-        segments: int,
-    ) -> None:
-        self.connection, self.x0, self.wanted, self.metric = connection, x0, wanted, metric
-        self.bundle, self.group = connection.bundle, connection.bundle.group
-        angles = np.arange(1, segments) * (np.pi / segments)
-        self.modes = np.sin(np.outer(np.arange(segments + 1), angles)) / (
-            np.sqrt(2) * segments * np.sin(angles / 2)
-        )
-        self.modes[-1] = 0
-        self.axes: Array = np.eye(self.bundle.shape_dimension)  # orthonormal rows at x0
-        if metric is not None:
-            require_definite(metric(x0), "metric")
-            self.axes = np.linalg.inv(np.linalg.cholesky(metric(x0)))
-        self._forget()
-        self.size, self.units = 1.0, np.ones(self.group.dimension)
 
-    def minimize(self, rng: np.random.Generator) -> tuple[float, Array | None]:
-        """A local minimum's effort and loop, or no loop."""
-        weights = self._first_loop(rng)
-        for _ in range(_MOST_ROUNDS):
-            weights, distance = descend(self._miss, weights)
-            if distance > self._tolerance:
-                break
-            length = float(np.linalg.norm(weights))
-            weights, self.size = weights / length, self.size * length
-            self._forget()
-            try:
-                if self._slope(weights) < _STATIONARY:
-                    effort = self._effort(weights)[0] * self.size**2
-                    return effort, self._shapes(self._offsets(weights))
-            except (DomainError, SolveError):
-                break
-            weights = self._shorten(weights)
-        return np.inf, None
-
-    def _shorten(self, weights: Array) -> Array:
-        """A round of SLSQP. Its estimate of the Hessian can go bad, so the rounds are short."""
-        from scipy.optimize import minimize
-
-        # Loops may reach only a subgroup, and SLSQP needs independent conditions.
-        directions, strengths, _ = np.linalg.svd(self._miss(weights)[1], full_matrices=False)
-        basis, fair = directions[:, strengths > 1e-6 * strengths[0]].T, [weights]
-        goal = {
-            "type": "eq",
-            "fun": lambda w: basis @ self._miss_or_far(w),
-            "jac": lambda w: basis @ self._miss(w)[1],
-        }
-
-        def watch(weights: Array) -> None:
-            if np.linalg.norm(weights) > 3:
-                raise StopIteration
-            if np.linalg.norm(self._miss(weights)[0]) < 0.3:
-                fair.append(weights.copy())
-            if self._slope(weights) < _STATIONARY / 10:
-                raise StopIteration
-
-        options = {"maxiter": _ROUND, "ftol": 1e-10}
-        with suppress(DomainError, SolveError, StopIteration):  # older SciPy lets the last through
-            minimize(
-                self._effort,
-                weights,
-                jac=True,
-                method="SLSQP",
-                constraints=goal,
-                callback=watch,
-                options=options,
-            )
-        return fair[-1]
-
-    def _forget(self) -> None:
-        """Start anew to remember the last values, which SLSQP and `_slope` both ask for."""
-        self._effort, self._miss = _remembering(self._find_effort), _remembering(self._find_miss)
-
-    def _slope(self, weights: Array) -> float:
-        """How far from a minimum: the residual, and the effort's slope along its zeros."""
-        (value, matrix), gradient = self._miss(weights), self._effort(weights)[1]
-        along = gradient - matrix.T @ np.linalg.lstsq(matrix.T, gradient, rcond=1e-7)[0]
-        return float(np.linalg.norm(value) + np.linalg.norm(along) / np.linalg.norm(gradient))
-
-    def _first_loop(self, rng: np.random.Generator) -> Array:
-        """A random loop of about the right size, run in the sense that turns the right way."""
-        numbers = np.arange(self.modes.shape[1])[:, None]
-        forward = (
-            rng.normal(size=(len(numbers), len(self.axes))) * (numbers < 4) * 0.5 ** (numbers // 2)
-        )
-        forward /= np.linalg.norm(forward)
-        self._fit_size(forward)
+def _try(make: Callable[[Array], Loop], offsets: Array, wanted: Array) -> Loop | None:
+    """A local minimum from a loop of this form, if one is found."""
+    group, loop = make(offsets).group, None
+    done, stride = 0.0, 1.0
+    for _ in range(_MOST_PARTS):
+        part = min(done + stride, 1)
+        phase = wanted if part == 1 else group.exp(part * group.log(wanted))
         try:
-            turn = self.group.log(running_products(self._steps(forward))[-1]) / self.units
+            start = loop or _scaled(make, offsets, phase)
+            goal = _Goal(phase, start)
+            loop, done = _shortened(goal.reached(start), goal), part
         except (DomainError, SolveError):
-            return forward.ravel()
-        against = turn @ (self.group.log(self.wanted) / self.units) > 0  # holonomy undoes phase
-        return (forward * (-1.0) ** numbers if against else forward).ravel()
+            stride = (part - done) / 2
+        if done == 1:
+            return loop
+    return None
 
-    @property
-    def _tolerance(self) -> float:
-        """The residual's, which for a small phase is relative to it until round-off is reached."""
-        return max(TOLERANCE, 1e-14 / self.units[self.group._angular].min(initial=1))
 
-    def _fit_size(self, weights: Array) -> None:
-        """Grow a loop from nothing until its phase is about as large as the one wanted."""
-        group, self.size = self.group, 2.0**-60
-        goal = group._pooled(group.log(self.wanted))
-        sought, last = goal > 1e-14 * group._angular, None
-        for _ in range(40):
-            try:
-                steps = self._steps(weights)
-            except (DomainError, SolveError):
-                break
-            last = self.size, steps
-            share = (
-                group._pooled(group.log(running_products(steps)[-1]))[sought] / goal[sought]
-            ).max()
-            turning = np.median(abs(group.log(steps) * group._angular).max(axis=-1))
-            if share > 0.25 or turning > 1:
-                break
-            self.size *= min(64, (2 * share + 1e-300) ** -0.5, max(2, 1 / (turning + 1e-300)))
-        if last is not None:
-            self.size = last[0]
-            angle = np.clip(goal[group._angular].max(initial=0), 0, 1)
-            angle = angle if angle > 1e-14 else 1
-            self.units = np.where(group._angular, angle, phase_units(group, self.wanted, last[1]))
-
-    def _offsets(self, weights: Array) -> Array:
-        return self.size * self.modes @ weights.reshape(-1, len(self.axes)) @ self.axes
-
-    def _shapes(self, offsets: Array) -> Array:
-        shapes = self.bundle._shift(self.x0, offsets)[0]
-        return np.where(offsets.any(axis=-1, keepdims=True), shapes, self.x0)
-
-    def _steps(self, weights: Array) -> Array:
-        x = self._shapes(self._offsets(weights))
-        return self.connection.local(x[:-1], x[1:])
-
-    def _varied(self, weights: Array) -> tuple[Array, Array]:
-        """(2 ends, 2 signs, d, segments, ...) each segment's ends, with one of them nudged."""
-        offsets = self._offsets(weights)
-        nudges = np.multiply.outer([_SPACING * self.size, -_SPACING * self.size], self.axes)
-        moved = self._shapes(offsets + nudges[:, :, None])
-        still = np.broadcast_to(self._shapes(offsets), moved.shape)
-        return np.stack([moved, still])[..., :-1, :], np.stack([still, moved])[..., 1:, :]
-
-    def _gradient(self, values: Array) -> Array:
-        """(k, weights) of a sum over segments, from its `_varied` terms (2, 2, d, segments, k)."""
-        first, second = (values[:, 0] - values[:, 1]) / (2 * _SPACING)
-        by_weight = self.modes[:-1].T @ first + self.modes[1:].T @ second
-        return by_weight.T.reshape(values.shape[-1], -1)
-
-    def _costs(self, x0: Array, x1: Array) -> Array:
-        change = self.bundle._chord(x0, x1)[0] / self.size
-        pull = change if self.metric is None else apply(self.metric((x0 + x1) / 2), change)
-        return np.vecdot(change, pull) * (len(self.modes) - 1) / 2
-
-    def _find_effort(self, weights: Array) -> tuple[float, Array]:
-        """Half the effort over size², which has about a unit Hessian, and its gradient."""
-        x = self._shapes(self._offsets(weights))
-        try:
-            varied = self._costs(*self._varied(weights))
-        except DomainError:
-            return 1e6, np.zeros_like(weights)
-        return self._costs(x[:-1], x[1:]).sum(), self._gradient(varied[..., None])[0]
-
-    def _miss_or_far(self, weights: Array) -> Array:
-        """The residual. Far off or outside the domain it is large, so a line search comes back."""
-        if np.linalg.norm(weights) > 3:  # the round began at 1, and should descend
-            return np.full(self.group.dimension, 1e6)
-        try:
-            return (
-                self.group.log(running_products(self._steps(weights))[-1] @ self.wanted)
-                / self.units
-            )
-        except (DomainError, SolveError):
-            return np.full(self.group.dimension, 1e6)
-
-    def _find_miss(self, weights: Array) -> tuple[Array, Array]:
-        """The residual log(holonomy·wanted), and its Jacobian: a shape changes two factors only."""
-        group, products = self.group, running_products(self._steps(weights))
-        before, after = products[:-1] @ self.wanted, products[-1] @ group.inverse(products[1:])
-        varied = group.log(after @ self.connection.local(*self._varied(weights)) @ before)
-        return group.log(products[-1] @ self.wanted) / self.units, self._gradient(
-            varied / self.units
+def _scaled(make: Callable[[Array], Loop], offsets: Array, phase: Array) -> Loop:
+    """The loop grown from nothing until its phase is about as large, and run the right way."""
+    size = 2.0**-60
+    loop = make(size * offsets)
+    group = loop.group
+    wanted = group._pooled(group.log(phase))
+    sought = wanted > 1e-14 * group._angular
+    for _ in range(40):
+        share = (group._pooled(group.log(loop.products[-1]))[sought] / wanted[sought]).max()
+        turning = np.median(abs(group.log(loop.steps) * group._angular).max(axis=-1))
+        if share > 0.25 or turning > 1:
+            break
+        factor = min(64, (2 * share + 1e-300) ** -0.5, max(2, 1 / (turning + 1e-300)))
+        larger = next(
+            filter(_is_inside, (make(size * factor**p * offsets) for p in (1, 0.5))), None
         )
+        if larger is None:
+            break
+        size, loop = size * abs(larger.offsets).max() / abs(loop.offsets).max(), larger
+    units = _Goal(phase, loop).units
+    against = (group.log(loop.products[-1]) / units) @ (group.log(phase) / units) > 0
+    return make(loop.offsets[::-1]) if against else loop  # holonomy undoes phase
 
 
-def _remembering(function: Callable[[Array], T]) -> Callable[[Array], T]:
-    """A function of weights that does not repeat its last call."""
-    cached = lru_cache(maxsize=1)(lambda key: function(np.frombuffer(key)))
-    return lambda weights: cached(weights.tobytes())
+def _is_inside(loop: Loop) -> bool:
+    """Whether the connection and the metric are defined along a loop."""
+    try:
+        return len(loop.steps) > 0 and loop.effort >= 0
+    except (DomainError, SolveError):
+        return False
+
+
+class _Goal:
+    """The condition log(holonomy·phase) = 0, in units that suit the phase and a loop."""
+
+    def __init__(self, phase: Array, like: Loop) -> None:
+        group, self.phase = like.group, phase
+        angle = group._pooled(group.log(phase))[group._angular].max(initial=0)
+        angle = min(angle, 1) if angle > 1e-14 else 1
+        self.units = np.where(group._angular, angle, phase_units(group, phase, like.steps))
+        self.tolerance = max(TOLERANCE, 1e-14 / angle)  # relative, until round-off is reached
+
+    def miss(self, loop: Loop) -> Array:
+        return loop.group.log(loop.products[-1] @ self.phase) / self.units
+
+    def jacobian(self, loop: Loop) -> Array:
+        """Of `miss`, where that is small."""
+        return loop.jacobian / self.units[:, None]
+
+    def reached(self, loop: Loop) -> Loop:
+        """A loop with the phase, by Gauss-Newton steps of least norm.
+
+        They may go uphill: turns that only higher brackets of the curvature give lie along curved
+        valleys, which a search that must descend follows slowly.
+        """
+        for _ in range(_MOST_STEPS // 2):
+            miss = self.miss(loop)
+            if np.linalg.norm(miss) <= self.tolerance:
+                return loop
+            if not loop.effort:  # it is lost in the rounding of its shapes
+                break
+            step = np.linalg.lstsq(self.jacobian(loop), miss, rcond=1e-7)[0]
+            if not step.any():
+                break
+            step *= min(1, _LONGEST_STEP / np.linalg.norm(step))
+            trials = (loop.moved(-step / 2**k) for k in range(_MOST_RETREATS))
+            if (following := next(filter(_is_inside, trials), None)) is None:
+                break
+            loop = following
+        raise SolveError("no loop has this phase")
+
+    def restored(self, loop: Loop, step: Array) -> Loop | None:
+        """The loop after a step that nearly keeps the phase, bent back by Broyden's method."""
+        inverse = np.linalg.pinv(self.jacobian(loop), rcond=1e-7)
+        last = correction = None
+        for _ in range(2 * _MOST_RETREATS):
+            trial = loop.moved(step)
+            if not _is_inside(trial):
+                break
+            miss = self.miss(trial)
+            if np.linalg.norm(miss) <= self.tolerance:
+                return trial
+            if last is not None:
+                change = miss - last
+                if np.linalg.norm(miss) > 2 * np.linalg.norm(last) or not change.any():
+                    break
+                inverse += np.outer(correction - inverse @ change, change) / (change @ change)
+            last, correction = miss, -inverse @ miss
+            step = step + correction
+        return None
+
+
+def _shortened(loop: Loop, goal: _Goal) -> Loop:
+    """A local minimum of the effort among the loops that keep the goal, by damped Newton steps."""
+    damping = 0.25
+    for number in range(_MOST_STEPS + 1):
+        # Loops may reach only a subgroup, so the conditions need not be independent.
+        left, strengths, directions = np.linalg.svd(goal.jacobian(loop))
+        rank = np.count_nonzero(strengths > 1e-6 * strengths[0])
+        multipliers = left[:, :rank] @ (directions[:rank] @ loop.gradient / strengths[:rank])
+        tangents = directions[rank:]
+        slope = np.linalg.norm(tangents @ loop.gradient) / np.linalg.norm(loop.gradient)
+        if slope < _STATIONARY / 10 or number == _MOST_STEPS:
+            break
+        bends, modes = np.linalg.eigh(
+            tangents @ loop.hessian(multipliers / goal.units) @ tangents.T
+        )
+        modes = modes.T @ tangents
+        for _ in range(_MOST_RETREATS):
+            # By its size alone, a negative bend leads away from a saddle instead of to it.
+            step = -(modes @ loop.gradient / (abs(bends) + damping)) @ modes
+            trial = goal.restored(loop, step * min(1, _LONGEST_STEP / np.linalg.norm(step)))
+            if trial is not None and trial.effort < loop.effort:
+                loop, damping = trial, max(damping / 3, 1e-3)
+                break
+            damping *= 4
+        else:
+            break
+    if slope > _STATIONARY:
+        raise SolveError("the effort reached no minimum")
+    return loop

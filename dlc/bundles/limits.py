@@ -5,19 +5,29 @@ from a potential, knows better ways, and has a class derived from it.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from dlc._arrays import Array
 from dlc.bundles.bundle import Bundle, Coordinates
-from dlc.bundles.differences import EPSILON, Axes, Slopes, differentiate, take
+from dlc.bundles.differences import EPSILON, Axes, differentiate, take
 from dlc.bundles.forms import Form
 from dlc.errors import SolveError
 from dlc.lie.group import Group
 
-# components(at (n,), offsets (n, d), j (n,)) gives the potential's column a_j (n, k), but for a
-# constant, at those offsets from the shapes of index `at`; and its round-off. NaN is not trusted.
-Components = Callable[[Array, Array, Array], tuple[Array, Array]]
+
+class Estimate(NamedTuple):
+    """Numbers that a search for differences gave. The first axis runs over them."""
+
+    value: Array  # NaN where it cannot be trusted
+    error: Array  # its round-off
+    stepped: bool  # whether any came from a staircase
+
+
+# components(at (n,), offsets (n, d), j (n,), stairs) gives the potential's column a_j (n, k), but
+# for a constant, at those offsets from the shapes of index `at`. See `differentiate` for `stairs`.
+Components = Callable[[Array, Array, Array, bool], Estimate]
 
 
 class Limits:
@@ -71,18 +81,21 @@ class Limits:
             return np.zeros((len(x), group.dimension, d, d))
         (a, components), axes = self.potential_near(x), np.eye(d)
         at, i, j = np.nonzero(np.broadcast_to(axes == 0, (len(x), d, d)))
-        centre, rounding = components(at, np.zeros((len(at), d)), j)
+        # One search for stairs inside another would be slow. The level that has them looks.
+        centre, rounding, stepped = components(at, np.zeros((len(at), d)), j, True)
 
         def sample(rows: Array, times: Array) -> tuple[Array, Array]:
             offsets = (times[..., None] * axes[i[rows]]).reshape(-1, d)
-            found = components(np.tile(at[rows], len(times)), offsets, np.tile(j[rows], len(times)))
-            value, error = (part.reshape(*times.shape, -1) for part in found)
+            each = np.tile(rows, len(times))
+            found = components(at[each], offsets, j[each], stepped)
+            value, error = (part.reshape(*times.shape, -1) for part in found[:2])
             return value - centre[rows], np.fmax(error.max(axis=0), rounding[rows]) / (4 * EPSILON)
 
         if np.isnan(centre).any():
             raise SolveError("the potential cannot be trusted: it is noisy, or not smooth here")
         known = Axes.of(bundle._sizes(self._section(x))[:, :d], bundle._angular[:d])
-        slopes = differentiate(sample, take(known, at * d + i), group.dimension, absolute=True)
+        known = take(known, at * d + i)
+        slopes = differentiate(sample, known, group.dimension, absolute=True, stairs=not stepped)
         slopes.require(lambda row: f"the potential along component {i[row]}")
         gradient = np.zeros((len(x), d, d, group.dimension))
         gradient[at, i, j] = slopes.slope
@@ -95,7 +108,7 @@ class Limits:
         q, axes = self._section(x), np.eye(d)
         sizes = bundle._sizes(q)[:, :d]
 
-        def slopes(at: Array, offsets: Array, j: Array) -> Slopes:
+        def components(at: Array, offsets: Array, j: Array, stairs: bool) -> Estimate:
             def sample(rows: Array, times: Array) -> tuple[Array, Array]:
                 centre, y = _take(q, at[rows]), offsets[rows]
                 q0, q1 = (
@@ -108,11 +121,9 @@ class Limits:
 
             known = Axes.of(np.maximum(sizes[at], abs(offsets)), bundle._angular[:d])
             known = take(known, np.arange(len(at)) * d + j)
-            return differentiate(sample, known, group.dimension, absolute=True)
-
-        def components(at: Array, offsets: Array, j: Array) -> tuple[Array, Array]:
-            found = slopes(at, offsets, j)
-            return np.where(found.trusted[:, None], found.slope, np.nan), found.error
+            found = differentiate(sample, known, group.dimension, absolute=True, stairs=stairs)
+            values = np.where(found.trusted[:, None], found.slope, np.nan)
+            return Estimate(values, found.error, bool(found.stepped.any()))
 
         return self.potential(x), components
 
@@ -163,9 +174,9 @@ class GivenLimits(PotentialLimits):
         return np.array(self.given(x))
 
     def potential_near(self, x: Array) -> tuple[Array, Components]:
-        def components(at: Array, offsets: Array, j: Array) -> tuple[Array, Array]:
+        def components(at: Array, offsets: Array, j: Array, stairs: bool) -> Estimate:
             values = self.given(x[at] + offsets)[np.arange(len(at)), :, j]
-            return values, 8 * EPSILON * self.bundle.group._pooled(values)
+            return Estimate(values, 8 * EPSILON * self.bundle.group._pooled(values), False)
 
         return self.potential(x), components
 

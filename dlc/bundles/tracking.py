@@ -98,5 +98,7 @@ class Tracker:
         trusted = (excess <= 1) & (surplus <= 64) & (width >= 2.0**-40 * sizes)
         if not self.absolute:
             trusted &= (bow > 1e-8 * level).any(axis=1)
-        slopes = Slopes(weighed[0] / h, 2 * weighed[2] / h**2, noise, width, width.copy(), trusted)
+        slopes = Slopes(
+            weighed[0] / h, 2 * weighed[2] / h**2, noise, width, width.copy(), rows < 0, trusted
+        )
         return slopes, size, np.maximum(excess, surplus / 64), (surplus < 0.25) & (surplus > 0)

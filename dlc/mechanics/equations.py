@@ -54,7 +54,7 @@ class StepEquations:
             return step
         self._pose(step, momentum, number)
         self._surprise = np.inf
-        return solve(self, step, what, advice=advice)
+        return solve(self, step, what, advice=advice).unwrapped()
 
     def resume(self, step: Step, momentum: Array, number: int) -> Step:
         """The root beside a close guess, on the same side of any fold as the last step's."""

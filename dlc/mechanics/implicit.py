@@ -13,10 +13,11 @@ from dlc._arrays import Array
 from dlc.bundles.bundle import Coordinates, apply
 from dlc.bundles.differences import EPSILON, TRUSTED, differentiate, smooth_slope
 from dlc.bundles.forms import Form
-from dlc.bundles.limits import Components, PotentialLimits
+from dlc.bundles.limits import Components, Estimate, PotentialLimits
+from dlc.bundles.newton import invert
 from dlc.errors import DomainError, SolveError
 from dlc.mechanics.constraints import Constraints
-from dlc.mechanics.equations import bordered_inverse
+from dlc.mechanics.equations import bordered_inverse, stationary
 from dlc.mechanics.hessian import Hessian
 from dlc.mechanics.step import Action, Step
 
@@ -37,6 +38,7 @@ class _Sensitivity:
         self.rows = np.r_[step.columns(0, skip=d), step.inner]
         self.columns = np.r_[step.columns(1), step.inner]
         matrix, reactions = self.hessian.block(self.rows, self.columns), None
+        self._inner = matrix[:, len(self.rows) - len(step.inner) :, step.bundle.dimension :]
         if constraints is not None:
             reactions = constraints.forms(step.points[0])[..., d:].mT
             matrix = np.hstack([matrix, _border(step, constraints, reactions.shape[-1])])
@@ -46,6 +48,12 @@ class _Sensitivity:
         except np.linalg.LinAlgError:
             raise SolveError("the connection's equations are degenerate") from None
         self.response = -self.inverse @ matrix[..., :d]
+
+    def inner_response(self, directions: Array) -> Array:
+        """(b, inner, n) how far from stationary each of n moves leaves the inner points."""
+        inner = self.hessian.step.inner
+        inverse = invert(self._inner, self.hessian.masses[:, inner] ** -0.5)[0]
+        return inverse @ self.hessian.along(inner, directions)
 
 
 def _border(step: Step, constraints: Constraints, count: int) -> Array:
@@ -71,12 +79,11 @@ def _border(step: Step, constraints: Constraints, count: int) -> Array:
 
 
 class ImplicitLimits(PotentialLimits):
-    """The continuous limit and curvature of the connection whose horizontal steps `lift` gives."""
+    """The continuous limit and curvature of the connection whose pairs have no momentum."""
 
-    def __init__(
-        self, form: Form, action: Action, lift: Lift, constraints: Constraints | None = None
-    ) -> None:
-        self.bundle, self.form, self.lift, self.constraints = action.bundle, form, lift, constraints
+    def __init__(self, form: Form, action: Action, constraints: Constraints | None = None) -> None:
+        super().__init__(action.bundle, form)
+        self.action, self.constraints = action, constraints
 
     def potential(self, x: Array) -> Array:
         return -self._at_rest(x)[1].response[:, : self.bundle.group.dimension]
@@ -93,23 +100,20 @@ class ImplicitLimits(PotentialLimits):
         duals[..., found.rows] = found.inverse[:, :k, :count]
         horizontal[..., found.columns[:d]] = np.eye(d)
         horizontal[..., found.columns[d:]] = found.response[:, :count].mT
-        # How the step at rest follows its shape: both ends move, and the midpoint stays stationary.
-        drift[..., :d] = drift[..., found.columns[:d]] = np.eye(d)
+        # As the shape at rest changes, all points move, and the midpoint stays stationary.
+        for slot in range(self.action._slots):
+            drift[..., step.columns(slot)[:d]] = np.eye(d)
         if len(step.inner):
-            pull = found.hessian.block(step.inner, np.arange(step.column_count))
-            units = found.hessian.masses[:, step.inner] ** -0.5
-            inverse = bordered_inverse(pull[..., step.inner], None, units)[0]
-            drift[..., step.inner] = -(inverse @ pull @ drift.mT).mT
+            drift[..., step.inner] -= found.inner_response(drift[0]).mT
 
-        def components(at: Array, offsets: Array, j: Array) -> tuple[Array, Array]:
+        def components(at: Array, offsets: Array, j: Array, stairs: bool) -> Estimate:
             base, w = apply(drift[at].mT, offsets), horizontal[at, j]
             each, row = np.divmod(np.arange(len(at) * k), k)
-            value, error = (
-                part.reshape(len(at), k)
-                for part in found.hessian.mixed(at[each], base[each], duals[at[each], row], w[each])
-            )
+            pairs = np.array([duals[at[each], row], w[each]])
+            value, error, stepped = found.hessian.mixed(at[each], base[each], pairs, stairs=stairs)
+            value, error = value.reshape(len(at), k), error.reshape(len(at), k)
             if self.constraints is None:
-                return value, error
+                return Estimate(value, error, stepped)
             # The reactions ω(q0)ᵀ·λ, and the constraints ω·v on the horizontal vector.
             (start, *_), inverse = step.points_at(base, at), found.inverse[at, :k]
             forms = self.constraints.forms(start)
@@ -121,7 +125,7 @@ class ImplicitLimits(PotentialLimits):
             for left, middle, right in parts:
                 value = value + apply(left @ middle, right)
                 error = error + 64 * EPSILON * apply(abs(left) @ abs(middle), abs(right))
-            return value, error
+            return Estimate(value, error, stepped)
 
         return -found.response[:, :k], components
 
@@ -138,11 +142,15 @@ class ImplicitLimits(PotentialLimits):
         return smooth_slope(moved) * scale
 
     def _at_rest(self, x: Array) -> tuple[Step, _Sensitivity]:
-        step = self.lift(self._section(x), x)
+        step = stationary(
+            Step(self.action, [self._section(x)] * self.action._slots, np.zeros(len(x)))
+        )
         found = _Sensitivity(step, self.constraints)
-        masses, columns = found.hessian.masses, step.columns(1)
-        energy = (masses * found.hessian.lengths**2).max(axis=1, keepdims=True)
-        if (masses[:, columns] * step.moves[:, : len(columns)] ** 2 > TRUSTED**2 * energy).any():
+        (value, error, _), count = step.gradient(found.rows), len(found.rows)
+        inverse, lengths = found.inverse[:, :count, :count], found.hessian.lengths[:, found.rows]
+        if (
+            abs(apply(inverse, value)) > 100 * apply(abs(inverse), error) + TRUSTED * lengths
+        ).any():
             raise DomainError(
                 "the Lagrangian has momentum at rest, so A(x, x) is not the identity, "
                 "and the connection has no continuous limit"
@@ -152,6 +160,12 @@ class ImplicitLimits(PotentialLimits):
 
 class LiftLimits(ImplicitLimits):
     """Those limits, and the variations too: A_d = g1·h⁻¹, where (x1, h) is the lift's end."""
+
+    def __init__(
+        self, form: Form, action: Action, lift: Lift, constraints: Constraints | None = None
+    ) -> None:
+        super().__init__(form, action, constraints)
+        self.lift = lift
 
     def variation(self, vertical: bool, q0: Coordinates, q1: Coordinates, used: Array) -> Array:
         group, d, n = self.bundle.group, self.bundle.shape_dimension, self.bundle.dimension

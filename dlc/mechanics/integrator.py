@@ -72,7 +72,7 @@ class Integrator:
         if (abs(moves - last) <= allowed).all():
             with suppress(DomainError, SolveError):
                 root = self._equations.resume(self._guess(q, moves, shape), momentum, self.number)
-                if (abs(root.moves - last) <= allowed).all():
+                if (abs(root.moves - last) + _axes_jump(root) <= allowed).all():
                     return root
         return None
 
@@ -107,3 +107,11 @@ class Integrator:
         return StepEquations(
             self.step, skip=self.skip, constraints=self.constraints, repeated=repeated
         )
+
+
+def _axes_jump(step: Step) -> Array | float:
+    """How far the moves differ when seen from their ends. There an old Jacobian does not hold."""
+    if step.bundle._flat:
+        return 0.0
+    first, *others = step.points
+    return abs(step.moves + np.hstack([step.bundle._displacement(q, first) for q in others]))

@@ -15,6 +15,7 @@ Points = Sequence[Coordinates]
 
 REMEDY = ". Return the Lagrangian's terms as a tuple, or pass derivatives="
 SHORTER = ". No solution continues the motion: take a shorter time step"
+HALF_TURN = "the step makes a half turn or more: take a shorter time step"
 
 
 class Action(Immutable, ABC):
@@ -213,12 +214,20 @@ class Step:
         found = self.action._covector(self.points_at(offsets, at), self.time[at])
         return np.broadcast_to(found, offsets.shape)
 
+    def unwrapped(self) -> "Step":
+        """These steps, unless a midpoint lies on the long way round from one end to the other."""
+        if len(self.inner):
+            end, middle = np.split(self.moves, 2, axis=1)
+            if (np.linalg.norm((2 * middle - end) * self.bundle._angular, axis=1) > np.pi).any():
+                raise SolveError(HALF_TURN)
+        return self
+
     def _refuse_half_turns(self, at: Array) -> None:
         """A logarithm jumps at a half turn, which is then why a derivative is not trusted."""
         group, (first, last, *_) = self.bundle.group, self.take(at).points
         turns = group.log(group.inverse(first[1]) @ last[1]) * group._angular
         if (np.linalg.norm(turns, axis=-1) > 0.99 * np.pi).any():
-            raise SolveError("the step makes a half turn or more: take a shorter time step")
+            raise SolveError(HALF_TURN)
 
     def _nudges(self, columns: Array, spacing: Array) -> Array:
         offsets = np.zeros((1 + len(columns), len(self.time), self.column_count))

@@ -29,7 +29,7 @@ def mechanical_connection(
     bundle, lift = action.bundle, partial(_horizontal_step, action, None, constraints)
     if explicit:
         form = partial(from_local, bundle, partial(_explicit_local, action))
-        return DiscreteConnection._of(bundle, form, ImplicitLimits(form, action, lift))
+        return DiscreteConnection._of(bundle, form, ImplicitLimits(form, action))
     form = partial(_lift_form, action, lift)
     return DiscreteConnection._of(bundle, form, LiftLimits(form, action, lift, constraints))
 

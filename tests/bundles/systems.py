@@ -17,6 +17,13 @@ def potential_on(group):
     )
 
 
+def field_of(group, x):
+    """F_01 of `potential_on(group)`, by hand."""
+    _, linear, waves = np.random.default_rng(1).normal(0, 0.4, (3, group.dimension, 2))
+    curl = linear[:, 1] - linear[:, 0] + (waves[:, 1] - waves[:, 0]) * np.cos(x.sum())
+    return curl - group.bracket(*potential_on(group)(x).T)
+
+
 def metric_on(group):
     """A kinetic energy whose mechanical potential is `potential_on(group)`."""
     potential, k = potential_on(group), group.dimension
@@ -91,3 +98,8 @@ def gap(first, second):
     if isinstance(first, tuple):
         return max(gap(a, b) for a, b in zip(first, second, strict=True))
     return np.abs(np.subtract(first, second)).max(initial=0)
+
+
+def jittered(values, rng):
+    """With the last digits changed, as another processor's arithmetic would."""
+    return np.asarray(values) * (1 + rng.integers(-4, 5, np.shape(values)) * 2.0**-52)

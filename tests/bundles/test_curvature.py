@@ -7,16 +7,17 @@ import dlc
 from dlc import DomainError, bundles
 from dlc.bundles import TrivialBundle
 from dlc.lie import SE, SO, U1, Rn
-from tests.bundles.systems import BUNDLE, arbitrary, gap, lagrangian_of, metric_on, potential_on
+from tests.bundles.systems import (
+    BUNDLE,
+    arbitrary,
+    field_of,
+    gap,
+    lagrangian_of,
+    metric_on,
+    potential_on,
+)
 
 G, X = SO(3), np.array([0.3, -0.2])
-
-
-def field_of(group, x):
-    """F_01 of `potential_on(group)`, by hand."""
-    _, linear, waves = np.random.default_rng(1).normal(0, 0.4, (3, group.dimension, 2))
-    curl = linear[:, 1] - linear[:, 0] + (waves[:, 1] - waves[:, 0]) * np.cos(x.sum())
-    return curl - group.bracket(*potential_on(group)(x).T)
 
 
 def test_the_hopf_curvature_is_half_the_area_everywhere():
@@ -89,10 +90,11 @@ def test_limits_in_any_units(units, x):
     def potential(y):
         return potential_on(group)(y / shape) * algebra[:, None] / shape
 
-    A = bundles.approximate_connection(bundle, potential, batched=True)
-    assert gap(A.potential(x * shape) / potential(x * shape), 1) < 1e-10
-    limit = A.continuous_curvature(x * shape)[:, 0, 1] * shape.prod() / algebra
-    assert gap(limit, field_of(group, x)) < 1e-8
+    made = bundles.approximate_connection(bundle, potential, batched=True)
+    for A in made, bundles.DiscreteConnection.from_local(bundle, made.local, batched=True):
+        assert gap(A.potential(x * shape) / potential(x * shape), 1) < 1e-10
+        limit = A.continuous_curvature(x * shape)[:, 0, 1] * shape.prod() / algebra
+        assert gap(limit, field_of(group, x)) < 1e-8
 
 
 @pytest.mark.parametrize("unit", [1e-12, 1e9])

@@ -6,8 +6,9 @@ from numpy import pi
 
 from dlc import DomainError, SolveError, bundles
 from dlc.bundles import TrivialBundle, find_loop, least_effort_loop
+from dlc.bundles.loops import Loop
 from dlc.lie import SE, SO, U1, Rn
-from tests.bundles.systems import BUNDLE, arbitrary, gap, potential_on
+from tests.bundles.systems import BUNDLE, arbitrary, gap, jittered, potential_on
 
 
 def area_connection(group, unit=1.0):
@@ -88,6 +89,39 @@ def test_on_a_non_abelian_bundle_no_nearby_loop_with_the_phase_costs_less(connec
     assert gap(combined, pull) < 1e-3 * abs(pull).max()
     other = find_loop(connection, start, wanted, segments=24)
     assert (sides(loop) ** 2).sum() < (sides(other) ** 2).sum()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_large_circles_of_the_hyperbolic_plane(seed):
+    rng, Q = np.random.default_rng(seed), TrivialBundle(Rn(1), 2)
+    area, height = rng.uniform(3, 6) * (-1) ** seed, jittered(10.0 ** rng.integers(-3, 4), rng)
+
+    def metric(x):
+        return np.eye(2) / x[:, 1:, None] ** 2
+
+    A = bundles.approximate_connection(Q, lambda x: [1, 0] / x[:, 1:, None], order=4, batched=True)
+    A = A.restrict(lambda a, b: (a[:, 1] > 0) & (b[:, 1] > 0), batched=True)
+    options = {"metric": metric, "tries": 1, "seed": seed, "batched": True}
+    loop = least_effort_loop(A, Q.section([0, height]), Rn(1).exp([area]), **options)
+    length = (sides(loop) / (loop[1:, 1] + loop[:-1, 1]) * 2).sum()
+    assert gap(Rn(1).log(A.phase(loop)), area) < 1e-9
+    assert abs(length / np.sqrt(4 * pi * abs(area) + area**2) - 1) < 1e-3
+
+
+def test_the_hessian_of_a_loop_is_that_of_its_effort_and_phase():
+    A, rng = arbitrary(TrivialBundle(SE(2), 2)), np.random.default_rng(0)
+    loop = Loop(
+        A, np.zeros(2), lambda x: np.eye(2) * np.exp(x[..., :1, None]), rng.normal(0, 0.3, (5, 2))
+    )
+    multipliers, direction = rng.normal(size=3), rng.normal(size=10)
+
+    def value(t):
+        moved = loop.moved(t * direction)
+        turn = SE(2).log(moved.products[-1] @ SE(2).inverse(loop.products[-1]))
+        return moved.effort / (2 * loop.effort) - turn @ multipliers
+
+    bend = (value(1e-4) + value(-1e-4) - 2 * value(0)) / 1e-8
+    assert abs(direction @ loop.hessian(multipliers) @ direction / bend - 1) < 1e-4
 
 
 def test_any_loop_is_found_in_any_units():
