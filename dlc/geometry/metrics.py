@@ -204,17 +204,30 @@ def lengths_from_cell_tensors(
     complex: SimplicialComplex, points: Array, tensors: Array, reconcile: bool
 ) -> Array:
     """Each edge's root mean square length in its cells, which must agree unless reconciled."""
-    ids, cells = complex.cell_faces(1), complex.simplices
-    squares = np.empty(ids.shape)
-    for edge, (i, j) in enumerate(local_faces(complex.dimension, 1)):
-        squares[:, edge] = _squared_norms(tensors, points[cells[:, j]] - points[cells[:, i]])
-    means = np.bincount(ids.ravel(), squares.ravel()) / np.bincount(ids.ravel())
-    if not reconcile and (np.abs(squares - means[ids]) > _AGREEMENT * means[ids]).any():
+    squares, means, agree = _squares_in_cells(complex, points, tensors)
+    if not reconcile and not agree:
         raise MetricError(
             f"the metric tensors disagree {_worst_disagreement(complex, squares, means)}; give "
             "tensors at vertices, or average them with reconcile=True (--reconcile)"
         )
     return np.sqrt(means)
+
+
+def cell_tensors_agree(complex: SimplicialComplex, points: Array, tensors: Array) -> bool:
+    """Whether the cells round each edge give it the same length."""
+    return _squares_in_cells(complex, points, tensors)[2]
+
+
+def _squares_in_cells(
+    complex: SimplicialComplex, points: Array, tensors: Array
+) -> tuple[Array, Array, bool]:
+    """(C, m) the squared lengths in each cell, (E,) their means, and whether those are the same."""
+    ids, cells = complex.cell_faces(1), complex.simplices
+    squares = np.empty(ids.shape)
+    for edge, (i, j) in enumerate(local_faces(complex.dimension, 1)):
+        squares[:, edge] = _squared_norms(tensors, points[cells[:, j]] - points[cells[:, i]])
+    means = np.bincount(ids.ravel(), squares.ravel()) / np.bincount(ids.ravel())
+    return squares, means, not (np.abs(squares - means[ids]) > _AGREEMENT * means[ids]).any()
 
 
 def _worst_disagreement(complex: SimplicialComplex, squares: Array, means: Array) -> str:

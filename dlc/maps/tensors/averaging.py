@@ -23,7 +23,7 @@ from dlc.maps.tensors.widths import Estimate, blend
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_MOST_STEPS, _MOST_CARRIED, _GUESS_STEPS = 1000, 64, 6
+_MOST_STEPS, _MOST_CARRIED = 1000, 64
 
 
 class Averaging(Immutable):
@@ -71,17 +71,6 @@ class Averaging(Immutable):
             estimates = list(self._ladder(measure, rows, steps))
             result[rows] = blend(estimates, self._neighbor_means(), taper)[rows]
         return result
-
-    def roughly(self, amounts: Array) -> Array:
-        """(V,) a quick and smooth guess at `amounts` (V,) per volume; 0 far from the interior."""
-        walk, links = self._even_walk, self._matrix(np.ones(len(self.stars.ends)))
-        sums = np.column_stack([amounts, self.volumes]) * self._taper(walk, _GUESS_STEPS)[:, None]
-        moves = self._matrix(walk.moves).T
-        for _ in range(_GUESS_STEPS):
-            sums = (moves @ sums + walk.stays[:, None] * sums) * self.inside[:, None]
-        for _ in range(_GUESS_STEPS):
-            sums = links @ sums / np.maximum(np.diff(links.indptr), 1)[:, None]
-        return np.divide(sums[:, 0], sums[:, 1], out=np.zeros(len(sums)), where=sums[:, 1] > 0)
 
     def _ladder(self, measure: Array, rows: Array, widest: int) -> Iterator[Estimate]:
         """Estimates on whole pieces of the mesh: the raw one, then over twice the steps each time.

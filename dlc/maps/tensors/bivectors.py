@@ -36,3 +36,16 @@ def four_indices(matrices: Array, n: int) -> Array:
     tensors = np.take(matrices.reshape(len(matrices), -1), flat, axis=1)
     tensors *= signs[:, :, None, None] * signs
     return tensors
+
+
+def contracted(matrices: Array, n: int) -> Array:
+    """(V, n, n) the Ricci tensors of Riemann tensors (V, m, m)."""
+    planes = wedge(np.eye(n)[:, None], np.eye(n))  # (n, n, m)
+    return np.tensordot(matrices, np.einsum("ijp,ilq->pqjl", planes, planes))
+
+
+def turned(matrices: Array, axes: Array) -> Array:
+    """Riemann tensors (V, m, m) in other frames, whose `axes` (V, n, n) are given as columns."""
+    j, i = np.tril_indices(axes.shape[1], -1)
+    planes = wedge(axes.mT[:, i], axes.mT[:, j])
+    return planes @ matrices @ planes.mT

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from math import comb
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,20 +16,17 @@ from dlc.geometry.manifold import Manifold, require_manifold
 from dlc.maps.pointwise import gaussian_curvature
 from dlc.maps.smoothing import checked_scale
 from dlc.maps.tensors.averaging import Averaging
-from dlc.maps.tensors.bivectors import four_indices, ricci_part, wedge
-from dlc.maps.tensors.charts import coordinate_frames, with_geodesic_edges
-from dlc.maps.tensors.curved_cells import curved_deficits
+from dlc.maps.tensors.bivectors import contracted, four_indices, ricci_part, turned, wedge
+from dlc.maps.tensors.charts import coordinate_frames
 from dlc.maps.tensors.interior import without_hull_slivers
 from dlc.maps.tensors.measure import vertex_measure
+from dlc.maps.tensors.sampled_metric import (
+    ChartCurvature,
+    chart_curvature,
+    edge_vectors,
+    has_sampled_metric,
+)
 from dlc.maps.tensors.slivers import with_slivers_turned
-
-
-class _Source(NamedTuple):
-    """All that is kept of the mesh whose deficits are used."""
-
-    averaging: Averaging
-    hinges: Array  # (H,) deficit·|hinge|
-    cells: Array  # (V,) sectional curvature·volume, if the cells are not flat
 
 
 class CurvatureTensors(Immutable):
@@ -78,11 +74,14 @@ class CurvatureTensors(Immutable):
             return gaussian_curvature(self.mesh, scale=self.scale)[:, None, None] * np.eye(2)
         if self._fills_flat_space:
             return np.where(self.mesh.complex.used[:, None, None], np.zeros((n, n)), np.nan)
-        ricci = self._average(self._measure(n))
+        if self._fitted:
+            ricci = contracted(self._chart_curvature.riemann, n)
+        else:
+            ricci = self._average(self._measure(n))
         if count := np.count_nonzero(np.isnan(ricci[:, 0, 0]) & self.mesh.complex.used):
             notify(
-                f"curvature tensors are NaN at {count:,} vertices, whose part of the mesh has no "
-                "interior vertex; it needs to be at least two cells thick"
+                f"curvature tensors are NaN at {count:,} vertices, whose part of the mesh is too "
+                "thin; it needs to be at least two cells thick"
             )
         return ricci
 
@@ -106,7 +105,9 @@ class CurvatureTensors(Immutable):
         count, n = len(self.mesh._chart), self.mesh.dimension
         if self._fills_flat_space:
             return np.tile(np.eye(n), (count, 1, 1))
-        return coordinate_frames(self.mesh, self._source.averaging.stars)
+        if self._fitted:
+            return self._chart_curvature.frames
+        return coordinate_frames(self.mesh, self._averaging.stars)
 
     @derived
     def edge_vectors(self) -> Array:
@@ -115,7 +116,9 @@ class CurvatureTensors(Immutable):
         if self._fills_flat_space:
             ends = self.mesh._chart[self.mesh.edges]
             return ends[:, ::-1] - ends
-        stars = self._source.averaging.stars
+        if self._fitted:
+            return edge_vectors(self.mesh, self._chart_curvature)
+        stars = self._averaging.stars
         return stars.vectors[stars.spokes].reshape(-1, 2, self.mesh.dimension)
 
     def sectional(self, u: ArrayLike, v: ArrayLike, *, ambient: bool = False) -> Array:
@@ -201,6 +204,8 @@ class CurvatureTensors(Immutable):
     @derived
     def _on_bivectors(self) -> Array:
         """(V, m, m) the Riemann tensor. Only above three dimensions has it more than Ricci's."""
+        if self._fitted and self.mesh.dimension > 3:
+            return self._chart_curvature.riemann
         n, matrices = self.mesh.dimension, ricci_part(self.ricci)
         if n > 3 and not self._fills_flat_space:
             matrices += self._average(self._measure(comb(n, 2)) - ricci_part(self._measure(n)))
@@ -213,40 +218,51 @@ class CurvatureTensors(Immutable):
         solid = mesh.embedded and mesh._chart.shape[1] == mesh.dimension
         return solid and bool(np.abs(mesh._angle_sums.deficit).max() < 1e-6)
 
+    @property
+    def _fitted(self) -> bool:
+        """Whether the values come straight from the metric's derivatives, with no averaging."""
+        return self.scale == "auto" and self._sampled
+
     @derived
-    def _source(self) -> _Source:
-        n = self.mesh.dimension
-        raw = self.scale == 0 or n == 2
-        form = Curvature(self.mesh if raw else with_geodesic_edges(self.mesh))
-        if form.mesh is not self.mesh:
-            self.mesh._forget("_layouts", "local_points")
-        for mesh in (self.mesh, form.mesh):
-            mesh._forget("_cell_lengths")
-        stars = unfold_stars(form.mesh)
-        inside = form._inside & stars.whole
-        inside = inside if raw else without_hull_slivers(stars, inside)
-        averaging = Averaging(stars, form._vertex_volumes, inside)
-        deficits, cells = form.deficit, np.zeros(len(inside))
-        if not raw:
-            deficits = with_slivers_turned(form.mesh, form.mesh.angles, deficits)
-        if form.mesh is not self.mesh:  # its cells stand for pieces of a smooth metric
-            held = 2 * form._at_vertices(deficits * form._hinge_volumes)
-            guesses = averaging.roughly(held) / (n * (n - 1))
-            form.mesh._forget("_layouts", "local_points")
-            deficits, cells = curved_deficits(form.mesh, guesses)
-        return _Source(averaging, deficits * form._hinge_volumes, cells)
+    def _sampled(self) -> bool:
+        return has_sampled_metric(self.mesh)
+
+    @derived
+    def _chart_curvature(self) -> ChartCurvature:
+        return chart_curvature(self.mesh)
+
+    @derived
+    def _form(self) -> Curvature:
+        return Curvature(self.mesh)
+
+    @derived
+    def _averaging(self) -> Averaging:
+        stars = unfold_stars(self.mesh)
+        inside = self._form._inside & stars.whole
+        if self.scale != 0 and self.mesh.dimension > 2:
+            inside = without_hull_slivers(stars, inside)
+            if self._sampled:
+                inside &= np.isfinite(self._chart_curvature.riemann[:, 0, 0])
+        return Averaging(stars, self._form._vertex_volumes, inside)
 
     def _measure(self, size: int) -> Array:
-        """(V, size, size) `vertex_measure`, with the part that the cells hold."""
-        averaging, hinges, cells = self._source
-        n = self.mesh.dimension
-        measure = vertex_measure(self.mesh.dual.hinges, hinges, averaging.stars, size)
-        return measure + cells[:, None, None] * np.eye(size) * (n - 1 if size == n else 1)
+        """(V, size, size) the curvature that each vertex holds: Ricci's if `size` is n, and else
+        Riemann's on bivectors."""
+        mesh, averaging, deficits = self.mesh, self._averaging, self._form.deficit
+        if self.scale != 0 and self._sampled:
+            frames, riemann, _ = self._chart_curvature
+            held = turned(riemann, np.linalg.solve(frames, self.frames))
+            held *= averaging.volumes[:, None, None]
+            return contracted(held, size) if size == mesh.dimension else held
+        if self.scale != 0:
+            deficits = with_slivers_turned(mesh, mesh.angles, deficits)
+        amounts = deficits * self._form._hinge_volumes
+        return vertex_measure(mesh.dual.hinges, amounts, averaging.stars, size)
 
     def _average(self, measure: Array) -> Array:
         if isinstance(self.scale, str):
-            return self._source.averaging.automatic(measure)
-        return self._source.averaging.over_length(measure, self.scale)
+            return self._averaging.automatic(measure)
+        return self._averaging.over_length(measure, self.scale)
 
 
 def _numbers(given: ArrayLike, name: str) -> Array:
@@ -259,13 +275,14 @@ def _numbers(given: ArrayLike, name: str) -> Array:
 def curvature_tensors(mesh: Manifold, *, scale: float | str = "auto") -> CurvatureTensors:
     """Riemann, Ricci, Einstein, scalar and sectional curvature at the vertices of a mesh.
 
-    They are local means of the hinges' curvature, and converge as the mesh is refined, at the
-    boundary too. On a surface they are those of `gaussian_curvature`.
+    They converge as the mesh is refined, at the boundary too. A metric that is known at the
+    vertices of a chart is differentiated, and otherwise they are local means of the hinges'
+    curvature. On a surface they are those of `gaussian_curvature`.
 
     Args:
         mesh: of any dimension, with lengths from points, from a metric, or given outright.
-        scale: "auto" averages over a few cells, and over fewer where the curvature varies quickly.
-            A length is the standard deviation of the averaging, for noisy lengths or tensors.
+        scale: "auto" looks a few cells round each vertex. A length is the standard deviation
+            of an average, for noisy lengths or tensors.
             0 gives the raw measure, which does not converge.
 
     Returns:
