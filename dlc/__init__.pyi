@@ -35,6 +35,8 @@ from .geodesics.exponential import geodesic_ray as geodesic_ray
 from .geodesics.exponential import logarithmic_map as logarithmic_map
 from .geodesics.shortest import geodesic_path as geodesic_path
 from .geometry.data import MeshData as MeshData
+from .geometry.diagnosis import Finding as Finding
+from .geometry.diagnosis import diagnose as diagnose
 from .geometry.manifold import Manifold as Manifold
 from .io.loading import load as load
 from .io.saving import save as save

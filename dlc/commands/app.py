@@ -52,6 +52,7 @@ for _name in (
     "geodesic",
     "transport",
     "field",
+    "convert",
     "spectrum",
 ):
     app.command()(as_command(job_named(_name)))

@@ -17,7 +17,7 @@ def batch(
         Path, Option("--output", "-o", metavar="DIR", help="The folder for the results.")
     ],
     job: Annotated[
-        Literal["info", "curvature", "refine", "remesh", "spectrum"],
+        Literal["info", "curvature", "refine", "remesh", "spectrum", "convert"],
         Option(help="The command to run."),
     ] = "curvature",
     formats: Annotated[
@@ -63,7 +63,11 @@ def batch(
         raise BadParameter("--workers sizes a local cluster, so it does not go with --scheduler")
     paths, work = Work.parse(job, arguments, formats or [])
     require_dask()
-    inputs = find_inputs(paths, output)
+    inputs = find_inputs(
+        paths,
+        output,
+        images=any(work.options[key] not in (None, [], ()) for key in ("label", "level")),
+    )
     with Journal(output, inputs) as journal:
         tasks = make_plan(inputs, work, journal, force=force)
         if tasks:

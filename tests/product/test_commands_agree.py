@@ -8,7 +8,7 @@ import pytest
 
 import dlc
 
-WRITERS = ["curvature", "refine", "remesh", "geodesic", "transport", "field", "spectrum"]
+WRITERS = ["curvature", "refine", "remesh", "geodesic", "transport", "field", "spectrum", "convert"]
 COMMANDS = ["info", "view", *WRITERS, "batch"]
 
 

@@ -45,6 +45,8 @@ class Work:
             if isinstance(value, Path) and not value.is_file():
                 raise FileError(f"cannot read {value}: there is no such file")
         suffixes = tuple(dict.fromkeys("." + name.lower().lstrip(".") for name in formats))
+        if job == "convert" and not suffixes:
+            raise typer.BadParameter("name the format to convert to", param_hint="--format")
         allowed = _output_suffixes(job)
         if unknown := [suffix for suffix in suffixes if suffix not in allowed]:
             known = " ".join(sorted(allowed)) or "only summary.csv"
@@ -130,4 +132,5 @@ def _parse_options(job: str, arguments: list[str]) -> dict[str, Any]:
 
 def _output_suffixes(job: str) -> frozenset[str]:
     own = {"info": frozenset(), "curvature": MAP_SUFFIXES, "spectrum": RESULT_SUFFIXES}
+    own["convert"] = WRITABLE
     return own.get(job, WRITABLE | RESULT_SUFFIXES)

@@ -11,13 +11,14 @@ from dlc.commands.batching.jobs import Task, Work
 from dlc.commands.batching.journal import Journal
 from dlc.commands.batching.stamps import settings_text, stamp
 from dlc.errors import FileError
-from dlc.io.formats import READABLE, looks_like_a_mesh
+from dlc.io.formats import IMAGES, READABLE, looks_like_a_mesh, suffix_of
 
 
-def find_inputs(paths: Sequence[str], folder: Path) -> dict[str, Path]:
+def find_inputs(paths: Sequence[str], folder: Path, *, images: bool = False) -> dict[str, Path]:
     """Every mesh file, by its name below the deepest folder that holds all of `paths`.
 
     Files that are named outright count whatever their extension. The results' `folder` is skipped.
+    Image volumes in a folder count if `images` are asked for, or if it has no meshes.
     """
     roots, files, results = set(), set(), folder.resolve()
     for given in paths:
@@ -31,6 +32,9 @@ def find_inputs(paths: Sequence[str], folder: Path) -> dict[str, Path]:
             root, found = Path(os.path.abspath(Path(*fixed))), list(_matches(given, results))
         else:
             raise FileError(f"cannot read {given}: there is no such file or folder")
+        if path not in found:
+            meshes = [file for file in found if looks_like_a_mesh(file)]
+            found = meshes if meshes and not images else found
         if not found:
             raise FileError(f"{given} has no mesh files ({' '.join(sorted(READABLE))})")
         if root.resolve() == results:
@@ -70,7 +74,7 @@ def _is_glob(text: str) -> bool:
 
 
 def _is_mesh(path: Path) -> bool:
-    return looks_like_a_mesh(path) and not path.name.startswith(".")
+    return (looks_like_a_mesh(path) or suffix_of(path) in IMAGES) and not path.name.startswith(".")
 
 
 def _matches(pattern: str, results: Path) -> Iterator[Path]:
