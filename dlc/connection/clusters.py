@@ -24,7 +24,8 @@ _LEAST_ANGLE = 0.1  # round the end of a thin rod the fan has no angle to spread
 def clustered(mesh: Manifold) -> tuple[Triangulation, Nodes]:
     """`triangulate(mesh)`, in which the nodes of each cluster share their polar coordinates.
 
-    A group that joins two sheets, as a neck of no width does, has two fans and is left alone.
+    A group that joins two parts of the surface, as a neck of no width does, has two fans and is
+    left alone.
     """
     surface, nodes = triangulate(mesh)
     groups, sizes = _small_groups(surface, len(nodes.vertices))

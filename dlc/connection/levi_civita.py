@@ -354,4 +354,17 @@ def levi_civita(mesh: Manifold) -> Connection:
         >>> dlc.levi_civita(dlc.shapes.icosphere(level=0)).matrices.shape
         (30, 2, 2)
     """
-    return Connection._trusted(require_manifold(mesh), unfold(mesh))
+    return unchecked_connection(require_manifold(mesh), unfold(mesh))
+
+
+def unchecked_connection(mesh: Manifold, matrices: Array) -> Connection:
+    """A connection from matrices that are known to be orthogonal. They are not copied."""
+    return Connection._trusted(mesh, matrices)
+
+
+def ambient_frames(connection: Connection) -> Array:
+    """(C, d, n) the connection's frames, in which a degenerate cell has a neighbour's plane.
+
+    Use these to turn local vectors into ambient ones. They are computed once for each connection.
+    """
+    return connection._ambient_frames

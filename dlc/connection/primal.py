@@ -260,3 +260,16 @@ def primal_levi_civita(mesh: Manifold) -> PrimalConnection:
         1.0
     """
     return PrimalConnection(mesh)
+
+
+def polar_coordinates(connection: PrimalConnection) -> tuple[Triangulation, Nodes]:
+    """A surface's triangles and fans, with the polar angles from which its connection is built.
+
+    They are computed once for each connection.
+    """
+    return connection._surface
+
+
+def edge_vectors(connection: PrimalConnection) -> Array:
+    """(E, n) each edge of a solid, as a vector in the frame of its first vertex."""
+    return connection._solid.vectors

@@ -13,7 +13,7 @@ import numpy as np
 
 from dlc._arrays import Array, Immutable, derived, frozen
 from dlc.connection.clusters import clustered
-from dlc.connection.levi_civita import Connection, levi_civita
+from dlc.connection.levi_civita import Connection, ambient_frames, levi_civita, unchecked_connection
 from dlc.connection.polar import planar_matrices, side_headings
 from dlc.errors import DomainError
 from dlc.fields.alignment import aligned_rotations
@@ -64,7 +64,7 @@ class DirectionField(Immutable):
     def connection(self) -> Connection:
         """The connection for which the field is parallel."""
         matrices = levi_civita(self.mesh).matrices @ planar_matrices(self.rotations)
-        return Connection._trusted(self.mesh, matrices)
+        return unchecked_connection(self.mesh, matrices)
 
     @derived
     def angles(self) -> Array:
@@ -129,7 +129,7 @@ class DirectionField(Immutable):
         return (self._nodes.defects + cycles @ self.rotations) / (2 * pi)
 
     def _aligning_phases(self, angles: Array, signs: Array, pieces: Array) -> Array:
-        """(P,) the angle to add in each piece: the mean direction of its creases and rims."""
+        """(P,) the angle to add in each piece: the mean direction of creases and boundary."""
         power = lcm(self.symmetry, 2)  # an edge points both ways
         offsets = signs[:, None] * (side_headings(self.mesh) - angles[:, None])
         votes = (_sharpness(self.mesh, self._surface) * np.exp(1j * power * offsets)).sum(axis=1)
@@ -146,7 +146,7 @@ class DirectionField(Immutable):
     def _ambient(self, count: int) -> Array:
         angles = self.angles[:, None] + 2 * pi * np.arange(count) / self.symmetry
         return (
-            np.stack([np.cos(angles), np.sin(angles)], axis=-1) @ self.connection._ambient_frames.mT
+            np.stack([np.cos(angles), np.sin(angles)], axis=-1) @ ambient_frames(self.connection).mT
         )
 
 
@@ -335,7 +335,7 @@ def _bound_nodes(mesh: Manifold, surface: Triangulation, nodes: Nodes, turns: Ar
 
 
 def _sharpness(mesh: Manifold, surface: Triangulation) -> Array:
-    """(C, 3) length times sin² of the bend, or 1 at a rim, for the side leaving each corner."""
+    """(C, 3) length times sin² of the bend, or 1 at the boundary, for each corner's halfedge."""
     bends = np.ones(len(surface.signs))
     bends[: surface.inner] = 0
     if mesh.embedded:

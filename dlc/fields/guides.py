@@ -98,7 +98,7 @@ def _principal(mesh: Manifold, crease_angle: float | None, scale: Any) -> tuple[
     from dlc.maps.pointwise import principal_curvatures
 
     found = principal_curvatures(mesh, on="cells", scale=scale, crease_angle=crease_angle)
-    directions = np.nan_to_num(found.max_direction[:, : mesh._chart.shape[1]])
+    directions = np.nan_to_num(found.max_direction[:, : mesh.frames.shape[1]])
     x, y = np.einsum("cij,ci->jc", mesh.frames, directions)
     greatest, least = np.nan_to_num(found.maximum), np.nan_to_num(found.minimum)
     return np.arctan2(y, x), principal_pulls(mesh, directions, greatest, least)
@@ -107,7 +107,7 @@ def _principal(mesh: Manifold, crease_angle: float | None, scale: Any) -> tuple[
 def _given(mesh: Manifold, guide: Any) -> Array:
     """(C,) the angles of a user's vectors, and NaN where one is zero or normal to its triangle."""
     ambient, count = mesh.points is not None, len(mesh.simplices)
-    width = mesh._chart.shape[1] if ambient else 2
+    width = mesh.frames.shape[1] if ambient else 2
     cells = np.arange(count)
     if isinstance(guide, Mapping):
         cells, guide = indices(list(guide), count, "cell"), list(guide.values()) or np.ones(width)

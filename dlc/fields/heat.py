@@ -122,7 +122,7 @@ class VectorHeat(Immutable):
         if nodes.min() < 0:
             raise DomainError(f"vertex {vertices[nodes.argmin()]} belongs to no cell")
         given = checked_vectors(
-            vectors, mesh._chart.shape[1] if ambient else mesh.dimension, ambient
+            vectors, self.connection.frames.shape[1] if ambient else mesh.dimension, ambient
         )
         if given.shape[:-1] not in ((), (1,), vertices.shape):
             raise DomainError(f"{len(nodes)} sources need a vector each, not shape {given.shape}")
@@ -170,9 +170,13 @@ class VectorHeat(Immutable):
 
     @derived
     def _pieces(self) -> Array:
-        """(V,) the part of the mesh within which each vertex's heat stays; -1 if it is unused."""
         of_vertex = self._nodes.of_vertex
         return np.where(of_vertex < 0, -1, self._nodes.graph.pieces()[of_vertex])
+
+
+def vertex_pieces(heat: VectorHeat) -> Array:
+    """(V,) the piece of the mesh within which each vertex's heat stays, or -1 if it is unused."""
+    return heat._pieces
 
 
 def _stepper(nodes: VertexGraph, time: float, scalar: bool, surface: bool) -> Solver:

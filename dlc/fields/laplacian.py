@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, diags_array
 from dlc._arrays import Array, frozen
 from dlc.connection.clusters import tied_weights, within_clusters
 from dlc.connection.polar import edge_rotations, planar_matrices, planar_transports
-from dlc.connection.primal import PrimalConnection
+from dlc.connection.primal import PrimalConnection, polar_coordinates
 from dlc.forms.covariant import covariant_laplacian
 from dlc.forms.elements import edge_weights, require_measure, voronoi_areas
 from dlc.geometry.delaunay import make_delaunay
@@ -96,7 +96,7 @@ def vertex_graph(connection: PrimalConnection) -> VertexGraph:
 
 
 def _surface_graph(connection: PrimalConnection) -> VertexGraph:
-    given, nodes = connection._surface
+    given, nodes = polar_coordinates(connection)
     surface, _ = make_delaunay(given, fixed=within_clusters(given, nodes))
     masses = voronoi_areas(surface, surface.triangles())
     transports = planar_transports(*edge_rotations(surface, nodes))

@@ -17,9 +17,9 @@ from dlc.solvers.graphs import positive
 from dlc.solvers.multigrid import laplacian_solver
 
 _LEAST_PULL = 4.0  # any bend brings a field into line within 1 / (this × (k₁ - k₂))
-_REACH = 0.3  # of the diffusion, as a part of the geometric mean of a cell's size and its piece's
+_REACH = 0.3  # of the diffusion, over the geometric mean of a cell's size and its component's
 _FAINTEST = 0.002  # of the curvature: less anisotropy than this may be the mesh's own grain
-_FIRMEST = 4.0  # in one triangle; a field needs some room to turn away from a crease or a rim
+_FIRMEST = 4.0  # in one triangle; a field needs some room to turn away from a crease or boundary
 
 
 def principal_pulls(mesh: Manifold, directions: Array, greatest: Array, least: Array) -> Array:
@@ -29,10 +29,10 @@ def principal_pulls(mesh: Manifold, directions: Array, greatest: Array, least: A
         directions: (C, d) the unit vector along which the curvature is greatest.
         greatest, least: (C,) the principal curvatures.
     """
-    count, pieces, areas = len(mesh.simplices), mesh.complex.component_labels, mesh.volumes
-    extents = positive(np.bincount(pieces, areas))
+    count, components, areas = len(mesh.simplices), mesh.complex.component_labels, mesh.volumes
+    extents = positive(np.bincount(components, areas))
     # The reach shrinks as the mesh is refined, and yet spans more and more cells.
-    times = (_REACH**2 * extents / np.sqrt(np.bincount(pieces)))[pieces]
+    times = (_REACH**2 * extents / np.sqrt(np.bincount(components)))[components]
     pattern = (mesh.simplices.ravel(), np.arange(0, 3 * count + 1, 3))
     mean = csr_array((np.full(3 * count, 1 / 3), *pattern), (count, mesh.vertex_count))
     weights = positive(areas) / times
@@ -42,8 +42,8 @@ def principal_pulls(mesh: Manifold, directions: Array, greatest: Array, least: A
     def diffused(values: Array) -> Array:
         return mean @ solve(mean.T @ (weights * values))
 
-    # Curvatures are measured against the size of their piece, so that no power overflows.
-    greatest, least = (k * np.sqrt(extents)[pieces] for k in (greatest, least))
+    # Curvatures are measured against the size of their component, so that no power overflows.
+    greatest, least = (k * np.sqrt(extents)[components] for k in (greatest, least))
     gaps, planes = greatest - least, mesh.frames
     broad, rest = np.zeros((2, count))
     for i, j in zip(*np.triu_indices(directions.shape[1]), strict=True):
@@ -55,4 +55,4 @@ def principal_pulls(mesh: Manifold, directions: Array, greatest: Array, least: A
     broad, rest = (np.maximum(diffused(part), 0) for part in (broad, rest))
     rest = np.maximum(rest, _FAINTEST**2)
     clear = areas / times * gaps**2 / (broad + rest) * (broad / rest) ** 2
-    return areas / extents[pieces] * (_LEAST_PULL * gaps) ** 2 + np.minimum(clear, _FIRMEST)
+    return areas / extents[components] * (_LEAST_PULL * gaps) ** 2 + np.minimum(clear, _FIRMEST)

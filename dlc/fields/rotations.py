@@ -119,8 +119,8 @@ def gathered(surface: Triangulation, nodes: Nodes, rotations: Array, symmetry: i
     if len(short) == 0:
         return rotations
     count = len(nodes.closed)
-    at_rim = np.bincount(nodes.clusters, ~nodes.closed, count)[nodes.clusters] > 0
-    keeps = np.where(at_rim, ~nodes.closed, nodes.clusters == np.arange(count))
+    at_boundary = np.bincount(nodes.clusters, ~nodes.closed, count)[nodes.clusters] > 0
+    keeps = np.where(at_boundary, ~nodes.closed, nodes.clusters == np.arange(count))
     ends = np.sort(np.where(keeps, count, np.arange(count))[surface.ends()[short]], axis=1)
     ends, firsts = np.unique(ends, axis=0, return_index=True)
     tree = minimum_spanning_tree(

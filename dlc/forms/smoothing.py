@@ -120,18 +120,20 @@ def _with_gaps(
 def _flow(stiffness: csr_array, masses: Array, rows: Array, time: float, dimension: int) -> Array:
     """(k, V) the rows after heat has flowed for `time`; NaN at the vertices that have no mass."""
     (known,) = np.nonzero(masses)
-    pieces = np.unique(connected_components(stiffness)[1][known], return_inverse=True)[1]
+    components = np.unique(connected_components(stiffness)[1][known], return_inverse=True)[1]
     given, weights = rows[:, known], masses[known]
     units = np.maximum(np.abs(given).max(axis=1, keepdims=True), 1e-300)
     given /= units
-    totals = np.bincount(pieces, weights)
-    means = np.array([np.bincount(pieces, weights * row) / totals for row in given])[:, pieces]
+    totals = np.bincount(components, weights)
+    means = np.array([np.bincount(components, weights * row) / totals for row in given])[
+        :, components
+    ]
     start = np.zeros(rows.shape)
     start[:, known] = given - means
     flowed = means + _exponential(stiffness, masses, start, time, dimension)[:, known]
     result = np.full(rows.shape, np.nan)
     for number, row in enumerate(flowed):
-        result[number, known] = _within_range(row, given[number], weights, pieces)
+        result[number, known] = _within_range(row, given[number], weights, components)
     return units * result
 
 
@@ -161,17 +163,17 @@ def _exponential(
     return total
 
 
-def _within_range(found: Array, given: Array, masses: Array, pieces: Array) -> Array:
-    """Clip `found` to the range that `given` has on each piece, and restore its integral there.
+def _within_range(found: Array, given: Array, masses: Array, components: Array) -> Array:
+    """Clip `found` to the range that `given` has on each component, and restore its integral there.
 
     Negative weights, which solids have, let heat overshoot a little beside a sharp step.
     """
-    low, high = np.full((2, pieces.max() + 1), [[inf], [-inf]])
-    np.minimum.at(low, pieces, given)
-    np.maximum.at(high, pieces, given)
-    found = found.clip(low[pieces], high[pieces])
-    excess = np.bincount(pieces, masses * (found - given))
-    room = np.where(excess > 0, low, high)[pieces] - found
-    space = np.bincount(pieces, masses * room)
+    low, high = np.full((2, components.max() + 1), [[inf], [-inf]])
+    np.minimum.at(low, components, given)
+    np.maximum.at(high, components, given)
+    found = found.clip(low[components], high[components])
+    excess = np.bincount(components, masses * (found - given))
+    room = np.where(excess > 0, low, high)[components] - found
+    space = np.bincount(components, masses * room)
     shares = np.divide(-excess, space, out=np.zeros_like(space), where=space != 0)
-    return found + shares.clip(0, 1)[pieces] * room
+    return found + shares.clip(0, 1)[components] * room

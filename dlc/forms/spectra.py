@@ -68,7 +68,7 @@ def spectrum(mesh: Manifold, count: int, *, boundary: Boundary = "neumann") -> S
         [0.0, 2.0, 2.0, 2.0, 6.0, 6.0, 6.0, 6.0, 6.0]
     """
     parts, masses, volumes = discretize(mesh)
-    free, pieces = free_vertices(mesh, boundary)
+    free, components = free_vertices(mesh, boundary)
     count = checked_count(count, len(free))
     if boundary == "dirichlet" and len(mesh.complex.boundary_facets) == 0:
         notify("the mesh has no boundary, so Dirichlet's condition changes nothing")
@@ -76,9 +76,9 @@ def spectrum(mesh: Manifold, count: int, *, boundary: Boundary = "neumann") -> S
     masses = positive(masses)[free]
 
     # A component that nothing holds has the constant as an eigenvector. The largest comes first.
-    sizes = np.bincount(pieces + 1, masses)[1:]
+    sizes = np.bincount(components + 1, masses)[1:]
     floating = np.argsort(-sizes, kind="stable")[:count]
-    constants = (pieces == floating[:, None]) / np.sqrt(sizes[floating, None])
+    constants = (components == floating[:, None]) / np.sqrt(sizes[floating, None])
     values, rows = np.zeros(count), np.zeros((count, mesh.vertex_count))
     rows[: len(floating), free] = constants
     if rest := count - len(floating):
@@ -121,14 +121,14 @@ def free_vertices(mesh: Manifold, boundary: Boundary) -> tuple[Array, Array]:
     """
     if not (isinstance(boundary, str) and boundary in ("neumann", "dirichlet")):
         raise DomainError(f'boundary must be "neumann" or "dirichlet", not {boundary!r}')
-    complex, pieces = require_measure(mesh).complex, np.zeros(mesh.vertex_count, np.int64)
-    pieces[mesh.simplices] = complex.component_labels[:, None]
+    complex, components = require_measure(mesh).complex, np.zeros(mesh.vertex_count, np.int64)
+    components[mesh.simplices] = complex.component_labels[:, None]
     floating = np.bincount(complex.component_labels, ~mesh.degenerate) > 0
-    free = complex.used & floating[pieces]
+    free = complex.used & floating[components]
     if boundary == "dirichlet":
         free[complex.boundary_facets] = False
-        floating[pieces[complex.boundary_facets]] = False
-    return np.flatnonzero(free), np.where(floating, np.cumsum(floating) - 1, -1)[pieces[free]]
+        floating[components[complex.boundary_facets]] = False
+    return np.flatnonzero(free), np.where(floating, np.cumsum(floating) - 1, -1)[components[free]]
 
 
 def checked_count(count: int, most: int) -> int:

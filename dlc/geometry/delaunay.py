@@ -110,8 +110,8 @@ class Flips(NamedTuple):
 def leaving_halfedges(mesh: Manifold) -> Array:
     """(C, 3) the halfedge of `triangulate(mesh)` that leaves each corner."""
     opposite = mesh.dual._edges.steps.copy()
-    rim = opposite < 0
-    opposite[rim] = 2 * (len(mesh.dual.edges) + np.arange(np.count_nonzero(rim)))
+    boundary = opposite < 0
+    opposite[boundary] = 2 * (len(mesh.dual.edges) + np.arange(np.count_nonzero(boundary)))
     forward = mesh.complex.orientation[:, None] > 0
     return np.where(forward, np.roll(opposite, 1, axis=1), np.roll(opposite, -1, axis=1))
 
@@ -202,7 +202,7 @@ def make_delaunay(
 @kernel
 def _flip_waiting(mesh: Triangulation, free: Array, waiting: Array, pool: Array, out: Flips) -> int:
     """Flip until no edge is `waiting` or the record is full, and return the number of flips."""
-    size, done, luck, scanned = 0, 0, 1, 0
+    size, done, random, scanned = 0, 0, 1, 0
     while (size or scanned < len(waiting)) and done < len(out.shares):
         if size == 0:  # a block of edges at a time, which stays in the cache
             for edge in range(scanned, min(scanned + _BLOCK, len(waiting))):
@@ -210,8 +210,8 @@ def _flip_waiting(mesh: Triangulation, free: Array, waiting: Array, pool: Array,
             scanned += _BLOCK
             continue
         # In any regular order a fan of k triangles may take k² flips, and at random far fewer.
-        luck = (luck * 48271) % 2147483647
-        pick, size = luck % size, size - 1
+        random = (random * 48271) % 2147483647
+        pick, size = random % size, size - 1
         edge, pool[pick] = pool[pick], pool[size]
         waiting[edge] = False
         h1, t1 = mesh.nexts[2 * edge], mesh.nexts[2 * edge + 1]

@@ -18,7 +18,7 @@ def balls(
 ) -> Layer:
     """Spheres at `centers` (K, 3), of one radius or (K,), in one colour or by `values` (K,)."""
     ball = icosphere(level=2 if len(centers) < 500 else 1 if len(centers) < 10_000 else 0)
-    points = centers[:, None] + np.reshape(radius, (-1, 1, 1)) * ball._chart
+    points = centers[:, None] + np.reshape(radius, (-1, 1, 1)) * np.asarray(ball.points)
     return _copies(points, ball.simplices, color, values)
 
 

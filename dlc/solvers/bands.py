@@ -56,10 +56,10 @@ def solve_in_bands(matrix: csr_array, decay: csr_array, given: Array, *, iterate
         starts = np.log(hottest) - np.log(np.maximum(heat, 1e-320))
         graph = (decay.indptr, decay.indices, decay.data)
         reached, inside = _grow(*graph, waiting, seeds, starts, depth, depths, heap)
-        band, rim = np.sort(reached[inside]), reached[~inside]
-        rows, beyond = rows_of(band), rows_of(rim)
+        band, frontier = np.sort(reached[inside]), reached[~inside]
+        rows, beyond = rows_of(band), rows_of(frontier)
         values = _solve(matrix[rows][:, rows], inflow[rows] / hottest, iterate) * hottest
-        leak = heats(rim, inflow[beyond] - matrix[beyond][:, rows] @ values).max(initial=0)
+        leak = heats(frontier, inflow[beyond] - matrix[beyond][:, rows] @ values).max(initial=0)
         sizes = sizes_of(values)
         kept = sizes >= max(_ABOVE_LEAK * leak, iterate * _TRUSTED * sizes.max())
         if not kept.any():
