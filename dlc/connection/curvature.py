@@ -214,3 +214,18 @@ def curvature(mesh: Manifold | Connection) -> Curvature:
         4.0
     """
     return Curvature(mesh)
+
+
+def has_dual_area(form: Curvature) -> Array:
+    """(H,) whether a hinge's dual area is more than the round-off of collapsed cells."""
+    return form._has_area
+
+
+def interior_vertices(form: Curvature) -> Array:
+    """(V,) whether a vertex has some volume, and no hinge on the boundary."""
+    return form._inside
+
+
+def share_among_vertices(form: Curvature, values: Array) -> Array:
+    """(V,) sums of `values` (H,), each shared out equally among its hinge's vertices."""
+    return form._at_vertices(values)
