@@ -789,3 +789,10 @@ def require_connection(connection: object) -> DiscreteConnection:
     if not isinstance(connection, DiscreteConnection):
         raise DomainError(f"expected a DiscreteConnection, not a {type(connection).__name__}")
     return connection
+
+
+def from_trusted_local(
+    bundle: Bundle, local: Callable[[Array, Array], Array]
+) -> DiscreteConnection:
+    """As `from_local`, for a function of ours that broadcasts and needs no check."""
+    return DiscreteConnection._of_local(bundle, local)
