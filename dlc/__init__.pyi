@@ -51,6 +51,9 @@ from .remeshing.driver import Remeshing as Remeshing
 from .remeshing.driver import remesh as remesh
 from .render.plotting import plot as plot
 from .render.plotting import save_picture as save_picture
+from .surface.description import SurfaceReading as SurfaceReading
+from .surface.description import read_surface as read_surface
+from .surface.parts.primitives import Primitive as Primitive
 from .topology.complex import SimplicialComplex as SimplicialComplex
 from .topology.dual import DualComplex as DualComplex
 
