@@ -1,5 +1,7 @@
 """The mesh doctor: what is wrong with a mesh, where, and what to do about it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dlc._arrays import Array
+from dlc.errors import MeshError
 from dlc.geometry.coincidence import coincident_boundary_vertices, first_equal_rows, least_linked
 from dlc.geometry.crossings import crossing_cells
 from dlc.geometry.manifold import Manifold
@@ -63,15 +66,38 @@ _ADVICE = {
 }
 
 
+def diagnose(mesh: Manifold) -> list[Finding]:
+    """What is wrong with a mesh, as `dlc info` reports it.
+
+    Args:
+        mesh: the manifold.
+
+    Returns:
+        A finding for each kind of fault that occurs, so a sound mesh gives an empty list.
+
+    Raises:
+        MeshError: if `mesh` is no Manifold.
+
+    Example:
+        >>> import dlc
+        >>> ball = dlc.shapes.icosphere(level=0)
+        >>> dlc.diagnose(ball)
+        []
+        >>> pierced = dlc.Manifold.from_points(ball.points, ball.simplices[1:])
+        >>> [(finding.kind, finding.count) for finding in dlc.diagnose(pierced)]
+        [('holes', 1)]
+    """
+    if not isinstance(mesh, Manifold):
+        raise MeshError(f"expected a dlc.Manifold, not a {type(mesh).__name__}; use dlc.load")
+    return [finding for finding in all_findings(mesh) if finding.count]
+
+
 def all_findings(mesh: Manifold) -> list[Finding]:
     """A finding for every kind of fault that a mesh of this dimension can have."""
     return [
         Finding(kind, len(places), places[:_EXAMPLES].tolist(), place, _ADVICE[kind])
         for kind, place, places in _faults(mesh)
     ]
-
-
-diagnose = all_findings
 
 
 def _faults(mesh: Manifold) -> Iterator[tuple[str, str, Array]]:

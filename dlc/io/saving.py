@@ -18,9 +18,8 @@ from dlc.io.formats import DECKS, WRITABLE, WRITERS, module_for, suffix_of
 
 _ANY_MESH = {".npz", ".csv"}
 _VOLUMES = {".vtu", ".vtk", ".msh", ".mesh", ".meshb", ".vtp", ".ply"}  # the last two hold edges
-_VOLUMES |= DECKS | {
-    suffix for suffix, library in WRITERS.items() if library in ("meshio", "pyvista")
-}
+_VOLUMES |= {*DECKS, ".xdmf", ".xmf"}
+_VOLUMES |= {suffix for suffix, library in WRITERS.items() if library in ("meshio", "pyvista")}
 
 
 def save(

@@ -6,6 +6,7 @@ over its triangles. Where that cone has a flat or inverted tetrahedron, the apex
 the cell's centre instead, which leaves the faces as they are.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.errors import MeshError
 from dlc.geometry.sets import is_node_set
+from dlc.io.cones import plain_cones
 from dlc.io.contents import CORNERS, DIMENSIONS, OPENS_FACE, Arrays, Elements, Kind, picked
 from dlc.io.limits import Limits
 from dlc.io.polygons import triangulate
@@ -64,7 +66,8 @@ class _Cutter:
     """Cuts some elements at a time. Tetrahedra come as entries, with -1 for a cell's centre."""
 
     def __init__(self, points: Array, elements: Elements) -> None:
-        self.points = np.pad(points[:, :3], ((0, 0), (0, max(3 - points.shape[1], 0))))
+        self.points = np.zeros((len(points), 3))
+        self.points[:, : points.shape[1]] = points[:, :3]
         self.elements, self.vertices = elements, elements.vertices
         self.kinds, self.starts = np.asarray(elements.kinds), starts_of(elements.sizes)
         self.sizes = np.where(CORNERS[self.kinds] > 0, CORNERS[self.kinds], elements.sizes)
@@ -79,6 +82,19 @@ class _Cutter:
         entries = spans(self.starts[cells], sizes)
         listed = values[entries if rows is None else rows[entries]].astype(np.float64)
         return (np.add.reduceat(listed, starts_of(sizes)).T / sizes).T
+
+    def cut(self, cells: Array) -> Iterator[tuple[Array, Array]]:
+        """As `tetrahedra`, in pieces: first the plain cells, and then the others in batches."""
+        faces = _FACES.get(Kind(self.kinds[cells[0]]), [])
+        if faces and max(map(len, faces)) <= 4:
+            vertices = self.vertices.astype(np.int64, copy=False)
+            starts = self.starts[cells]
+            cones, sound = plain_cones(self.points, vertices, self.ranks, starts, faces, _FLAT)
+            cones = cones if sound.all() else cones[sound]
+            yield cones.reshape(-1, 4), np.repeat(cells[sound], cones.shape[1])
+            cells = cells[~sound]
+        for start in range(0, len(cells), _BATCH):
+            yield self.tetrahedra(cells[start : start + _BATCH])
 
     def tetrahedra(self, cells: Array) -> tuple[Array, Array]:
         """(T, 4) entries of the tetrahedra of cells of one kind, and the cell of each."""
@@ -178,15 +194,10 @@ def cut_solids(
     others = np.setdiff1d(np.flatnonzero(DIMENSIONS[kinds] == 3), simple, assume_unique=True)
     for kind in np.unique(kinds[others]):
         cells = others[kinds[others] == kind]
-        for start in range(0, len(cells), _BATCH):
-            pieces.append(cutter.tetrahedra(cells[start : start + _BATCH]))
-            made = sum(len(parents) for _, parents in pieces)
-            limits._check_cells(made)
-    entries, parents = map(np.concatenate, zip(*pieces, strict=True))
-    if not len(parents):
-        raise MeshError("the mesh has no faces: every cell repeats its vertices")
-    order = np.argsort(parents, kind="stable")
-    entries, parents = entries[order], parents[order]
+        for piece in cutter.cut(cells):
+            pieces.append(piece)
+            limits._check_cells(sum(len(parents) for _, parents in pieces))
+    entries, parents = _in_order([piece for piece in pieces if len(piece[1])])
     corner = {name: values for name, values in elements.corner.items() if name != OPENS_FACE}
     central = entries[:, 0] < 0
     centred, numbers = np.unique(parents[central], return_inverse=True)
@@ -197,7 +208,7 @@ def cut_solids(
         new = len(points) + np.arange(len(centred))
         points = np.concatenate([points, cutter.means(points, centred, vertices)])
         vertices = np.concatenate([vertices.astype(np.int64), new])
-    _tell(len(others), made - len(simple), len(centred), cutter.tangled)
+    _tell(len(others), len(parents) - len(simple), len(centred), cutter.tangled)
     solids = Elements.alike(Kind.TETRAHEDRON, vertices[entries], picked(elements.data, parents))
     solids.corner = picked(corner, entries.ravel())
     polygons = np.flatnonzero((DIMENSIONS[kinds] == 2) & (kinds != Kind.STRIP))
@@ -206,6 +217,17 @@ def cut_solids(
     strips = elements.subset(kinds == Kind.STRIP)
     strips.corner = {}
     return points, point, [solids, facets, strips]
+
+
+def _in_order(pieces: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """The pieces' tetrahedra and their cells, in the order of the cells."""
+    if not pieces:
+        raise MeshError("the mesh has no faces: every cell repeats its vertices")
+    if len(pieces) == 1:
+        return pieces[0]
+    entries, parents = map(np.concatenate, zip(*pieces, strict=True))
+    order = np.argsort(parents, kind="stable")
+    return entries.take(order, axis=0), parents[order]
 
 
 def _with_centres(

@@ -10,7 +10,7 @@ import trimesh
 
 import dlc
 from dlc._notices import collect_notices, notify
-from dlc.io.formats import OWN, looks_like_a_mesh, named_after
+from dlc.io.formats import OWN, looks_like_a_mesh
 from tests.io import samples
 from tests.io.samples import FACES, POINTS, TEXTS, assert_octahedron, lines, loaded, put, saved
 
@@ -66,8 +66,6 @@ def test_the_names_that_a_search_takes(tmp_path):
     taken = ["a.PLY", "a.stl.gz", "a.inp", "lh.pial", "a.surf.gii", "a.pvtu", "a.dae"]
     passed_over = ["a.xml", "a.dat", "a.func.gii", "a.gz", "a.tar.gz", "a.sol", "a.h5", "a.csv"]
     assert [name for name in taken + passed_over if looks_like_a_mesh(tmp_path / name)] == taken
-    index, piece, _ = (put(tmp_path, name, "") for name in ("a.pvtu", "a_0.vtu", "ab.vtu"))
-    assert (named_after(index), named_after(piece)) == ([piece], [])
 
 
 @pytest.mark.parametrize("name", ["a.obj", "a.off", "a.ply", "a.vtk", "a.vtp"])

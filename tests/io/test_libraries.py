@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import pyvista as pv
 import trimesh
+from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
 import dlc
 from dlc.io import Limits
@@ -48,7 +49,10 @@ def test_volumes_written_by_libraries(tmp_path, suffix):
     assert np.array_equal(back.data.cell["group"], block.data.cell["group"])
     assert np.array_equal(back.metric, tensors) and "metric" not in notices
     assert np.array_equal(back.data.facets, block.data.facets)
-    other = pv.read(path) if suffix == ".vtkhdf" else meshio.read(path)
+    if suffix == ".xdmf":  # PyVista fails on a file that has no times
+        (reader := vtkXdmfReader()).SetFileName(str(path))
+        reader.Update()
+    other = pv.read(path) if suffix == ".vtkhdf" else pv.wrap(reader.GetOutputDataObject(0))["mesh"]
     assert np.array_equal(other.point_data["x"], block.points[:, 0])
 
 

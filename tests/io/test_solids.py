@@ -8,6 +8,7 @@ import pytest
 import pyvista as pv
 
 import dlc
+from dlc.io.cones import plain_cones
 from tests.io.samples import CUBE, loaded
 
 SIDES = [[3, 2, 1, 0], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]
@@ -143,3 +144,17 @@ def test_cells_with_vertices_of_their_own_conform_once_welded():
 def test_the_limit_counts_tetrahedra():
     with pytest.raises(dlc.FileError, match="6 cells, over the limit of 5"):
         dlc.load(meshio.Mesh(CUBE, [("hexahedron", [range(8)])]), limits=dlc.io.Limits(cells=5))
+
+
+@pytest.mark.parametrize("jitter", [0, 0.2, 0.45])
+def test_the_quick_cut_is_the_general_one(monkeypatch, jitter):
+    block, counts = mixed_block(1, jitter), []
+
+    def none_sound(*arguments):
+        cones, sound = plain_cones(*arguments)
+        counts.append(sound.sum())
+        return cones, np.zeros_like(sound)
+
+    quick, _ = loaded(block)
+    monkeypatch.setattr("dlc.io.solids.plain_cones", none_sound)
+    assert np.array_equal(quick.simplices, loaded(block)[0].simplices) and min(counts) > 10

@@ -11,7 +11,6 @@ from dlc._arrays import Array, lazy
 from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.geometry.sets import NODE_SET
-from dlc.io.contents import DIMENSIONS
 from dlc.io.damage import expendable
 from dlc.io.decks.abaqus_elements import ElementType, element_rows
 from dlc.io.decks.abaqus_keywords import Block, fields_of
@@ -221,7 +220,5 @@ class _Reader:
             scope.add("surface", name, faces[real])
 
     def _sides(self, scope: Scope, name: str, sides: Sequence[str], rows: Array) -> None:
-        """Add sides of shells to a surface. Among solids, those shells are themselves facets."""
-        among_solids = DIMENSIONS[self.model.elements()[0]].max() == 3
         for side in sides if len(rows) else ():
-            scope.add("group" if among_solids else side, name, rows)
+            scope.add(side, name, rows)

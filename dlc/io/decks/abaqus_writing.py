@@ -34,7 +34,7 @@ def write(file: BinaryIO, export: Export) -> None:
     notes: dict[str, Any] = {}
     sorts = {"group": mesh.groups, NODE_SET: mesh.node_sets, "surface": surfaces, **mesh.sides}
     for sort, sets in sorts.items():
-        notes |= {f"{sort} {one.label.upper()}": one.note() for one in sets}
+        notes |= {f"{sort}:{one.label.upper()}": one.note() for one in sets}
     everything = NamedSet("NALL", np.arange(len(mesh.points)))
     implied = {
         "group": [NamedSet("EALL", np.arange(len(mesh.cells)))],
@@ -42,7 +42,7 @@ def write(file: BinaryIO, export: Export) -> None:
     }
     for sort, sets in implied.items():
         for one in sets:
-            if (key := f"{sort} {one.label.upper()}") not in notes:
+            if (key := f"{sort}:{one.label.upper()}") not in notes:
                 notes[key] = (
                     [0, one.label] if shell and sort == NODE_SET and one is not everything else None
                 )

@@ -59,6 +59,7 @@ class Model:
     def __init__(self, source: Source, notes: Mapping[str, Any]) -> None:
         self._source, self._notes = source, notes
         self.node_count = self.element_count = 0
+        self._has_solids = False
         self.header: dict[str, str] = {}
         self._points: list[Array] = [np.empty((0, 3))]
         self._blocks: list[tuple[Array, Array]] = []  # kinds, and corners padded with -1
@@ -82,6 +83,7 @@ class Model:
         """Add elements, whose corners (N, 8) are rows padded with -1, and give their rows."""
         self._source.limits._check_cells(self.element_count + len(kinds))
         self._blocks.append((kinds, corners))
+        self._has_solids |= bool((DIMENSIONS[kinds] == 3).any())
         self.element_count += len(kinds)
         return np.arange(self.element_count - len(kinds), self.element_count)
 
@@ -124,7 +126,9 @@ class Model:
 
     def add_to_set(self, sort: str, key: str, name: str, members: Array, tag: int = 0) -> None:
         """Add members to a set. It takes the next free tag, unless it or our notes give one."""
-        if (noted := self._notes.get(f"{sort} {key}", (tag, name))) is not None:
+        if sort in SIDES and self._has_solids:
+            sort = "group"  # among solids, shells are themselves facets
+        if (noted := self._notes.get(f"{sort}:{key}", (tag, name))) is not None:
             self._source.unpack(members.nbytes)
             self._sets[sort].setdefault(key, _Set(noted[1], noted[0])).parts.append(members)
 

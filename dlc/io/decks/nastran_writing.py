@@ -27,10 +27,10 @@ def write(file: BinaryIO, export: Export) -> None:
     properties, named, notes = _properties(mesh)
     cards = []
     for number, (sort, one, name, head, rows) in enumerate(_sets(mesh), 1):
-        notes[f"{sort} {name}_{number}"] = one.note()
+        notes[f"{sort}:{name}_{number}"] = one.note()
         cards.append((one.label, name, [str(number), *head], rows))
     write_notes(file, b"$", notes)
-    file.write(b"BEGIN BULK\n")
+    file.write(b"CEND\nBEGIN BULK\n")  # pyNastran needs the first line, and meshio the second
     file.writelines(f'$HMNAME PROP {tag:>19}"{label}"\n'.encode() for tag, label in named.items())
     template = f"GRID*   %16d{'':16}%16s%16s\n*       %16s"
     write_rows(file, template, np.arange(1, len(mesh.points) + 1), _spelled(mesh.points, export))
@@ -49,7 +49,7 @@ def _properties(mesh: Outgoing) -> tuple[Array, dict[int, str], dict[str, Any]]:
     numbers = np.where(fit, tags, tags[fit].max(initial=0) + np.cumsum(~fit))
     groups = {one.tag: one for one in mesh.groups if one.tag}
     pairs = [(n, groups.get(tag)) for n, tag in zip(numbers.tolist(), tags.tolist(), strict=True)]
-    notes = {f"group PID_{number}": one and one.note() for number, one in pairs}
+    notes = {f"group:PID_{number}": one and one.note() for number, one in pairs}
     return numbers[places], {n: one.label for n, one in pairs if one and one.name}, notes
 
 

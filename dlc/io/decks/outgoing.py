@@ -102,6 +102,9 @@ class Outgoing:
         export = self._export
         surfaces = self._take("facet", "group", "SURFACE", set())
         if not surfaces:
+            export.names = {
+                k: tags for k, tags in export.names.items() if not k.startswith("facet:group")
+            }
             return []
         for repeated in ("object", "entity"):  # they say nothing that a solver could use
             export.take_tags("facet", repeated)

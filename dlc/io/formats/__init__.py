@@ -1,6 +1,5 @@
 """The formats, by suffix. Each of dlc's own is a module with `read` and `write`."""
 
-import glob
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -25,23 +24,26 @@ _MODULES = {
     ".fem": "nastran",
     ".npz": "npz",
     ".csv": "table",
+    ".xdmf": "xdmf",
+    ".xmf": "xdmf",
 }
 DECKS = frozenset({".inp", ".bdf", ".nas", ".fem"})
-OWN = frozenset(_MODULES) - DECKS - {".csv"}
+OWN = frozenset(_MODULES) - DECKS - {".csv", ".xdmf", ".xmf"}
 
 FREESURFER = (".pial", ".white", ".inflated", ".sphere", ".orig", ".smoothwm")
 # The suffixes that each library reads for us, and those of them that it writes.
 _LIBRARIES = {
     "trimesh": (".dae .zae .3dxml .xaml .drc .step .stp", ".dae"),
     "meshio": (
-        ".xdmf .xmf .med .vol .mdpa .avs .tec .dat .ele .node .xml "
+        ".med .vol .mdpa .avs .tec .dat .ele .node .xml "
         ".ugrid .su2 .f3grid .h5m .hmf .post .dato .cas",
-        ".xdmf .xmf .med .vol .mdpa .avs .tec .dat .ele .node .xml .e .exo .ex2",
+        ".med .vol .mdpa .avs .tec .dat .ele .node .xml .e .exo .ex2",
     ),
     "pyvista": (
         ".pvtu .pvtp .vts .vtr .vtm .pvd .vtkhdf .hdf .e .exo .ex2 .exii .cgns",
         ".vtkhdf",
     ),
+    "h5py": (".xdmf .xmf", ""),
     "nibabel": (" ".join([".gii", *FREESURFER]),) * 2,
 }
 READERS = {suffix: name for name, (read, _) in _LIBRARIES.items() for suffix in read.split()}
@@ -73,14 +75,6 @@ def looks_like_a_mesh(path: Path) -> bool:
     """Whether a search of a folder should take this file, by its name alone."""
     doubtful = plain_name(path).lower().endswith(_SELDOM_MESHES + MAPS_ALONE)
     return suffix_of(path) in READABLE - IMAGES and not doubtful
-
-
-def named_after(path: Path) -> list[Path]:
-    """For a format that keeps its mesh in other files, those whose names begin as this one's."""
-    if suffix_of(path) not in (".pvtu", ".pvtp", ".vtm", ".pvd", ".xdmf", ".xmf", ".ele", ".node"):
-        return []
-    stem = glob.escape(Path(plain_name(path)).stem)
-    return sorted({*path.parent.glob(f"{stem}[._]*"), *path.parent.glob(f"{stem}/*")} - {path})
 
 
 def module_for(suffix: str) -> ModuleType:

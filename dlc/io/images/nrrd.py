@@ -9,7 +9,7 @@ from dlc.errors import FileError
 from dlc.io.images.image import Image, first_volume
 from dlc.io.images.samples import detached, listed, read_samples
 from dlc.io.source import Source, ends_early
-from dlc.io.text import as_integers, decoded
+from dlc.io.text import as_integers, decoded, narrowed
 
 _ENCODINGS = {
     "raw": "raw", "gz": "gzip", "gzip": "gzip", "bz2": "bzip2", "bzip2": "bzip2",
@@ -20,9 +20,9 @@ _BYTES = {"char": 1, "8": 1, "short": 2, "16": 2, "long": 8, "64": 8, "int": 4}
 
 def read(source: Source) -> Image:
     """The samples, where `space directions` and `space origin` put them."""
-    if not source.data.startswith(b"NRRD"):
+    if not (whole := narrowed(source.data)).startswith(b"NRRD"):
         raise FileError("it does not begin with NRRD")
-    head, *attached = re.split(rb"\r?\n\r?\n", source.data, maxsplit=1)
+    head, *attached = re.split(rb"\r?\n\r?\n", whole, maxsplit=1)
     lines = re.findall(r"(?m)^([^#:\n]+):=? *(.*?)\s*$", decoded(head))
     fields = {key.lower().replace(" ", ""): value for key, value in lines}
     if "datafile" not in fields and not attached:

@@ -32,6 +32,8 @@ def _attempt(name: str, contents: Contents) -> Contents:
     writer, reader = (import_module(f"{__package__}.via_{t[suffix]}") for t in (WRITERS, READERS))
     writer.write(name, contents)
     if name.lower().endswith(MAPS_ALONE):
-        return Contents(contents.points, contents.elements, reader.written_maps(name))
+        from dlc.io.libraries.gifti import read_maps
+
+        return read_maps(name, contents)
     found: Contents = reader.read(name)
     return found

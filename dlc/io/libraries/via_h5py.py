@@ -1,8 +1,31 @@
-"""The other files that an HDF5 file would have its reader open."""
+"""XDMF, and the other files that an HDF5 file would have its reader open."""
 
 import os
+import re
+from contextlib import suppress
+from pathlib import Path
 
 import h5py
+
+from dlc.io.contents import Contents
+
+
+def read(name: str) -> Contents:
+    """An XDMF file. meshio reads a lone grid of mixed cells, and VTK structured grids and slabs."""
+    from dlc.io.libraries import xdmf_grids, xdmf_tree
+
+    with suppress(xdmf_tree.Unusual):
+        return xdmf_grids.read(name)
+    if len(re.findall(rb"<Grid\b", Path(name).read_bytes())) == 1:
+        import meshio
+
+        from dlc.io.object_contents import contents_of
+
+        with suppress(meshio.ReadError, KeyError):
+            return contents_of(meshio.xdmf.read(name))
+    from dlc.io.libraries import via_pyvista
+
+    return via_pyvista.read(str(Path(name).rename(Path(name).with_suffix(".xdmf"))))
 
 
 def references(name: str) -> list[str]:

@@ -13,6 +13,7 @@ from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.io.contents import Contents
 from dlc.io.damage import shortened
+from dlc.io.libraries import med_families
 from dlc.io.object_contents import contents_of
 from dlc.io.source import ends_early
 
@@ -35,6 +36,8 @@ _TAGS = dict.fromkeys(_NASTRAN, "nastran:ref") | {
 # How the formats end whose readers would take part of a cut file, or wait for the rest.
 _ENDINGS = {".post": rb"\$FIN", ".dato": rb"\$FIN", ".mdpa": rb"End \w+\s*(//.*\s*)*\Z"}
 
+_OPEN_ENDED = {".avs", ".tec", ".dat", ".ele", ".node", ".su2", ".ugrid", ".f3grid", ".vol"}
+
 # meshio reads these two kinds, and then fails for want of their dimension.
 meshio._mesh.topological_dimension.update(wedge15=3, pyramid13=3)
 
@@ -49,10 +52,11 @@ def read(name: str) -> Contents:
     if path.suffix == ".msh":  # Gmsh calls version 4.0 "4", which meshio takes for 4.1
         path.write_bytes(re.sub(rb"\A(\$MeshFormat\s+4) ", rb"\1.0 ", path.read_bytes()))
     with _listening() as printed:
-        if path.suffix in (".xdmf", ".xmf"):
-            contents = _xdmf(name)
-        else:
-            contents = contents_of(meshio.read(name, _FORMATS.get(path.suffix)))
+        mesh = meshio.read(name, _FORMATS.get(path.suffix))
+    contents = contents_of(mesh)
+    _check_last_number(path, len(contents.points))
+    if path.suffix == ".med":
+        med_families.take_groups(contents, mesh)
     for warning in printed.getvalue().split("Warning:")[1:]:
         notify("meshio warns {}", about=shortened(warning))
     theirs = _TAGS.get(path.suffix, "group")
@@ -75,16 +79,22 @@ def _listening() -> Iterator[io.StringIO]:
         raise FileError(f"meshio could not read it: {words}") from None
 
 
-def _xdmf(name: str) -> Contents:
-    """meshio reads one grid. VTK reads the rest: series in time, collections, structured grids."""
-    if len(re.findall(rb"<Grid\b", Path(name).read_bytes())) == 1:
-        try:
-            return contents_of(meshio.xdmf.read(name))
-        except (meshio.ReadError, KeyError):
-            pass
-    from dlc.io.libraries import via_pyvista
-
-    return via_pyvista.read(str(Path(name).rename(Path(name).with_suffix(".xdmf"))))
+def _check_last_number(path: Path, count: int) -> None:
+    """A text that has no closing line may have been cut within its last number."""
+    if path.suffix not in _OPEN_ENDED:
+        return
+    for file in [path, *Path().glob("*.node" if path.suffix == ".ele" else "*.ele")]:
+        *others, last = re.split(rb"[\s,]", ending := file.read_bytes()[-4096:])
+        if b"\0" in ending or not re.fullmatch(rb"[-+.\d][-+.\deE]*", last):
+            continue
+        largest = max([count, *(int(word) for word in others[1:] if word.isdigit())])
+        if last.isdigit() and 10 * int(last) <= largest:
+            raise FileError(
+                f"the file ends early, or so it seems: its last line has no line end, and its last "
+                f"number, {int(last)}, may have lost a digit; if it is whole, add the line end"
+            )
+        if not last.isdigit():
+            notify("the last line has no line end, so its last number may have been cut short")
 
 
 def write(name: str, contents: Contents) -> None:
@@ -98,5 +108,8 @@ def write(name: str, contents: Contents) -> None:
         point = {}
     elif suffix in (".ele", ".node") and parts[0].sizes[0] != 4:
         raise FileError("TetGen's files hold only tetrahedra")
+    mesh = meshio.Mesh(points, cells, dict(point), cell)
+    if suffix == ".med":
+        med_families.give_families(contents, mesh)
     with np.printoptions(legacy="1.25"):  # some writers print numbers by their repr
-        meshio.Mesh(points, cells, dict(point), cell).write(name)
+        mesh.write(name)

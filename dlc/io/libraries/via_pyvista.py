@@ -58,6 +58,8 @@ def _read(path: Path) -> Contents:
         surfaces.SetFileName(str(path))
         surfaces.Update()
         return contents_of(pyvista.wrap(surfaces.GetOutput()))
+    if path.suffix == ".xdmf":
+        return _xdmf(path)
     try:
         reader: Any = pyvista.get_reader(path)
     except ValueError:  # VTK lacks the format, and PyVista has other ways
@@ -66,9 +68,23 @@ def _read(path: Path) -> Contents:
         notify(f"the file has {steps:,} time steps, and only the first was read")
     if isinstance(reader, pyvista.ExodusIIReader):
         return _exodus(path, reader)
-    if path.suffix == ".xdmf" and isinstance(grids := reader.read(), pyvista.MultiBlock):
-        return named_objects(_distinct(blocks_of(grids)))
     return contents_of(reader.read())
+
+
+def _xdmf(path: Path) -> Contents:
+    """PyVista's own reader fails on a file that has no times."""
+    from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
+    from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
+
+    reader = vtkXdmfReader()
+    reader.SetFileName(str(path))
+    reader.Update()
+    if (steps := len(reader.GetOutputInformation(0).Get(Pipeline.TIME_STEPS()) or ())) > 1:
+        notify(f"the file has {steps:,} time steps, and only the first was read")
+    grids = pyvista.wrap(reader.GetOutputDataObject(0))
+    if isinstance(grids, pyvista.MultiBlock):
+        return named_objects(_distinct(blocks_of(grids)))
+    return contents_of(grids)
 
 
 def _distinct(grids: Iterable[tuple[str, Contents]]) -> list[tuple[str, Contents]]:

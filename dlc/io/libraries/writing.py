@@ -21,7 +21,7 @@ from dlc.io.packing import Packer
 
 _KINDS = {2: Kind.POLYLINE, 3: Kind.POLYGON, 4: Kind.TETRAHEDRON}
 # In the other formats, tagged facets would be shells or beams of the structure.
-_WITH_FACETS = {".xdmf", ".xmf", ".vtkhdf", ".med", ".vol"}
+_WITH_FACETS = {".vtkhdf", ".med", ".vol"}
 
 
 def write(file: BinaryIO, export: Export) -> None:
