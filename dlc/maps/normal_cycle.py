@@ -13,7 +13,7 @@ import numpy as np
 from dlc._arrays import Array, allocate, frozen
 from dlc._intrinsics import prefetch
 from dlc._kernels import inline, kernel, parallel, upcoming
-from dlc.connection.curvature import Curvature
+from dlc.connection.curvature import Curvature, has_dual_area
 from dlc.connection.density import fill_from_neighbors
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.vector_arrays import dots
@@ -51,7 +51,7 @@ def _at_vertices(form: Curvature, points: Array) -> tuple[Array, Array]:
     shared = (points, complex.simplices, complex._fans, frozen(complex.orientation), areas)
     parallel(_normal_cycle, count, *shared, tensors, normals)
     normals[~normals.any(axis=1)] = np.nan  # amid triangles of no area
-    tensors[form.boundary | ~form._has_area] = np.nan
+    tensors[form.boundary | ~has_dual_area(form)] = np.nan
     for values in (normals, tensors):
         fill_from_neighbors(complex, values, areas)
     parallel(_shapes, count, tensors, normals, shapes)

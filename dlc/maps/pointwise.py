@@ -31,7 +31,9 @@ def gaussian_curvature(
     the total deficit. Where noise swamps the curvature, a `dlc.Notice` says so.
 
     Args:
-        mesh: a surface. One that is not in R³ is read from its lengths alone.
+        mesh: a surface. One that is not in R³ is read from its lengths alone, or, if it has a
+            metric in a chart, from that metric's derivatives. Their total is near that of the
+            deficits.
         scale: "auto" measures the noise and smooths as much as that needs, place by place. A length
             is the resolution: detail is kept as by a Gaussian of that standard deviation. 0 gives
             `curvature(mesh).density`.

@@ -14,7 +14,7 @@ import numpy as np
 from dlc._arrays import Array, Immutable, allocate, derived
 from dlc._intrinsics import prefetch
 from dlc._kernels import kernel, parallel, upcoming
-from dlc.connection.curvature import Curvature
+from dlc.connection.curvature import Curvature, has_dual_area
 from dlc.connection.density import fill_from_neighbors
 from dlc.errors import DomainError
 from dlc.geometry.triangles import measure_corner, prefetch_corners
@@ -37,13 +37,18 @@ def checked_scale(scale: object) -> Scale:
 
 
 class Smoother(Immutable):
-    """Heat flow on one surface at one scale. Its results are weighted means of its input."""
+    """Heat flow on one surface at one scale. Its results are weighted means of its input.
+
+    Attributes:
+        without: (V,) vertices whose own values do not count.
+    """
 
     form: Curvature
     scale: Scale
+    without: Array | None
 
-    def __init__(self, form: Curvature, scale: Scale) -> None:
-        self._set(form=form, scale=checked_scale(scale))
+    def __init__(self, form: Curvature, scale: Scale, *, without: Array | None = None) -> None:
+        self._set(form=form, scale=checked_scale(scale), without=without)
 
     def __call__(self, density: Array) -> Array:
         """The smoothed values of a density, (V,), which is overwritten."""
@@ -59,7 +64,8 @@ class Smoother(Immutable):
 
     @derived
     def _inside(self) -> Array:
-        return ~self.form.boundary & self.form._has_area
+        inside = ~self.form.boundary & has_dual_area(self.form)
+        return inside if self.without is None else inside & ~self.without
 
     @derived
     def _steps(self) -> int:
@@ -102,21 +108,16 @@ class Smoother(Immutable):
 
         Intrinsic Delaunay weights are never negative, so there is no overshoot on poor triangles.
         """
-        from scipy.sparse import coo_array, diags_array
+        from scipy.sparse import diags_array
 
-        from dlc.geometry.delaunay import make_delaunay, triangulate
+        from dlc.forms.laplace import diffusion_stiffness
         from dlc.solvers.conjugate_gradients import heat_solver
 
         mesh, inside = self.form.mesh, self._inside
-        given, nodes = triangulate(mesh)
-        delaunay = make_delaunay(given)[0]
-        edges = tuple(nodes.vertices[delaunay.ends()].T)
-        weights = coo_array((delaunay.weights(), edges), shape=(len(inside),) * 2).tocsr()
-        weights = (weights + weights.T)[inside][:, inside]
         # Far beyond the mesh's size the result is constant, and the matrix all but singular.
         time = min(float(self.scale), 30 * sqrt(mesh.measure)) ** 2 / 2 / _IMPLICIT_STEPS
         masses = diags_array(self.form._dual_areas[inside])
-        matrix = masses + time * (diags_array(weights.sum(axis=1)) - weights)
+        matrix = masses + time * diffusion_stiffness(mesh, inside)
         step = heat_solver(matrix.tocsr())
 
         def solve(values: Array) -> Array:

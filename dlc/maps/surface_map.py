@@ -13,7 +13,7 @@ from dlc.maps.gauss_bonnet import Budget, balanced_budget
 from dlc.maps.normal_cycle import polyhedral_shapes
 from dlc.maps.places import cell_means, corner_areas, diagonalized, in_cells, widest_nodes
 from dlc.maps.principal import PrincipalCurvatures
-from dlc.maps.smoothing import Scale, Smoother, checked_scale
+from dlc.maps.smoothing import Scale, checked_scale
 from dlc.surface.bends import in_space
 from dlc.surface.denoising import RADII_PER_SCALE
 from dlc.surface.reading import Reading, checked_crease_angle
@@ -123,7 +123,9 @@ class SurfaceMap(Immutable):
 
     @derived
     def _intrinsic(self) -> Array:
-        return Smoother(self.form, self.scale)(self.form.density.copy())
+        from dlc.maps.intrinsic import intrinsic_curvature
+
+        return intrinsic_curvature(self.form, self.scale)
 
     @derived
     def _fitted(self) -> Fitted:
