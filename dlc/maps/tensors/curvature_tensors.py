@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, Immutable, derived
 from dlc._notices import notify
-from dlc.connection.curvature import Curvature
+from dlc.connection.curvature import Curvature, interior_vertices
 from dlc.connection.stars import unfold_stars
 from dlc.errors import DomainError
 from dlc.geometry.manifold import Manifold, require_manifold
@@ -238,12 +238,12 @@ class CurvatureTensors(Immutable):
     @derived
     def _averaging(self) -> Averaging:
         stars = unfold_stars(self.mesh)
-        inside = self._form._inside & stars.whole
+        inside = interior_vertices(self._form) & stars.whole
         if self.scale != 0 and self.mesh.dimension > 2:
             inside = without_hull_slivers(stars, inside)
             if self._sampled:
                 inside &= np.isfinite(self._chart_curvature.riemann[:, 0, 0])
-        return Averaging(stars, self._form._vertex_volumes, inside)
+        return Averaging(stars, self.mesh.dual_volumes(0), inside)
 
     def _measure(self, size: int) -> Array:
         """(V, size, size) the curvature that each vertex holds: Ricci's if `size` is n, and else
@@ -256,7 +256,7 @@ class CurvatureTensors(Immutable):
             return contracted(held, size) if size == mesh.dimension else held
         if self.scale != 0:
             deficits = with_slivers_turned(mesh, mesh.angles, deficits)
-        amounts = deficits * self._form._hinge_volumes
+        amounts = deficits * mesh.face_volumes(mesh.dimension - 2)
         return vertex_measure(mesh.dual.hinges, amounts, averaging.stars, size)
 
     def _average(self, measure: Array) -> Array:

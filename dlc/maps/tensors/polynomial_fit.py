@@ -125,9 +125,10 @@ def _fit_rows(
         _multiply(columns, number, used, gram)
         if _factor(gram, firsts, used, 0.0, factor):
             noise, signal = _strengths(columns, number, firsts, used, factor, work)
+            unseen = _expected_residual(firsts, used, factor) / max(number - used, 1)
             _factor(gram, firsts, used, (noise / signal) ** (1 / (degree - 1)), factor)
             variance = _solve(factor, firsts, used, work, out.coefficients[row])
-            out.residuals[row], out.errors[row] = sqrt(noise), sqrt(noise * variance)
+            out.residuals[row], out.errors[row] = sqrt(noise), sqrt(max(noise, unseen) * variance)
 
 
 @routine
@@ -233,6 +234,23 @@ def _strengths(
                 left[k] -= coefficient * column[k]
         residual += _dot(left, left, number)
     return residual / max(number - used, 1), signal
+
+
+@routine
+def _expected_residual(firsts: Array, used: int, factor: Array) -> float:
+    """The sum of squares that the next degree would have, if the series went on as it begins.
+
+    The residual itself can be 0 by symmetry, as for a radial function on three spheres.
+    """
+    linear = quadratic = cubic = 0.0
+    for value in range(factor.shape[1], len(factor)):
+        for i in range(1, min(used, firsts[4])):
+            square = factor[value, i] ** 2
+            linear += square * (i < firsts[2])
+            quadratic += square * (firsts[2] <= i < firsts[3])
+            cubic += square * (i >= firsts[3])
+    decay = cubic / max(quadratic, sqrt(linear * cubic), cubic, 1e-300)
+    return cubic * decay ** (1 + (used > firsts[4]))
 
 
 @routine
