@@ -17,8 +17,8 @@ from dlc.maps.tensors.cell_samples import has_cell_samples, tensors_from_cells
 from dlc.maps.tensors.neighborhoods import Neighborhoods, neighborhoods
 from dlc.maps.tensors.polynomial_fit import Fit, Samples, Stencil, fit_polynomials
 
-# The first serves wherever its error is small. The next two are for graded meshes, and the wide ones
-# are for noise.
+# The first serves wherever its error is small. The next two are for graded meshes, and the wide
+# ones are for noise.
 _STENCILS = [Stencil(4, 2.5, 0.0, 2.0), Stencil(4, 2.5, 1.5, 2.0), Stencil(4, 2.5, 2.5, 2.0)]
 _WIDE_STENCILS = [Stencil(3, 16.0, 0.0, 1.0), Stencil(3, 64.0, 0.0, 1.0)]
 _GOOD, _POOR = 0.003, 0.2  # errors over the size of the derivatives: to stop at, and to mention
