@@ -11,8 +11,7 @@ from dlc.render.output import write_scene
 from dlc.render.style import Style
 
 nut = dlc.load(Path(__file__).resolve().parents[1] / "meshes" / "nut.obj")
-rounded = dlc.refine(nut, criterion="distance", tolerance=2e-4).mesh
-better = dlc.remesh(rounded, max_edge=0.2).mesh
+better = dlc.remesh(nut, max_edge=0.2, round=True).mesh
 
 folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
 scene = comparison_scene(nut, better, Style(size=(760, 400)), shading="angle")

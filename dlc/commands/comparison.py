@@ -15,7 +15,7 @@ from dlc.connection.curvature import Curvature
 from dlc.geometry.coincidence import extent
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.quality import shape_quality, smallest_angles
-from dlc.io.formats import WRITABLE
+from dlc.io.formats import DECKS, WRITABLE, suffix_of
 from dlc.io.saving import save
 from dlc.render.comparison import Shading, comparison_scene
 from dlc.render.output import write_scene
@@ -37,13 +37,20 @@ def check_outputs(outputs: Outputs, picture: Picture, inputs: Sequence[Path | No
 
 
 def write_outputs(
-    outputs: Outputs, picture: Picture, before: Manifold, after: Manifold, *, shading: Shading
+    outputs: Outputs,
+    picture: Picture,
+    before: Manifold,
+    after: Manifold,
+    *,
+    shading: Shading,
+    quadratic: bool = False,
 ) -> list[tuple[str, ...]]:
-    """Write the new mesh, and pictures of both; return the table's rows for them."""
+    """Write the new mesh, and pictures of both; return the table's rows for them. Decks for
+    solvers may have `quadratic` elements."""
     pictures = [path for path in outputs.paths if is_picture(path)]
     for path in outputs.paths:  # meshes go first, so that they survive a picture that fails
         if path not in pictures:
-            save(path, after)
+            save(path, after, quadratic=quadratic and suffix_of(path) in DECKS)
     if pictures:
         scene = comparison_scene(before, after, picture.style, shading=shading)
         for path in sorted(pictures, key=lambda path: path.suffix.lower()):  # pages need no OpenGL

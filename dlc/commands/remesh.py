@@ -70,6 +70,14 @@ def remesh(
             "neighbours.",
         ),
     ] = None,
+    round: Annotated[
+        bool,
+        Option(
+            "--round",
+            help="Put the vertices of a CAD export on the cylinders, cones, spheres and tori that "
+            "its facets stand for.",
+        ),
+    ] = False,
 ) -> Report:
     """Make well-shaped cells that are sized by curvature.
 
@@ -80,6 +88,7 @@ def remesh(
     \b
     Examples:
       dlc remesh part.stl -o better.ply -o compare.png
+      dlc remesh part.stl --round --max-edge 2 -o round.ply
       dlc remesh scan.ply --cells 20000 -o light.ply
       dlc remesh plate.msh --max-edge size --keep steel --keep-boundary -o graded.msh
       dlc remesh flow.vtu --metric g -o stretched.vtu
@@ -89,6 +98,7 @@ def remesh(
     if crease_angle is not None and not 0 <= crease_angle <= 180:
         raise BadParameter(f"{crease_angle} is not from 0 to 180", param_hint="--crease-angle")
     from dlc.commands.comparison import HEADER, check_outputs, compare, write_outputs
+    from dlc.geometry.closest.triangles import distance_between
     from dlc.geometry.coincidence import extent
     from dlc.remeshing import driver
 
@@ -106,10 +116,12 @@ def remesh(
             keep_boundary=keep_boundary,
             keep=keep,
             crease_angle=crease_angle,
+            round=round,
             progress=say,
         )
     distance = result.distance * extent(mesh._chart[mesh.complex.used])
-    rows, figures = compare(mesh, result.mesh, (None, distance))
+    moved = distance_between(mesh, result.mesh) if round else None
+    rows, figures = compare(mesh, result.mesh, (None, distance), moved)
     more_rows, more_figures = _shapes(result)
     outcome = {
         "tolerance": tolerance if cells else float(asked),

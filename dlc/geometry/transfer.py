@@ -9,6 +9,7 @@ import numpy as np
 
 from dlc._arrays import Array, frozen
 from dlc.geometry.data import MeshData
+from dlc.geometry.sets import carry_node_sets, is_node_set
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -38,6 +39,7 @@ def carry_data(
     facet_parents: Array | None = None,
 ) -> MeshData:
     """`data` on a new mesh. Quantities are interpolated, and labels come from the nearest source.
+    A vertex is in a node set if all its sources are.
 
     Args:
         vertices: (V', V) weights of the old vertices in each new one.
@@ -51,11 +53,18 @@ def carry_data(
     for name, values in data.corner.items():
         assert corners is not None
         cells, size, *rest = values.shape
-        mixed = _interpolate(name, values.reshape(cells * size, *rest), corners)
+        mixed = interpolated(name, values.reshape(cells * size, *rest), corners)
         at_corners[name] = mixed.reshape(len(parents), size, *rest)
+    sets, names = carry_node_sets(data, vertices)
+    point = {
+        name: interpolated(name, values, vertices)
+        for name, values in data.point.items()
+        if not (is_node_set(name) and values.ndim == 1 and values.dtype.kind in "iu")
+    }
     return replace(
         data,
-        point={name: _interpolate(name, values, vertices) for name, values in data.point.items()},
+        point=point | sets,
+        names=names,
         cell=_inherit(data.cell, parents),
         corner=at_corners,
         facets=facets,
@@ -67,7 +76,7 @@ def _inherit(arrays: Mapping[str, Array], rows: Array) -> dict[str, Array]:
     return {name: frozen(values[rows]) for name, values in arrays.items()}
 
 
-def _interpolate(name: str, values: Array, weights: "csr_array") -> Array:
+def interpolated(name: str, values: Array, weights: "csr_array") -> Array:
     """One array at the new places, in its own type."""
     is_color = name == "color" and values.dtype.kind in "iu"
     if values.dtype.kind not in "fc" and not is_color:

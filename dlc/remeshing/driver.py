@@ -14,16 +14,20 @@ from numpy.typing import ArrayLike
 from dlc._arrays import Array, frozen
 from dlc._notices import notify
 from dlc.errors import DomainError, MeshError
+from dlc.geometry.closest.triangles import padded
 from dlc.geometry.coincidence import extent
 from dlc.geometry.manifold import Manifold, require_manifold
 from dlc.geometry.metrics import MetricFunction
 from dlc.geometry.transfer import interpolation_matrix
 from dlc.remeshing import verdict
 from dlc.remeshing.cleaning import cleaned
+from dlc.remeshing.conserving import conserved
 from dlc.remeshing.edge_limit import EdgeLimit, MaxEdge
 from dlc.remeshing.keeping import Keep, chosen_groups, kept_facets
 from dlc.remeshing.metric_field import MetricField
+from dlc.remeshing.preparation import Prepared, with_matched_faces, with_round_faces
 from dlc.remeshing.request import MOST_CELLS, Remeshed, Request
+from dlc.remeshing.round_faces import on_primitives
 from dlc.surface.reading import checked_crease_angle
 
 if TYPE_CHECKING:
@@ -46,7 +50,7 @@ class Remeshing:
     Attributes:
         mesh: the new mesh; the input itself if there was nothing to do.
         distance: the two-sided distance from the input, as a fraction of its bounding diagonal.
-        parents: (C,) the input cell that each cell takes its data from.
+        parents: (C,) the input cell that each cell takes its labels from.
         interpolation: sparse (V, V₀); it carries values at the input's vertices to the new ones.
         forced: (C,) whether a triangle's smallest angle is a narrow one between two kept curves.
         reason: what was done, or why nothing was, in a sentence.
@@ -82,6 +86,7 @@ def remesh(
     keep_boundary: bool = False,
     keep: Keep = None,
     crease_angle: float | None = None,
+    round: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> Remeshing:
     """Give a surface, or tetrahedra in R³, well-shaped cells whose sizes follow the curvature.
@@ -107,6 +112,8 @@ def remesh(
             facets, a list of them, or a boolean for each cell.
         crease_angle: in degrees, the bend above which an edge is a crease. By default each edge is
             judged beside its neighbours.
+        round: put the vertices of a CAD export on the cylinders, cones, spheres and tori that its
+            facets are proven to stand for. The tolerance and the distance then refer to those.
         progress: called with a line of text at each stage.
 
     Returns:
@@ -125,18 +132,18 @@ def remesh(
         ('cells', True, True)
     """
     given, mesh = mesh, _embedded(require_manifold(mesh))
-    _check_options(tolerance, cells)
+    check_tolerance(tolerance)
+    _check_count(cells)
     checked_crease_angle(crease_angle)
     points = mesh._chart[mesh.complex.used]
     centre, diagonal = points.mean(axis=0), extent(points)
-    unit = np.pad((mesh._chart - centre) / diagonal, ((0, 0), (0, 3 - len(centre))))
     longest = EdgeLimit(mesh, max_edge, centre, diagonal)
     tensors = MetricField.of(given, metric, centre, diagonal)
     chosen, listed = chosen_groups(mesh, keep)
     clean, rows = cleaned(mesh, diagonal) if mesh.dimension == 2 else (mesh, np.arange(len(chosen)))
     request = Request(
         mesh=clean,
-        unit=unit,
+        unit=padded((mesh._chart - centre) / diagonal),
         diagonal=diagonal,
         tolerance=inf if cells and tolerance is DEFAULT_TOLERANCE else float(tolerance),
         cells=None if cells is None else int(cells),
@@ -147,14 +154,29 @@ def remesh(
         crease_angle=crease_angle,
         tell=progress or (lambda _: None),
     )
+    prepared, reading = Prepared(request, centre, rows, None), None
+    if round:
+        prepared, reading = with_round_faces(prepared)
+    named = keep if listed.any() else None
+    request, _, rows, earlier = with_matched_faces(prepared, named, boundary=bool(keep_boundary))
     outcome = _remesher(request)(request)
-    if clean is mesh and (reason := verdict.why_pointless(request, outcome)):
+    if request.mesh is mesh and (reason := verdict.why_pointless(request, outcome)):
         notify(f"nothing was remeshed: {reason}")
         verdict.notify_slivers(mesh)
         return _unchanged(mesh, outcome.forced_before, reason)
     verdict.notify_losses(mesh, request, outcome)
     new, distance, parents, interpolation, forced, _ = outcome
     held, reason = verdict.what_held(request, outcome)
+    interpolation = interpolation if earlier is None else interpolation @ earlier
+    if reading is not None:
+        request.tell("putting the vertices on the primitives")
+        unit = padded((new._chart - centre) / diagonal)
+        limits = longest.at(unit, new.edges, interpolation.dot) * diagonal
+        new = on_primitives(
+            reading, new, interpolation, max(distance, tolerance) * diagonal, limits
+        )
+        reason = f"made round, and {reason}"
+    new = conserved(request.mesh, new, parents)
     new = new if tensors is None else tensors.carried(mesh, new, interpolation)
     parents = frozen(rows[parents])
     return Remeshing(new, distance, parents, interpolation, frozen(forced), reason, held=held)
@@ -189,12 +211,16 @@ def _embedded(mesh: Manifold) -> Manifold:
     return mesh
 
 
-def _check_options(tolerance: float, cells: int | None) -> None:
+def check_tolerance(tolerance: float) -> None:
+    """Raise unless this is a fraction of the diagonal that can be kept."""
     if not (isinstance(tolerance, Real) and _LEAST_TOLERANCE <= float(tolerance) < 1):
         raise DomainError(
             f"the tolerance is a fraction of the bounding diagonal, at least {_LEAST_TOLERANCE:g} "
             f"and under 1, not {tolerance!r}"
         )
+
+
+def _check_count(cells: int | None) -> None:
     whole = isinstance(cells, Real) and not isinstance(cells, bool) and cells % 1 == 0
     if cells is not None and not (whole and 1 <= cells <= MOST_CELLS):
         raise DomainError(f"cells must be a whole number from 1 to {MOST_CELLS:,}, not {cells!r}")

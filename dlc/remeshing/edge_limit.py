@@ -1,12 +1,14 @@
 """The longest edge that is allowed at each place: from a number, an array or a function."""
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array
 from dlc.errors import DomainError
+from dlc.geometry.closest.triangles import padded
 from dlc.geometry.manifold import Manifold
 from dlc.remeshing.request import MOST_CELLS
 from dlc.remeshing.sizes import GRADATION, graded
@@ -46,10 +48,9 @@ class EdgeLimit:
         else:
             self.values[used] = np.minimum(_at_vertices(mesh, given)[used] / diagonal, UNLIMITED)
             typical, shares = self.values[mesh.simplices].mean(axis=1), mesh.volumes
-        _check_affordable(mesh.dimension, shares, typical * diagonal)
+        check_affordable(mesh.dimension, shares, typical * diagonal)
         if self.varies:
-            unit = np.pad((mesh._chart - centre) / diagonal, ((0, 0), (0, 3 - len(centre))))
-            self.values = graded(self.values, unit, mesh.edges)
+            self.values = graded(self.values, padded((mesh._chart - centre) / diagonal), mesh.edges)
 
     def at(self, points: Array, edges: Array, interpolate: Callable[[Array], Array]) -> Array:
         """(N,) the limit at the unit `points` (N, 3) of another mesh, graded along its `edges`.
@@ -66,6 +67,13 @@ class EdgeLimit:
         gaps, nearest = KDTree(places).query(self._probes)
         np.minimum.at(limits, nearest, self._probed + GRADATION * gaps)
         return graded(limits, points, edges)
+
+    def on_finer(self, mesh: Manifold, interpolate: Callable[[Array], Array]) -> "EdgeLimit":
+        """The same limit on a subdivision, to which `interpolate` carries values."""
+        unit = (mesh._chart - self._centre) / self._diagonal
+        finer = copy(self)
+        finer.values = self.at(padded(unit), mesh.edges, interpolate)
+        return finer
 
     def _asked(self, places: Array) -> Array:
         assert self._function is not None
@@ -138,7 +146,8 @@ def _scattered(mesh: Manifold) -> Array:
     return np.einsum("ni,nid->nd", weights, mesh._chart[mesh.simplices[cells]])
 
 
-def _check_affordable(n: int, volumes: Array, lengths: Array) -> None:
+def check_affordable(n: int, volumes: Array, lengths: Array) -> None:
+    """Raise if edges of these `lengths` would take too many cells to fill these `volumes`."""
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         cells = _CELLS_PER_CUBE[n] * np.nansum(volumes / lengths**n)
     if cells > MOST_CELLS:

@@ -4,6 +4,7 @@ Between vertices it is M^(-1/2) that is interpolated. That tensor holds the want
 axes, so a boundary layer whose sizes grow in proportion is exact on any mesh.
 """
 
+from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -66,6 +67,14 @@ class MetricField:
         the input's vertices to."""
         points = self._centre + self._diagonal * unit[:, : len(self._centre)]
         return self._diagonal**2 * self._at(points, interpolation)
+
+    def on_finer(self, interpolation: "csr_array") -> "MetricField":
+        """The same field on a subdivision, which `interpolation` takes the input's vertices to."""
+        finer = copy(self)
+        if self._function is None:
+            mixed = interpolation @ self._lengths.reshape(len(self._lengths), -1)
+            finer._lengths = mixed.reshape(-1, *self._lengths.shape[1:])
+        return finer
 
     def carried(self, old: Manifold, new: Manifold, interpolation: "csr_array") -> Manifold:
         """`new`, measured in the metric. The fields of `old` that held its components still do."""

@@ -30,6 +30,15 @@ class Request(NamedTuple):
     kept_facets: Array  # (F,) and likewise a facet; those of the kept cells are among them
     crease_angle: float | None
     tell: Callable[[str], None]
+    loose_borders: bool = False  # whether a border of tags may go where a crease would
+
+
+class Subdivision(NamedTuple):
+    """A finer mesh that is remeshed in place of another."""
+
+    mesh: Manifold
+    parents: Array  # (C,) the cell of the other that each lies in
+    interpolation: "csr_array"  # (V, V₀)
 
 
 class Remeshed(NamedTuple):

@@ -6,6 +6,7 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.manifold import Manifold
+from dlc.remeshing.node_sets import node_set_cover
 from dlc.surface.features import _names_regions
 from dlc.topology.complex import find_rows
 
@@ -20,9 +21,9 @@ def region_numbers(arrays: Iterable[Array], count: int) -> Array:
 
 
 def facet_kinds(mesh: Manifold) -> Array:
-    """(F,) for each facet of the mesh, a number for its set of tags; 0 if it has none."""
+    """(F,) for each facet of the mesh, a number for its tags and node sets; 0 if it has none."""
     places = listed_places(mesh)
-    kinds = np.zeros(len(mesh.complex.faces(mesh.dimension - 1)) + 1, np.int64)
+    kinds = np.append(node_set_cover(mesh).facets, 0)
     tags = 1 + region_numbers(mesh.data.facet.values(), len(places))
     while len(places):  # a facet is listed once for each group that it is in
         firsts = np.unique(places, return_index=True)[1]

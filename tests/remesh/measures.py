@@ -101,3 +101,10 @@ def two_balls():
     """They pass through each other."""
     ball = shapes.icosphere(level=3)
     return together(ball, moved(ball, 0.83, [0.61, 0.27, 0.13]))
+
+
+def box(divisions=1):
+    """The unit cube's surface, wound outwards."""
+    cube = shapes.cube(divisions=divisions)
+    low, size = cube.points.min(), np.ptp(cube.points)
+    return Manifold.from_points((cube.points - low) / size, cube.simplices)

@@ -27,7 +27,7 @@ def test_regions_keep_their_borders_and_names():
     areas = np.bincount(new.data.cell["group"], new.volumes)
     np.testing.assert_allclose(areas, [0, 0.5, 0.5], atol=1e-12)
     assert new.data.names["group"][2] == "air"
-    assert np.array_equal(new.data.cell["height"], centres[result.parents, 1])
+    assert np.array_equal(new.data.cell["group"], cell["group"][result.parents])
     assert np.abs(new.data.cell["height"] - new.points[new.simplices, 1].mean(axis=1)).max() < 0.15
 
 

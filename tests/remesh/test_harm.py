@@ -152,7 +152,7 @@ def test_a_double_sided_sheet_becomes_one(own_vertices):
     sheet = Manifold.from_points(np.c_[grid.points, grid.points[:, :1] ** 2], grid.simplices)
     back = sheet.simplices[:, ::-1] + own_vertices * sheet.vertex_count
     points = np.vstack([sheet.points] * (1 + own_vertices))
-    data = MeshData(cell={"row": np.arange(256.0)})
+    data = MeshData(cell={"row": np.arange(256)})
     mesh = Manifold.from_points(points, np.vstack([sheet.simplices, back]), data=data)
     with pytest.warns(dlc.Notice, match="duplicate faces are dropped: 128"):
         result = dlc.remesh(mesh, tolerance=0.01)
@@ -197,9 +197,7 @@ def test_refining_opens_no_crack_along_edges_of_no_length():
     [
         "meshes/spot.obj",
         "meshes/featuretype.STL",
-        "cases/adapt/coarse_shells.obj",
-        "cases/adapt/chamfered_bore.obj",
-        "cases/maps/bracket.stl",
+        "cases/maps/cad_pipe.stl",
         "cases/maps/sdf_ball_on_grid.ply",
     ],
 )

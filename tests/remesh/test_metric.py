@@ -57,6 +57,23 @@ def test_edges_get_unit_length_in_a_boundary_layer(mesh, size):
     assert mesh.dimension == 3 or sampled_distance(mesh, plain) <= 1e-3
 
 
+@pytest.mark.filterwarnings("ignore::dlc.Notice")
+def test_a_wall_layer_round_a_cylinder():
+    """Three points in a line can make a good triangle in a metric that turns."""
+
+    def metric(points):
+        radii = np.linalg.norm(points, axis=1)[:, None, None]
+        across = points[:, :, None] * points[:, None] / radii**2
+        return across / (1e-4 + 0.2 * np.abs(radii - 0.3)) ** 2 + (np.eye(2) - across) / 0.04**2
+
+    grid = shapes.grid(2, divisions=25)
+    places = (0.3 + 0.5 * grid.points[:, 0]) * np.exp(0.25j * np.pi * grid.points[:, 1])
+    sector = Manifold.from_points(np.c_[places.real, places.imag], grid.simplices)
+    new = dlc.remesh(sector, metric=metric).mesh
+    assert not Manifold.from_points(new.points, new.simplices).degenerate.any()
+    assert unit_share(new, metric) > 0.75
+
+
 def test_a_mesh_brings_its_own_metric_and_keeps_regions_tags_and_boundary():
     grid = shapes.grid(2, divisions=6)
     floor = grid.edges[(grid.points[grid.edges, 1] == 0).all(axis=1)]

@@ -103,6 +103,20 @@ def test_tolerance_topology_and_angles(name, tolerance):
     assert new.points.shape[1] == mesh.points.shape[1]
 
 
+def test_an_irregular_surface_beats_mmgs():
+    mmgs = pytest.importorskip("mmgpy._mmgpy").MmgMeshS
+    torus = shapes.torus(divisions=96, jitter=0.3)
+    x, y, z = torus.points.T
+    mesh = Manifold.from_points(np.c_[x, 0.7 * y, z + 0.2 * np.sin(2 * x)], torus.simplices)
+    peer = mmgs(np.array(mesh.points), np.array(mesh.simplices))
+    peer.remesh(hausd=2e-3 * diagonal(mesh), verbose=-1)
+    theirs = Manifold.from_points(peer.get_vertices(), peer.get_triangles())
+    ours = dlc.remesh(mesh, tolerance=2e-3).mesh
+    assert sampled_distance(mesh, ours, divisions=3) <= 2e-3
+    assert len(ours.simplices) <= 1.25 * len(theirs.simplices)
+    assert smallest_degrees(ours).min() >= max(smallest_degrees(theirs).min(), 20)
+
+
 @pytest.mark.parametrize(
     ("name", "mmgs_cells"),
     [("homer.obj", 20088), ("fertility.off", 21484), ("featuretype.STL", 19034)],

@@ -93,6 +93,12 @@ def test_slivers_that_the_boundary_forces_are_told():
         dlc.remesh(wedge, max_edge=0.5)
 
 
+@pytest.mark.parametrize("max_edge", [0.3, 0.16])
+def test_edges_come_near_to_the_longest_that_is_allowed(max_edge):
+    lengths = dlc.remesh(shapes.grid(3, divisions=3), max_edge=max_edge).mesh.edge_lengths
+    assert 0.65 * max_edge <= np.median(lengths) < lengths.max() <= max_edge
+
+
 def test_a_count_and_a_field_of_sizes():
     grid = shapes.grid(3, divisions=3)
     result = dlc.remesh(grid, cells=2000)

@@ -105,6 +105,15 @@ class Locator:
         below = self.tree.closest(made.points[outer])
         sources[outer] = self._walls.features.mesh.simplices[below.cells][:, [0, 1, 2, 0]]
         weights[outer] = np.pad(below.weights, ((0, 0), (0, 1)))
+        features, (triangles, kinds, _) = self._walls.features, made.walls
+        some = np.zeros(len(made.points), np.int64)
+        some[triangles] = kinds[:, None]
+        between = np.unique(triangles[some[triangles] != kinds[:, None]])
+        if len(between) and features.edges.any():  # on a border, so that they belong to both sides
+            borders = features.mesh.edges[features.edges][:, [0, 1, 1]]
+            below = TriangleTree(unit, borders).closest(made.points[between])
+            sources[between] = borders[below.cells][:, [0, 1, 2, 0]]
+            weights[between] = np.pad(below.weights, ((0, 0), (0, 1)))
         return sources, weights
 
     def _parents(self, made: MmgMesh) -> Array:

@@ -16,12 +16,11 @@ from dlc.geometry.diagnosis import THIN_DEGREES
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.metrics import lengths_from_vertex_tensors
 from dlc.geometry.quality import smallest_angles, unit_share
-from dlc.remeshing.edge_limit import UNLIMITED
 from dlc.remeshing.metric_field import power
 from dlc.remeshing.mmg.locating import Locator
 from dlc.remeshing.mmg.process import MmgError, MmgMesh, run_mmg
 from dlc.remeshing.mmg.relaxing import relaxed
-from dlc.remeshing.mmg.retriangulating import flipped, split
+from dlc.remeshing.mmg.retriangulating import flipped, frozen_edges, split
 from dlc.remeshing.mmg.walls import STRETCH
 from dlc.remeshing.request import COUNT_SLACK, MOST_CELLS, Request
 from dlc.remeshing.sizes import EQUILATERAL, graded
@@ -34,6 +33,7 @@ _RELAXINGS, _MOST_SPLITS = 3, 12
 _MOST_FAR = 0.25  # with more of its cells too far, a surface is better left to a stricter run
 _LONG = 1.5  # in the metric, an edge of a triangle that is split
 _NEAR = 0.97  # the share of the tolerance that a surface may use
+_ROUND_OFF = 1e-10  # of a length, on its way back to the mesh's units
 _UNIT_VOLUMES = {2: EQUILATERAL, 3: sqrt(2) / 12}  # of the regular simplices with unit edges
 
 
@@ -69,8 +69,6 @@ class Passes:
 
     def best(self, start: MmgMesh, hausd: float, **options: float) -> tuple[Pass, Faults]:
         """The best mesh that is reached from `start`, with these options of mmg's."""
-        from scipy.spatial import KDTree
-
         request, now, n = self._request, self._examined(start), self._request.mesh.dimension
         if request.cells is not None:
             self._scale = (_expected_cells(now) / request.cells) ** (1 / n)
@@ -78,22 +76,20 @@ class Passes:
             raise DomainError(
                 f"edges of length 1 in this metric would take over {MOST_CELLS:,} cells"
             )
-        best, idle, caps = None, 0, np.full(len(start.points), UNLIMITED)
+        best, idle = None, 0
         for number in range(1, 1 + (_MOST_PASSES if request.cells is None else _MOST_COUNTING)):
             request.tell(f"running mmg, pass {number}")
             reach = hausd * (max(self._scale, 1) ** 2 if np.isinf(request.tolerance) else 1)
             try:
-                made = run_mmg(now.made, self._scaled(now, caps), hausd=reach, **options)
+                made = run_mmg(now.made, self._scaled(now), hausd=reach, **options)
             except MmgError:
                 if best is None:
                     raise
                 break
-            caps = caps[KDTree(now.made.points).query(made.points)[1]]
-            now = self._polished(self._examined(self._locator.settled(made)))
+            now = self._shortened(self._polished(self._examined(self._locator.settled(made))))
             hopeless = hausd > request.tolerance and self._far(now).mean() > _MOST_FAR
             now = self._brought_near(now) if self._locator.curved and not hopeless else now
-            caps = np.pad(caps, (0, len(now.limits) - len(caps)), constant_values=UNLIMITED)
-            faults = self._faults(now, caps)
+            faults = self._faults(now)
             helped = best is None or faults < tuple(_WORTHWHILE * fault for fault in best[1])
             best = (now, faults) if best is None or faults < best[1] else best
             idle = 0 if helped else idle + 1
@@ -114,13 +110,22 @@ class Passes:
         for _ in range(_RELAXINGS):
             if triangles:
                 now = self._split(now, now.lengths - _LONG)
-            made, tensors = now.made, None if now.sizes.ndim == 1 else self._scaled(now, UNLIMITED)
+            made, tensors = now.made, None if now.sizes.ndim == 1 else self._scaled(now)
             normals = self._locator.normals(made) if triangles else np.empty((0, 3))
             if triangles and tensors is not None:
                 made = flipped(flipped(made, tensors, normals), tensors, normals)
             now = self._examined(
                 self._locator.settled(relaxed(made, tensors, normals, curved=curved))
             )
+        return now
+
+    def _shortened(self, now: Pass) -> Pass:
+        """A pass with the few edges halved that mmg left over the limit. To ask it for sizes at
+        which it leaves none would take twice the cells."""
+        for _ in range(_MOST_SPLITS):
+            if not (excess := _excess(now)).any():
+                break
+            now = self._split(now, excess)
         return now
 
     def _brought_near(self, now: Pass) -> Pass:
@@ -165,9 +170,9 @@ class Passes:
         lengths = lengths_from_vertex_tensors(made.points[:, :d], mesh.edges, tensors)
         return Pass(made, mesh, tensors, limits, lengths / self._scale)
 
-    def _scaled(self, now: Pass, caps: Array | float) -> Array:
-        """The sizes or tensors to aim at, which nowhere call for more than the `caps` (V,)."""
-        most = np.minimum(now.limits / STRETCH, caps)
+    def _scaled(self, now: Pass) -> Array:
+        """The sizes or tensors to aim at, within the limit on edges."""
+        most = now.limits / STRETCH
         if now.sizes.ndim == 1:
             return graded(
                 np.minimum(self._scale * now.sizes, most), now.made.points, now.mesh.edges
@@ -175,25 +180,26 @@ class Passes:
         most = graded(most, now.made.points, now.mesh.edges)
         return power(now.sizes / self._scale**2, 1, least=most**-2.0)
 
-    def _faults(self, now: Pass, caps: Array) -> Faults:
-        """The faults of a pass. `caps` are lowered where edges are too long."""
+    def _faults(self, now: Pass) -> Faults:
         request, mesh, made = self._request, now.mesh, now.made
-        fixed = np.zeros(mesh.vertex_count, np.bool_)
-        for part in (made.cells, made.walls, made.edges):
-            fixed[part.vertices[part.frozen]] = True
-        excess = mesh.edge_lengths / now.limits[mesh.edges].min(axis=1)
-        excess[fixed[mesh.edges].any(axis=1)] = 0
-        ends = np.unique(mesh.edges[excess > 1])
-        caps[ends] = 0.8 * np.minimum(caps, now.limits / STRETCH)[ends]
         miscount = 0 if request.cells is None else abs(len(mesh.simplices) / request.cells - 1)
         thin = (np.degrees(smallest_angles(mesh)) < THIN_DEGREES) & ~made.cells.frozen
         return Faults(
             too_far=int(self._far(now).sum()),
-            too_long=excess.max(initial=1) - 1,
+            too_long=float(_excess(now).max()),
             miscount=miscount * (miscount > 0.9 * COUNT_SLACK),
             unsound=int(thin.sum() if request.metric is None else not _makes_simplices(now)),
             astray=(1 - now.conforming) * (now.conforming < _AMPLY),
         )
+
+
+def _excess(now: Pass) -> Array:
+    """(E,) the share by which each edge is over the limit. It is 0 beside a frozen one that is."""
+    mesh, exempt = now.mesh, np.zeros(now.mesh.vertex_count, np.bool_)
+    excess = mesh.edge_lengths / now.limits[mesh.edges].min(axis=1) - 1
+    frozen = frozen_edges(now.made, mesh)
+    exempt[mesh.edges[frozen & (excess > _ROUND_OFF)]] = True
+    return np.where(frozen | exempt[mesh.edges].any(axis=1), 0, np.maximum(excess + _ROUND_OFF, 0))
 
 
 def _makes_simplices(now: Pass) -> bool:

@@ -69,6 +69,8 @@ def run_mmg(mesh: MmgMesh, metric: Any, **options: float) -> MmgMesh:
         ours = refs > 0  # mmg lists some edges that it found for itself
         parts[name] = Elements(arrays[name][ours], refs[ours] // 2, refs[ours] % 2 == 1)
     points = arrays["points"]
+    if any(part.vertices.max(initial=0) >= len(points) for part in parts.values()):
+        raise MmgError("it stopped half way")
     gaps, rows = KDTree(points).query(mesh.points, distance_upper_bound=_UNMOVED)
     stayed = np.isfinite(gaps)
     points[rows[stayed]] = mesh.points[stayed]

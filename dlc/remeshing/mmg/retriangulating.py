@@ -1,4 +1,4 @@
-"""Splitting and flipping the edges of mmg's triangles, many at a time.
+"""Splitting and flipping the edges of mmg's cells, many at a time.
 
 mmg gives a vertex on a ridge or a rim a metric of its own, and measures edges along its smooth
 surface. So beside a rim, where a boundary layer lies, it leaves edges that are far too long.
@@ -9,43 +9,39 @@ import numpy as np
 from dlc._arrays import Array
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.metrics import lengths_from_vertex_tensors
-from dlc.geometry.vector_arrays import dots, normalized
+from dlc.geometry.vector_arrays import dots, normalized, norms, twice_areas
+from dlc.remeshing.halving import halved
 from dlc.remeshing.mmg.process import Elements, MmgMesh
 from dlc.topology.complex import find_rows
+from dlc.topology.faces import local_faces
 
 _ALIKE = 0.9  # the least cosine between the surface's normals below two triangles that are flipped,
 _UPRIGHT = 0.2  # and between those and the triangles' own
+_SHARE = 0.01  # the least of the pair's area: three points in a line can look good in a metric
 
 
 def split(made: MmgMesh, mesh: Manifold, urgencies: Array) -> MmgMesh:
-    """`made`, which is `mesh`, with edges halved that have positive `urgencies` (E,): those that
-    are the most urgent in each of their triangles."""
-    urgencies, count = urgencies.copy(), mesh.vertex_count
-    urgencies[_rows(mesh, made.edges.vertices[made.edges.frozen])] = 0
-    chosen = _foremost(mesh, urgencies)
-    middles = np.where(chosen, count + np.cumsum(chosen) - 1, -1)
+    """`made`, which is `mesh`, with edges halved that have positive `urgencies` (E,) and are not
+    frozen. Of triangles' edges only those are halved that are the most urgent in each."""
+    urgencies = np.where(frozen_edges(made, mesh), 0, urgencies)
+    rows = np.flatnonzero(_foremost(mesh, urgencies) if mesh.dimension == 2 else urgencies > 0)
+    edges = mesh.edges[rows[np.argsort(-urgencies[rows], kind="stable")]]
 
-    def halved(part: Elements, sides: Array) -> Elements:
-        """`sides` (K, k) are the rows of the edges from each corner to the next."""
-        rows, at = np.nonzero(middles[sides] >= 0)
-        vertices, more = part.vertices.copy(), part.vertices[rows]
-        vertices[rows, at] = more[np.arange(len(rows)), (at + 1) % more.shape[1]] = middles[
-            sides[rows, at]
-        ]
-        return Elements(
-            *map(
-                np.concatenate,
-                zip(
-                    (vertices, *part[1:]), (more, part.kinds[rows], part.frozen[rows]), strict=True
-                ),
-            )
-        )
+    def pieces(part: Elements) -> Elements:
+        vertices, wholes = halved(part.vertices, edges, mesh.vertex_count)
+        return Elements(vertices, part.kinds[wholes], part.frozen[wholes])
 
-    return made._replace(
-        points=np.vstack([made.points, made.points[mesh.edges[chosen]].mean(axis=1)]),
-        cells=halved(made.cells, mesh.complex.cell_faces(1)[:, [0, 2, 1]]),
-        edges=halved(made.edges, _rows(mesh, made.edges.vertices)[:, None]),
-    )
+    points = np.vstack([made.points, made.points[edges].mean(axis=1)])
+    return MmgMesh(points, pieces(made.cells), pieces(made.walls), pieces(made.edges), made.corners)
+
+
+def frozen_edges(made: MmgMesh, mesh: Manifold) -> Array:
+    """(E,) whether an edge of `made`, which is `mesh`, is in an element that must stay."""
+    frozen = np.zeros(len(mesh.edges), np.bool_)
+    for vertices, _, stays in (made.cells, made.walls, made.edges):
+        sides = vertices[stays][:, local_faces(vertices.shape[1] - 1, 1)]
+        frozen[_rows(mesh, sides.reshape(-1, 2))] = True
+    return frozen
 
 
 def flipped(made: MmgMesh, tensors: Array, normals: Array) -> MmgMesh:
@@ -62,8 +58,10 @@ def flipped(made: MmgMesh, tensors: Array, normals: Array) -> MmgMesh:
     far = triangles[beyond, facing[cells, at]]
     pairs = [(tip, a, b), (far, b, a)], [(tip, a, far), (far, b, tip)]
     before, after = (np.minimum(*(_fullness(points, tensors, t) for t in pair)) for pair in pairs)
-    facings = np.array([dots(_normal(points, t), normals[cells]) for pair in pairs for t in pair])
+    ups = np.array([twice_areas(points, np.column_stack(t)) for pair in pairs for t in pair])
+    facings, areas = dots(normalized(ups), normals[cells]), norms(ups)
     allowed = (facings * np.sign(facings[0]) > _UPRIGHT).all(axis=0)
+    allowed &= areas[2:].min(axis=0) > _SHARE * areas[:2].sum(axis=0)
     allowed &= np.abs(dots(normals[cells], normals[beyond])) > _ALIKE
     allowed &= (kinds[cells] == kinds[beyond]) & ~frozen[cells] & ~frozen[beyond]
     diagonals = np.sort(np.c_[tip, far], axis=1)
@@ -87,11 +85,6 @@ def _foremost(mesh: Manifold, values: Array) -> Array:
 
 def _rows(mesh: Manifold, edges: Array) -> Array:
     return find_rows(mesh.edges, np.sort(edges, axis=1))
-
-
-def _normal(points: Array, triangles: tuple[Array, Array, Array]) -> Array:
-    a, b, c = (points[corner] for corner in triangles)
-    return normalized(np.cross(b - a, c - a))
 
 
 def _fullness(points: Array, tensors: Array, triangles: tuple[Array, Array, Array]) -> Array:

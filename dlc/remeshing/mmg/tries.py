@@ -21,6 +21,7 @@ from dlc.remeshing.mmg.locating import Locator
 from dlc.remeshing.mmg.passes import CONFORMING, Faults, Pass, Passes
 from dlc.remeshing.mmg.process import Elements, MmgError, MmgMesh
 from dlc.remeshing.mmg.walls import SAG, USUAL, Walls, find_walls, wall_sizes
+from dlc.remeshing.node_sets import node_set_cover
 from dlc.remeshing.request import Remeshed, Request
 from dlc.remeshing.tags import facet_kinds
 from dlc.surface.bends import facet_bends
@@ -96,7 +97,11 @@ def _marked(request: Request, walls: Walls, flat: Array, bent: Array, *, frozen:
     """The input for mmg. A wall stays `flat` (W,) if those of its edges that are `bent` (W, 3) are
     ridges, and its vertices on ridges are corners."""
     mesh, features = request.mesh, walls.features
-    skin, used, corners = features.mesh, mesh.complex.used, features.corners.copy()
+    skin, used, corners = (
+        features.mesh,
+        mesh.complex.used,
+        features.corners | node_set_cover(mesh).pinned,
+    )
     numbers = np.cumsum(used) - 1
     cells = Elements(numbers[mesh.complex.oriented_simplices], walls.regions, request.kept_cells)
     corners[mesh.complex.faces(mesh.dimension - 1)[request.kept_facets]] = True

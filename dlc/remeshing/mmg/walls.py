@@ -13,6 +13,7 @@ from dlc.geometry.closest.triangles import TriangleTree
 from dlc.geometry.data import MeshData
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.vector_arrays import norms
+from dlc.remeshing.node_sets import node_set_cover
 from dlc.remeshing.request import Request
 from dlc.remeshing.sizes import chord_sizes, facet_widths, graded, mesh_curvatures
 from dlc.remeshing.tags import facet_kinds, region_numbers
@@ -20,7 +21,7 @@ from dlc.surface.features import Features
 
 SAG = 0.5  # the share of the tolerance that sizes aim at
 USUAL = 1e-3  # the tolerance that sizes start from, if only a number of cells is asked for
-STRETCH = 1.75  # mmg's longest edges, in sizes
+STRETCH = 1.3  # the longest edge, in sizes; the few that mmg makes longer are halved
 _LARGEST = 0.25
 _FINEST = 1.2  # the least size, in widths of the input's walls
 _ACROSS, _THINNEST = 2.0, 3e-3  # a thin part's size in thicknesses, and the least that it gets
@@ -39,9 +40,8 @@ class Walls(NamedTuple):
 def find_walls(request: Request) -> Walls:
     """The walls of the mesh. Cells that are kept make a region of their own."""
     mesh = request.mesh
-    regions = 1 + region_numbers(
-        [*mesh.data.cell.values(), request.kept_cells], len(mesh.simplices)
-    )
+    labels = [*mesh.data.cell.values(), request.kept_cells, node_set_cover(mesh).cells]
+    regions = 1 + region_numbers(labels, len(mesh.simplices))
     if mesh.dimension == 2:
         skin = Manifold._assemble(mesh.complex, points=request.unit, data=mesh.data)
         features = Features(skin, crease_angle=request.crease_angle)

@@ -1,5 +1,6 @@
 """A surface's feature edges, strung into curves that run from one fixed vertex to another."""
 
+from functools import partial
 from math import radians
 from typing import NamedTuple
 
@@ -8,6 +9,9 @@ import numpy as np
 from dlc._arrays import Array
 from dlc._kernels import kernel
 from dlc.geometry.manifold import Manifold
+from dlc.remeshing.node_sets import node_set_cover
+from dlc.remeshing.request import Request
+from dlc.remeshing.surface.strips import redundant_edges
 from dlc.remeshing.tags import facet_kinds
 from dlc.surface.features import Features, shared_corners
 from dlc.topology.labels import joined_labels
@@ -15,6 +19,7 @@ from dlc.topology.labels import joined_labels
 NARROW = radians(22)  # two curves that meet at less than this force a bad triangle
 _STUB = 2  # in tolerances, the length under which a loose end of a crease is noise
 _PRUNINGS = 3
+_THIN = 0.75  # in tolerances, the width under which a strip is not kept
 
 
 class Curves(NamedTuple):
@@ -26,27 +31,48 @@ class Curves(NamedTuple):
     sides: Array  # (C, 3) the curve of the edge opposite each corner, or -1
     fixed: Array  # (V,) whether a vertex ends a curve, or is a corner of another kind
     locked: Array  # (L,) whether the edge on to the next link must stay whole
+    firm: Array  # (L,) whether a link's curve has an edge that may never be let go
+    pinned: Array  # (V,) whether a vertex is on such an edge, or must stay for another reason
 
 
-def kept_curves(features: Features, tolerance: float, held: Array, locked: Array) -> Curves:
-    """The curves to keep: the features, the edges of the cells that are `held` (C,), and the
-    edges that are `locked` (E,), each of which is a curve of its own.
+def kept_curves(
+    request: Request, features: Features, tolerance: float, shares: Array, held: Array
+) -> Curves:
+    """The curves to keep: the features, the borders of node sets, the edges of the cells that are
+    `held` (C,), and the request's kept facets, each of which is a curve of its own.
 
     Creases that were found, and not asked for by an angle, are let go if they are wrinkles: beside
-    no plane, and either a sliver's or finer than the `tolerance`, which is a length.
+    no plane, and either a sliver's or finer than the `tolerance`. So is one side of a strip that is
+    thinner than its cells' `shares` (C,) of the tolerance.
     """
-    kept, optional = features.edges | locked, features.creases & ~features.borders & ~locked
-    kept[features.sides[held]], optional[features.sides[held]] = True, False
-    curves = _string(features, kept, locked)
-    if features._limit is None and optional.any():
+    mesh, locked, cover = features.mesh, request.kept_facets, node_set_cover(features.mesh)
+    firm = features.boundary | locked | (features.borders & (not request.loose_borders))
+    firm[features.sides[held[:, None] | _parted(mesh, cover.cells)]] = True
+    kept = features.edges | firm
+    firm |= kept & (request.crease_angle is not None)
+    string = partial(_string, features, kept, firm, locked, cover.pinned)
+    curves, optional = string(), kept & ~firm & ~features.borders
+    if optional.any():
         optional[features.sides[features.planar]] = False
         for _ in range(_PRUNINGS):
-            wrinkles = _wrinkles(features.mesh, curves, optional, tolerance)
+            wrinkles = _wrinkles(mesh, curves, optional, tolerance * request.diagonal)
             if not len(wrinkles):
                 break
             kept[wrinkles] = False
-            curves = _string(features, kept, locked)
+            curves = string()
+    if (kept & ~firm).any():
+        reach = np.full(mesh.vertex_count, np.inf)
+        np.minimum.at(reach, mesh.simplices, _THIN * tolerance * shares[:, None])
+        edges, names = curves.edges[curves.edges >= 0], curves.firsts[curves.edges >= 0]
+        gone = edges[redundant_edges(request.unit, mesh.edges[edges], names, ~firm[edges], reach)]
+        kept[gone] = False
+        curves = string() if len(gone) else curves
     return curves
+
+
+def _parted(mesh: Manifold, labels: Array) -> Array:
+    """(C, 3) whether the cell across each side has another of the `labels` (C,)."""
+    return (mesh.complex.neighbors >= 0) & (labels[mesh.complex.neighbors] != labels[:, None])
 
 
 def wedges(mesh: Manifold, curves: Curves) -> tuple[Array, Array]:
@@ -86,14 +112,16 @@ def _wrinkles(mesh: Manifold, curves: Curves, optional: Array, tolerance: float)
     return edges[dropped[names] & optional[edges]]
 
 
-def _string(features: Features, kept: Array, locked: Array) -> Curves:
+def _string(features: Features, kept: Array, firm: Array, locked: Array, pins: Array) -> Curves:
     """Order the `kept` edges. A closed curve is cut in two, so that every curve has two ends."""
-    edges, fixed = np.flatnonzero(kept), features._corners(kept)
+    edges, fixed = np.flatnonzero(kept), features._corners(kept) | pins
+    pinned = pins | features.mesh.dual.pinched
+    pinned[features.mesh.edges[firm]] = True
     tails = features.mesh.edges[edges].ravel()  # edge i runs both ways, as 2i and 2i + 1
     heads = tails[np.arange(len(tails)) ^ 1]
     if len(edges) == 0:
-        sides = np.full(features.sides.shape, -1)
-        return Curves(edges, edges, edges, sides, fixed, np.zeros(0, np.bool_))
+        sides, none = np.full(features.sides.shape, -1), np.zeros(0, np.bool_)
+        return Curves(edges, edges, edges, sides, fixed, none, none, pinned)
     kinds = np.repeat(_kinds(features.mesh)[edges], 2)
     order = np.argsort(tails, kind="stable")
     out, back = order[~fixed[tails[order]]].reshape(-1, 2).T
@@ -114,9 +142,9 @@ def _string(features: Features, kept: Array, locked: Array) -> Curves:
     firsts = np.repeat(bounds[:-1] + np.arange(len(bounds) - 1), np.diff(bounds) + 1)
     of_edges = np.full(len(kept) + 1, -1)
     of_edges[links] = firsts
-    return Curves(
-        vertices, links, firsts, of_edges[features.sides], fixed, locked[links] & (links >= 0)
-    )
+    whole, firm = locked[links] & (links >= 0), np.bincount(firsts, firm[links] & (links >= 0)) > 0
+    sides = of_edges[features.sides]
+    return Curves(vertices, links, firsts, sides, fixed, whole, firm[firsts], pinned)
 
 
 def _kinds(mesh: Manifold) -> Array:

@@ -9,6 +9,7 @@ from dlc.geometry.transfer import carry_data, interpolation_matrix
 from dlc.remeshing.request import Remeshed
 from dlc.remeshing.surface.curves import NARROW, Curves, between_curves
 from dlc.remeshing.surface.records import FIXED, NONE
+from dlc.remeshing.surface.slivers import Surface
 from dlc.remeshing.surface.workspace import Workspace
 from dlc.remeshing.tags import listings
 from dlc.topology.labels import joined_labels
@@ -16,9 +17,11 @@ from dlc.topology.labels import joined_labels
 _ROUND_OFF = 1e-9  # in a barycentric coordinate
 
 
-def finished(old: Manifold, work: Workspace, tree: TriangleTree, distance: float) -> Remeshed:
-    """The workspace as a mesh in the input's coordinates, with the input's data."""
-    curves, (rows, unit, triangles, corners) = work.curves, work.living()
+def finished(
+    old: Manifold, work: Workspace, surface: Surface, tree: TriangleTree, distance: float
+) -> Remeshed:
+    """The workspace's `surface` as a mesh in the input's coordinates, with the input's data."""
+    curves, (rows, unit, triangles, corners) = work.curves, surface
     homes = corners["home"].ravel() % len(old.simplices)
     sources = old.simplices[homes]
     firsts = np.unique(triangles, return_index=True)[1]
@@ -30,7 +33,9 @@ def finished(old: Manifold, work: Workspace, tree: TriangleTree, distance: float
     new = Manifold.from_points(
         origins + np.einsum("vi,vid->vd", weights[firsts], offsets), triangles
     )
-    parents = _parents(old, curves, tree.closest(unit[triangles].mean(axis=1)).cells, homes[::3])
+    parents = _parents(
+        old, curves, tree.closest(unit[triangles].mean(axis=1)).cells, homes.reshape(-1, 3)
+    )
     facets, facet_parents = _tagged_edges(old, curves, work.state.vertices, corners)
     data = carry_data(
         old.data,
@@ -73,16 +78,13 @@ def _forced(mesh: Manifold, sides: Array, pinned: Array) -> Array:
 
 
 def _parents(old: Manifold, curves: Curves, nearest: Array, homes: Array) -> Array:
-    """The cell `nearest` to each new one, or its home where a curve parts the two."""
-    if len(curves.edges) == 0:
-        return np.where(
-            old.complex.component_labels[nearest] == old.complex.component_labels[homes],
-            nearest,
-            homes,
-        )
-    cells, sides = np.nonzero(curves.sides == NONE)
-    patches = joined_labels(len(old.simplices), cells, old.complex.neighbors[cells, sides])
-    return np.where(patches[nearest] == patches[homes], nearest, homes)
+    """The cell `nearest` to each new one, or the first of its `homes` (C, 3) if curves part it
+    from them all."""
+    patches = old.complex.component_labels
+    if len(curves.edges):
+        cells, sides = np.nonzero(curves.sides == NONE)
+        patches = joined_labels(len(old.simplices), cells, old.complex.neighbors[cells, sides])
+    return np.where((patches[nearest, None] == patches[homes]).any(axis=1), nearest, homes[:, 0])
 
 
 def _tagged_edges(

@@ -19,6 +19,7 @@ from dlc.remeshing.surface.allowance import Parts, allowed_loss, tightened, tole
 from dlc.remeshing.surface.counting import counted, first_tolerance
 from dlc.remeshing.surface.curves import kept_curves
 from dlc.remeshing.surface.finishing import finished
+from dlc.remeshing.surface.slivers import Surface, has_slivers, without_slivers
 from dlc.remeshing.surface.stages import mend, shape
 from dlc.remeshing.surface.workspace import Workspace
 from dlc.surface.features import Features
@@ -91,9 +92,27 @@ class _Tries:
     def _start(self, tolerance: float) -> Workspace:
         request = self.request
         shares = self._shares_of(tolerance) if self.shares is None else self.shares
-        length = tolerance * request.diagonal
-        curves = kept_curves(self.features, length, self.held, request.kept_facets)
+        curves = kept_curves(request, self.features, tolerance, shares, self.held)
         return Workspace(request, self.tree, curves, shares, tolerance, guarded=self.guarded)
+
+    def trimmed(self, work: Workspace) -> Surface:
+        """The mesh of a try without its last slivers, unless they hold much of a part's volume."""
+        surface, curves, tolerance = work.living(), work.curves, self.request.tolerance
+        if self.request.cells is not None or not has_slivers(surface):
+            return surface
+        stay = np.append(curves.pinned, False)[np.minimum(surface.rows, len(curves.pinned))]
+        firm = np.append(curves.firm, False)[surface.corners["curve"]]
+        stay[surface.triangles[np.roll(firm, 1, axis=1) | np.roll(firm, 2, axis=1)]] = True
+        new = without_slivers(
+            surface, stay, work.limits(surface), self.tree, _MARGINS[0] * tolerance
+        )
+        allowed = np.maximum(self.losses(surface), allowed_loss(tolerance))
+        return new if (self.losses(new) <= allowed).all() else surface
+
+    def losses(self, surface: Surface) -> Array:
+        """(P,) the share by which the volume of each part has changed."""
+        homes = surface.corners["home"][:, 0] % len(self.held)
+        return self.parts.losses(surface.points, surface.triangles, homes)
 
 
 def remesh_surface(request: Request) -> Remeshed:
@@ -108,9 +127,8 @@ def remesh_surface(request: Request) -> Remeshed:
     margins, tightenings = list(_MARGINS), 0
     work, crossed = tries.run(margins[0]), tries.crossed()
     while True:
-        _, points, triangles, corners = work.living()
-        new, homes = TriangleTree(points, triangles), corners["home"][:, 0] % len(crossed)
-        losses = tries.parts.losses(points, triangles, homes)
+        surface = tries.trimmed(work)
+        new, losses = TriangleTree(surface.points, surface.triangles), tries.losses(surface)
         crossing = new_crossings(request, crossed, new)
         shrunk = losses.max() > allowed_loss(tolerance) and tightenings < _MOST_TIGHTENINGS
         if (shrunk and tries.shares is not None) or (len(crossing) and not tries.guarded):
@@ -130,7 +148,7 @@ def remesh_surface(request: Request) -> Remeshed:
                 _notify_shrunk(request, tries.parts, losses)
                 if work.has_long_edges():
                     notify("some edges are longer than was asked, since they could not be split")
-                return finished(request.mesh, work, tries.tree, distance)
+                return finished(request.mesh, work, surface, tries.tree, distance)
             tries.held |= tries.tree.parted_from(new, tolerance / (1 + SLACK) ** 2)
             if not (margins := margins[1:]):
                 raise SolveError(f"no mesh was found within {tolerance:g}; try another tolerance")

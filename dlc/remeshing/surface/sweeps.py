@@ -4,7 +4,7 @@ from math import inf, radians, sin
 
 from dlc._arrays import Array
 from dlc._kernels import kernel, routine
-from dlc.remeshing.surface.by_reference import reference_to
+from dlc.remeshing.by_reference import reference_to
 from dlc.remeshing.surface.operations import (
     BAD,
     absorb,

@@ -24,11 +24,13 @@ from dlc.remeshing.surface.blocks import BLOCKS, find_seam, vertex_blocks
 from dlc.remeshing.surface.curves import NARROW, Curves, between_curves, wedges
 from dlc.remeshing.surface.records import CAVITY, FIXED, NONE, State
 from dlc.remeshing.surface.retriangulation import GOOD
+from dlc.remeshing.surface.slivers import SLIVER, Surface
 from dlc.remeshing.surface.sweeps import ABSORB, COLLAPSE, FLIP, LONG, MEND, RELAX, SPLIT, run_sweep
 
 _BATCH = 20_000  # visits between returns to Python, where Ctrl-C is heard
 _DIVIDED = 3000, 100_000  # cells above which sweeps go by two blocks, and by all
 _THINNEST = 1e-4  # a strip between curves that is narrower than this keeps its slivers
+_TIP = 0.4  # in tolerances, the width of a narrow wedge's last triangle
 _STALE = 0.3  # changes for each cell, after which the guard's tree is built again
 _GRADINGS = 4  # sweeps along the edges, which carry a small size a few edges far
 
@@ -67,6 +69,11 @@ class Workspace:
         faces, sides = self._faces(mesh, points, labels)
         faces["share"] = np.resize(shares, len(faces))
         vertices = _vertices(mesh, curves, points)
+        # The tip of a narrow wedge is kept so short that it can be collapsed within the tolerance.
+        blunted = (vertices["ease"] > GOOD / np.sin(SLIVER)) & ~curves.pinned & (not request.cells)
+        self._tips = np.append(
+            np.where(blunted, _TIP * tolerance * vertices["ease"] / GOOD, np.inf), np.inf
+        )
         firsts = np.full(len(points), NONE)
         corners = _records(
             records.CORNER,
@@ -123,7 +130,7 @@ class Workspace:
         """The input's area."""
         return self._request.mesh.measure / self._request.diagonal**2
 
-    def living(self) -> tuple[Array, Array, Array, Array]:
+    def living(self) -> Surface:
         """The living vertices (V,), their points (V, 3), triangles (C, 3) and corner records."""
         rows, alive = self._living(at_vertices=True), self._living(at_vertices=False)
         # Records are slow to copy, so they are read as plain numbers.
@@ -134,7 +141,12 @@ class Workspace:
         ]
         numbers = np.empty(len(self.state.vertices), np.int64)
         numbers[rows] = np.arange(len(rows))
-        return rows, points, numbers[corners["vertex"]], corners
+        return Surface(rows, points, numbers[corners["vertex"]], corners)
+
+    def limits(self, surface: Surface) -> Array:
+        """(V,) the longest edge that is allowed at each vertex of the living `surface`."""
+        rows, points, triangles, corners = surface
+        return self._set_limits(rows, points, _sides(triangles), self._homes(triangles, corners))[0]
 
     def has_long_edges(self, *, roughly: bool = False) -> bool:
         """Whether an edge is longer than is allowed where its ends are now. `roughly` allows for
@@ -142,9 +154,8 @@ class Workspace:
         if not self._request.longest.bounded:
             return False
         slack = LONG if roughly and self._request.longest.varies else 1 + 1e-12
-        rows, points, triangles, corners = self.living()
-        edges = np.stack([triangles, np.roll(triangles, 1, axis=1)], axis=2).reshape(-1, 2)
-        limits = self._set_limits(rows, points, edges, self._homes(triangles, corners))[0]
+        surface = self.living()
+        points, edges, limits = surface.points, _sides(surface.triangles), self.limits(surface)
         lengths = norms(points[edges[:, 0]] - points[edges[:, 1]])
         return bool((lengths > np.minimum(*limits[edges.T]) * slack).any())
 
@@ -165,6 +176,7 @@ class Workspace:
         sizes = graded(sizes / stretch, points, edges, sweeps=_GRADINGS) * stretch
         self.state.vertices["size"][rows] = sizes = np.clip(sizes, spans / LONG, limits / LONG)
         most = np.maximum(LONG * stretch * self.largest, spans * (1 + 1e-9))
+        most = np.minimum(most, self._tips[np.minimum(rows, len(self._spans))])
         self.state.vertices["longest"][rows] = np.minimum(limits, most)
         return cell_count(areas, sizes)
 
@@ -289,6 +301,10 @@ class Workspace:
         return _records(records.FACE, normals), _records(
             records.SIDE, sample=cells.ravel(), across=across.ravel()
         )
+
+
+def _sides(triangles: Array) -> Array:
+    return np.stack([triangles, np.roll(triangles, 1, axis=1)], axis=2).reshape(-1, 2)
 
 
 def _scratch(faces: int) -> dict[str, Array]:
