@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from types import MappingProxyType
 
 import numpy as np
 
@@ -130,7 +129,7 @@ def fill(
         Manifold.from_points(points[rim], facets.reshape(-1, 3), data=data),
         distance,
         float(tries.enclosed * diagonal**3),
-        MappingProxyType(enclosure.repairs),
+        enclosure.repairs,
     )
     _notify_losses(mesh, result, tolerance, longest * diagonal)
     return result
