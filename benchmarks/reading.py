@@ -1,10 +1,11 @@
-"""Loading a large surface, beside trimesh; writing it and cutting hexahedra, beside PyVista."""
+"""Loading surfaces, hexahedra and decks, and saving VTP, beside trimesh, PyVista and meshio."""
 
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import meshio
 import numpy as np
 import pyvista
 import trimesh
@@ -35,6 +36,7 @@ def rows() -> Iterator[Row]:
         )
         yield Row(f"save VTP, {size}, ten arrays", ours, "s", "PyVista, uncompressed", theirs)
         yield hexahedra(Path(folder, "block.vtu"), 50)
+        yield from decks(Path(folder), 35)
 
 
 def hexahedra(path: Path, side: int) -> Row:
@@ -46,3 +48,13 @@ def hexahedra(path: Path, side: int) -> Row:
         jobs = partial(dlc.load, path), lambda: pyvista.read(path).triangulate()
         ours, theirs = best_times(*jobs, repeats=2)
     return Row(f"load VTU, {side**3:,} hexahedra", ours, "s", "PyVista, triangulate", theirs)
+
+
+def decks(folder: Path, side: int) -> Iterator[Row]:
+    """The files are written by meshio, so that they are as it likes them."""
+    block = dlc.shapes.grid(3, divisions=side)
+    for suffix, name in {"inp": "Abaqus", "bdf": "Nastran"}.items():
+        path = folder / f"block.{suffix}"
+        meshio.Mesh(block.points.round(8), [("tetra", block.simplices)]).write(path)
+        ours, theirs = best_times(partial(dlc.load, path), partial(meshio.read, path), repeats=2)
+        yield Row(f"load {name}, {len(block.simplices):,} tetrahedra", ours, "s", "meshio", theirs)

@@ -52,7 +52,8 @@ class MeshInput:
         Option(
             metavar="N",
             min=1,
-            help="Refuse a file that unpacks to more. [default: 100 times its size, or 256 MiB]",
+            help="Refuse a file that unpacks to more. [default: 100 times its size, or 256 MiB; "
+            "2 GiB for an image]",
         ),
     ] = Limits.unpacked_bytes
     limit_seconds: Annotated[

@@ -5,6 +5,7 @@ import numpy as np
 from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.geometry.coincidence import extent, first_equal_rows, least_linked
+from dlc.geometry.sets import NODE_SET, is_node_set, layers, members_of, named_layers
 from dlc.io.assembly import Draft, repeats_a_vertex
 from dlc.topology.adjacency import BOUNDARY
 from dlc.topology.complex import SimplicialComplex
@@ -84,6 +85,7 @@ def _merge(draft: Draft, firsts: Array) -> None:
     kept = firsts == np.arange(len(firsts))
     if kept.all():
         return
+    _unite_node_sets(draft, firsts)
     for name, values in draft.point.items():
         if not np.array_equal(values[firsts], values, equal_nan=values.dtype.kind == "f"):
             draft.corner[name] = values[draft.cells]
@@ -91,6 +93,18 @@ def _merge(draft: Draft, firsts: Array) -> None:
     numbers = (np.cumsum(kept, dtype=np.int32) - 1)[firsts]
     draft.points = draft.points[kept]
     draft.cells, draft.facets = numbers[draft.cells], numbers[draft.facets]
+
+
+def _unite_node_sets(draft: Draft, firsts: Array) -> None:
+    """Put the vertices that are to become one in all the sets that any of them is in."""
+    vertices, tags = members_of(draft.point, NODE_SET)
+    if len(vertices):
+        found = layers(len(firsts), firsts[vertices], tags, NODE_SET)
+        keys = [key for key in draft.names if is_node_set(key)]
+        known = {tag: name for key in keys for tag, name in draft.names.pop(key).items()}
+        draft.point = {name: v for name, v in draft.point.items() if not is_node_set(name)}
+        draft.point |= {name: layer[firsts] for name, layer in found.items()}
+        draft.names |= named_layers(found, known)
 
 
 def _poles(points: Array, cells: Array, rim: Array, distance: float) -> Array:

@@ -96,3 +96,13 @@ def test_info_on_a_bad_file(tmp_path, run):
     result = run("info", put(tmp_path, "a.stl", samples.binary_stl()[:-9]), "--json")
     assert (result.exit_code, result.stdout) == (1, "")
     assert "a.stl: the file ends early" in result.stderr
+
+
+def test_diagnose_lists_what_info_finds(tmp_path, run):
+    ball = dlc.shapes.icosphere(level=1)
+    assert dlc.diagnose(ball) == []
+    faulty = dlc.Manifold.from_points(np.vstack([ball.points, [9, 9, 9]]), ball.simplices[1:])
+    dlc.save(tmp_path / "a.ply", faulty)
+    listed = json.loads(run("info", tmp_path / "a.ply", "--json").stdout)["findings"]
+    assert [vars(finding) for finding in dlc.diagnose(faulty)] == listed
+    assert [finding["kind"] for finding in listed] == ["holes", "unused_vertices"]

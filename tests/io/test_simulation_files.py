@@ -150,10 +150,12 @@ def test_periodic_faces_go_through_gmsh(tmp_path):
     assert np.array_equal(periodic_maps(dlc.load(path).data), maps)
 
 
-@pytest.mark.parametrize("suffix", [".avs", ".tec"])
-def test_a_text_that_is_cut_in_its_last_index_is_refused(tmp_path, suffix):
+@pytest.mark.parametrize("suffix", [".avs", ".tec", ".vtk"])
+def test_a_text_that_is_cut_in_its_last_number_is_refused(tmp_path, suffix):
     block, path = dlc.shapes.grid(3, divisions=2), tmp_path / f"a{suffix}"
-    meshio.Mesh(block.points, [("tetra", block.simplices)]).write(path)
+    meshio.Mesh(block.points, [("tetra", block.simplices)]).write(
+        path, **{"binary": False} if suffix == ".vtk" else {}
+    )
     whole = path.read_bytes().rstrip()
     assert loaded(put(tmp_path, path.name, whole))[0].measure == pytest.approx(block.measure)
     with pytest.raises(dlc.FileError, match="ends early"):

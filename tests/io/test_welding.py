@@ -118,3 +118,12 @@ def test_the_poles_of_a_globe_close(tmp_path, name, kind):
     text = samples.TEXTS[name](points, quads[:, HALVES].reshape(-1, 3))
     mesh, _ = loaded(put(tmp_path, name, text), weld=True)
     assert (mesh.vertex_count, mesh.complex.euler_characteristic) == (62, 2)
+
+
+def test_a_welded_vertex_is_in_the_node_sets_of_all_its_copies(tmp_path):
+    points, faces = soup(SQUARE, HALVES)
+    names = {"node_set": {1: "lower", 2: "upper"}}
+    data = dlc.MeshData(point={"node_set": np.repeat([1, 2], 3)}, names=names)
+    dlc.save(tmp_path / "a.inp", dlc.Manifold.from_points(points, faces, data=data))
+    mesh = dlc.load(tmp_path / "a.inp", weld=True)
+    assert samples.sets_of(mesh, "point", "node_set") == {"lower": [0, 1, 2], "upper": [0, 2, 3]}

@@ -34,6 +34,11 @@ class _Set:
     members: list[Array] = field(default_factory=list)
     in_surface: bool = False
 
+    def rows(self) -> Array:
+        """The members, each once."""
+        rows = np.sort(np.concatenate(self.members))
+        return rows[np.diff(rows, prepend=-1) > 0]
+
 
 @dataclass
 class Scope:
@@ -67,8 +72,8 @@ def read_sets(scopes: dict[str, Scope], model: Model) -> None:
         reader.read(scope)
     owners = defaultdict(set)
     for scope in scopes.values():
-        for key in scope.sets:
-            owners[key].add(scope.part)
+        for sort, key in scope.sets:
+            owners[sort, key].add(scope.part)
     for scope in scopes.values():
         for (sort, key), one in scope.sets.items():
             name = (
@@ -83,7 +88,7 @@ def read_sets(scopes: dict[str, Scope], model: Model) -> None:
                     continue
                 sort, name = NODE_SET, own
             if not (one.internal and one.in_surface):
-                model.add_to_set(sort, name.upper(), name, np.unique(np.concatenate(one.members)))
+                model.add_to_set(sort, name.upper(), name, one.rows())
 
 
 def _same_set(scope: Scope, surface: _Set) -> str:
@@ -94,7 +99,7 @@ def _same_set(scope: Scope, surface: _Set) -> str:
         one.name
         for (sort, _), one in scope.sets.items()
         if sort == NODE_SET and one.in_surface and not one.internal
-        if np.array_equal(np.concatenate(one.members), surface.members[0])
+        if np.array_equal(one.rows(), surface.rows())
     )
     return next(alike, "")
 
@@ -169,7 +174,7 @@ class _Reader:
             if key.isdecimal():
                 labels[scope.name.upper()].append(int(key))
             elif one := scope.sets.get((sort, key)) or self.scopes[""].sets.get((sort, key)):
-                found.append(np.unique(np.concatenate(one.members)))
+                found.append(one.rows())
                 one.in_surface |= in_surface
             else:
                 notify("the deck refers to the set {}, which it does not define", about=item)
@@ -186,8 +191,8 @@ class _Reader:
             scope.add(NODE_SURFACE, name, np.unique(self._members(scope, NODE_SET, items, True)))
         else:
             by_face = defaultdict(list)
-            for item, *face in block.lines():
-                by_face["".join(face[:1]).upper()].append(item)
+            for item, *rest in block.lines():
+                by_face["".join(rest[:1]).upper()].append(item)
             for face, items in by_face.items():
                 self._faces(scope, name, face, self._members(scope, "group", items, True))
 

@@ -87,7 +87,7 @@ def _spelled(points: Array) -> Array:
         text = text if len(text) <= _WIDEST else f"{value:.13e}"
         return text if len(text) <= _WIDEST else f"{value:.12e}"
 
-    return np.frompyfunc(spell, 1, 1)(points)
+    return np.vectorize(spell, [object])(points.astype(object))
 
 
 def _write_set(file: BinaryIO, keyword: str, labels: Array) -> None:

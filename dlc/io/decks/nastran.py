@@ -132,7 +132,7 @@ def _read_mesh(
         if (short := (table == 0).any(axis=1)).any():
             card, number = decoded(cards.names[rows[short][0]]), own[short, 0][0]
             raise FileError(f"{card} {number} lacks some of its {len(corners)} corners")
-        curved = cards.integers(rows, others).any(axis=1) if others else False
+        curved = np.count_nonzero(cards.integers(rows, others), axis=1) > 0
         parts.append((rows, own, *shaped(dimension, own[:, 0], table, curved, nodes)))
     places, *columns = map(np.concatenate, zip(*parts, strict=True))
     own, kinds, vertices = (column[np.argsort(places)] for column in columns)

@@ -48,13 +48,14 @@ class Cards:
     def __init__(self, text: bytes, wanted: Collection[bytes]) -> None:
         lines = np.array([line for line in text.expandtabs().split(b"\n") if line.strip()], object)
         cells = lines.astype("S80").view(np.uint8).reshape(-1, 80)
-        free = (cells[:, :72] == ord(",")).any(axis=1)
+        free: Array = np.any(cells[:, :72] == ord(","), axis=1)
         heads, tails = _stripped(cells[:, :8]), _stripped(cells[:, 72:])
         heads[free] = [line.partition(b",")[0].strip() for line in lines[free]]
         tails[free] = [line.rpartition(b",")[2].strip() for line in lines[free]]
         opens = ~np.isin(heads.astype("S1"), [b"", b"+", b"*"])
         order = _in_sequence(heads, tails, opens)
-        lines, cells, free, heads, opens = (a[order] for a in (lines, cells, free, heads, opens))
+        lines, cells, free = lines[order], cells[order], free[order]
+        heads, opens = heads[order], opens[order]
         names = np.char.rstrip(heads[opens], b"* ")
         self.present = {decoded(name) for name in np.unique(names).tolist()}
         chosen = np.isin(names, list(wanted))
@@ -72,7 +73,7 @@ class Cards:
 
     def words(self, cards: Array, columns: Collection[int]) -> Array:
         """(cards, columns) fields, counted from 0 after the name. A missing one is blank."""
-        places = np.array(list(columns))
+        places = np.array(list(columns), np.int64)
         found = self._fields.take(self._starts[cards, None] + places, mode="clip")
         return np.where(places < self._sizes[cards, None], found, b"")
 
@@ -139,9 +140,9 @@ def _in_sequence(heads: Array, tails: Array, opens: Array) -> Array:
     stops = dict(zip(starts, [*starts[1:], len(heads)], strict=True))
     waiting, order = {marks[line]: line for line in moved.tolist()}, list[int]()
     for start in np.flatnonzero(opens).tolist():
-        while start is not None:
+        while start >= 0:
             order += range(start, stops[start])
-            start = waiting.pop(asked[order[-1]], None) if tails[order[-1]][:1] in b"+*" else None
+            start = waiting.pop(asked[order[-1]], -1) if tails[order[-1]][:1] in b"+*" else -1
     return np.array(order)
 
 

@@ -89,7 +89,7 @@ def _spelled(points: Array, export: Export) -> Array:
             return f"{value:.{15 - len(f'{value:.0f}')}f}"
         return f"{value:.{9 if 1e-99 < abs(value) < 1e99 else 8}E}"
 
-    spelled = np.frompyfunc(spell, 1, 1)(points)
+    spelled = np.vectorize(spell, [object])(points.astype(object))
     error, size = float(np.abs(spelled.astype(np.float64) - points).max()), extent(points) or 1.0
     if error > 1e-9 * size:
         notify(

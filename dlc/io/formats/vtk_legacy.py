@@ -245,8 +245,13 @@ def read(source: Source) -> Contents:
             from dlc.io.libraries.reading import read_with
 
             return read_with("pyvista", source, ".vtk")
+    unterminated = isinstance(reader.cursor, Text) and data[-1:].isdigit()
+    if unterminated and reader.place == "field" and reader.types is not None:
+        *_, before, last = 0, 0, *reader.types[-2:]
+        if before > 9 and last == before // 10:
+            raise ends_early(f"its last cell type, {last}, has lost a digit")
     contents = _contents(reader)
-    contents.unterminated = isinstance(reader.cursor, Text) and data[-1:].isdigit()
+    contents.unterminated = unterminated
     return contents
 
 

@@ -80,7 +80,7 @@ def _foreground(values: Array) -> Array:
 
 def _box(inside: Array) -> Box:
     """The least box that holds the voxels, of which there are some."""
-    plane = inside.any(axis=2)
+    plane = np.asarray(inside.any(axis=2))
     filled = map(np.flatnonzero, (plane.any(axis=1), plane.any(axis=0), inside.any(axis=(0, 1))))
     return tuple(slice(rows[0], rows[-1] + 1) for rows in filled)
 

@@ -20,7 +20,7 @@ from dlc.io.formats import MAPS_ALONE
 from dlc.io.libraries import volume_geometry
 
 _STRUCTURE = "AnatomicalStructurePrimary"  # CortexLeft, say: viewers match maps to surfaces by it
-_LABEL, _SHAPE, _NONE = (nifti1.intent_codes.code[name] for name in ("label", "shape", "none"))
+_LABEL = nifti1.intent_codes.code["label"]
 _SCANNER = nifti1.xform_codes.code["scanner"]
 _GOLDEN = 0.618  # of a turn, between the hues of successive labels
 
@@ -111,9 +111,9 @@ def write(name: str, contents: Contents) -> None:
         named = key in contents.names and not lowered.endswith(MAPS_ALONE)
         if values.dtype.kind in "iu" and (named or lowered.endswith(".label.gii")):
             if _add_labels(image.labeltable, contents, key):
-                _add(image, values.astype(np.int32), _LABEL, metadata)
+                _add(image, values.astype(np.int32), "label", metadata)
         elif not lowered.endswith(".label.gii"):  # programs expect float32 of every other map
-            intent = _SHAPE if lowered.endswith(".shape.gii") else _NONE
+            intent = "shape" if lowered.endswith(".shape.gii") else "none"
             _add(image, values.astype(np.float32), intent, metadata)
     if not image.darrays:
         what = "whole-numbered labels" if lowered.endswith(".label.gii") else "values"
@@ -125,7 +125,7 @@ def _kept(header: Mapping[str, str], key: str) -> Any:
     return json.loads(header.get(key, "{}"))
 
 
-def _add(image: Any, values: Array, intent: int | str, metadata: dict[str, str]) -> Any:
+def _add(image: Any, values: Array, intent: str, metadata: dict[str, str]) -> Any:
     image.add_gifti_data_array(
         gifti.GiftiDataArray(values, intent, meta=gifti.GiftiMetaData(metadata))
     )
@@ -142,6 +142,6 @@ def _add_labels(table: Any, contents: Contents, key: str) -> bool:
     for tag, name in (given | {t: n for t, n in used.items() if t not in given}).items():
         if tag not in known:
             usual = (*colorsys.hsv_to_rgb(tag * _GOLDEN % 1, 0.7, 0.9), float(tag != 0))
-            table.labels.append(label := gifti.GiftiLabel(tag, *colors.get(str(tag), usual)))
-            label.label = name
+            table.labels.append(gifti.GiftiLabel(tag, *colors.get(str(tag), usual)))
+            table.labels[-1].label = name
     return True
