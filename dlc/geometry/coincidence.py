@@ -47,8 +47,11 @@ def first_equal_rows(rows: Array) -> Array:
 
 def coincident_boundary_vertices(mesh: Manifold) -> Array:
     """The boundary vertices that lie where an earlier one does, as along a seam."""
-    closed = mesh.dimension == 2 and not mesh.dual.boundary.any()  # a solid's fans cost far more
-    if mesh.points is None or closed or (size := extent(mesh.points)) == 0:
+    if mesh.points is not None and mesh.dimension > 2 and (size := extent(mesh.points)):
+        grid = np.rint((mesh.points - mesh.points[0]) / (_GRID * size))
+        if (first_equal_rows(grid) == np.arange(len(grid))).all():  # quicker than the boundary
+            return np.empty(0, np.int64)
+    if mesh.points is None or not mesh.dual.boundary.any() or (size := extent(mesh.points)) == 0:
         return np.empty(0, np.int64)
     rim = np.unique(mesh.complex._facets(*np.nonzero(mesh.complex.neighbors == BOUNDARY)))
     grid = np.rint((mesh.points[rim] - mesh.points[0]) / (_GRID * size))

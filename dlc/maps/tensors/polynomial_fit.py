@@ -50,7 +50,8 @@ class Fit(NamedTuple):
     coefficients: Array  # of degree 1 and 2, in a row for u and for each of ĝ's upper triangle
     radii: Array
     residuals: Array  # the standard deviation of a sample
-    errors: Array  # that of a quadratic coefficient; infinite if there is no fit
+    expected: Array  # the residual that the series itself would leave
+    errors: Array  # the standard deviation of a quadratic coefficient; infinite if there is no fit
 
 
 class Monomials(NamedTuple):
@@ -79,7 +80,7 @@ def fit_polynomials(near: Neighborhoods, samples: Samples, rows: Array, stencil:
     vertices, n = near.points.shape
     terms = monomials(n, stencil.degree)
     shape = len(rows), 1 + n * (n + 1) // 2, terms.firsts[3] - 1
-    fit = Fit(np.zeros(shape), np.ones(len(rows)), *np.full((2, len(rows)), np.inf))
+    fit = Fit(np.zeros(shape), np.ones(len(rows)), *np.full((3, len(rows)), np.inf))
     count = min(round(stencil.samples_per_term * len(terms.axes)), vertices)
 
     def work(start: int, stop: int) -> None:
@@ -127,6 +128,7 @@ def _fit_rows(
             noise, signal = _strengths(columns, number, firsts, used, factor, work)
             unseen = _expected_residual(firsts, used, factor) / max(number - used, 1)
             _factor(gram, firsts, used, (noise / signal) ** (1 / (degree - 1)), factor)
+            out.expected[row] = sqrt(unseen)
             variance = _solve(factor, firsts, used, work, out.coefficients[row])
             out.residuals[row], out.errors[row] = sqrt(noise), sqrt(max(noise, unseen) * variance)
 

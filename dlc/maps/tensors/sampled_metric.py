@@ -17,10 +17,11 @@ from dlc.maps.tensors.cell_samples import has_cell_samples, tensors_from_cells
 from dlc.maps.tensors.neighborhoods import Neighborhoods, neighborhoods
 from dlc.maps.tensors.polynomial_fit import Fit, Samples, Stencil, fit_polynomials
 
-# The first serves wherever its error is small. The next two are for graded meshes, and the wide
-# ones are for noise.
-_STENCILS = [Stencil(4, 2.5, 0.0, 2.0), Stencil(4, 2.5, 1.5, 2.0), Stencil(4, 2.5, 2.5, 2.0)]
-_WIDE_STENCILS = [Stencil(3, 16.0, 0.0, 1.0), Stencil(3, 64.0, 0.0, 1.0)]
+# The first serves wherever its error is small.
+_PLAIN = Stencil(4, 2.5, 0.0, 2.0)
+_FOR_GRADING = Stencil(4, 2.5, 1.5, 2.0), Stencil(4, 2.5, 2.5, 2.0)
+_FOR_NOISE = Stencil(3, 16.0, 0.0, 1.0), Stencil(3, 64.0, 0.0, 1.0)
+_UNIFORM = 0.05  # cells whose size changes by less than this share across a ball are not graded
 _GOOD, _POOR = 0.003, 0.2  # errors over the size of the derivatives: to stop at, and to mention
 _ROUND_OFF = 1e-11  # a relative change in the metric that is no sign of anything
 
@@ -49,28 +50,29 @@ def chart_curvature(mesh: Manifold) -> ChartCurvature:
     samples, m = _samples(mesh, near), comb(n, 2)
     riemann, christoffel = np.full((count, m, m), np.nan), np.zeros((count, n, n, n))
     errors, residuals, doubts = np.full((3, count), np.inf)
+    graded, noisy = np.zeros((2, count), np.bool_)
 
-    def attempt(rows: Array, stencil: Stencil) -> Array:
-        """Keep the fits that are better than those before, and say which they are."""
+    def attempt(rows: Array, stencil: Stencil) -> None:
+        """Keep the fits that are better than those before."""
         fit = fit_polynomials(near, samples, rows, stencil)
         curvature, symbols, error, size = _differentiate(near, samples, rows, stencil, fit)
-        if stencil == _STENCILS[0]:
-            residuals[rows] = fit.residuals
-        elif stencil in _WIDE_STENCILS:  # noise is no larger in a wider ball, but a misfit is
+        if stencil is _PLAIN:
+            residuals[rows], noisy[rows] = fit.residuals, fit.residuals >= fit.expected
+            graded[rows] = 2 * np.linalg.norm(near.grading[rows], axis=1) * fit.radii > _UNIFORM
+        elif stencil in _FOR_NOISE:  # noise is no larger in a wider ball, but a misfit is
             error *= np.fmax(fit.residuals / residuals[rows], 1)
+            noisy[rows] = (error < errors[rows]) | np.isinf(errors[rows])
         kept = rows[better := error < errors[rows]]
-        riemann[kept], christoffel[kept], errors[kept] = (
-            part[better] for part in (curvature, symbols, error)
-        )
+        riemann[kept], christoffel[kept] = curvature[better], symbols[better]
+        errors[kept] = error[better]
         doubts[kept] = np.where(fit.errors > _ROUND_OFF, error / size, 0)[better]
-        return better | np.isinf(errors[rows]) | (stencil not in _WIDE_STENCILS)
 
-    rows = np.flatnonzero(mesh.complex.used)
-    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        for stencil in _STENCILS + _WIDE_STENCILS:
-            if len(rows):
-                go_on = np.concatenate([attempt(rows[part], stencil) for part in blocks(len(rows))])
-                rows = rows[go_on & (doubts[rows] > _GOOD)]
+    for stencil in (_PLAIN, *_FOR_GRADING, *_FOR_NOISE):
+        suited = mesh.complex.used if stencil is _PLAIN else graded if stencil.graded else noisy
+        rows = np.flatnonzero(suited & (doubts > _GOOD))
+        for block in blocks(len(rows)):
+            with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+                attempt(rows[block], stencil)
     if poor := np.count_nonzero((doubts > _POOR) & np.isfinite(errors)):
         notify(
             f"curvature is unsure at {poor:,} vertices, where the metric is noisy or changes too "

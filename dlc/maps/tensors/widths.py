@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _LEAST_REACH = 12  # steps over which details are compared
+_CHECK_REACH, _CHECK_MARGIN = 3, 2.0  # steps; and times the raw noise, in mean squares
 _FIRST_GROWTH, _CAUTION = 0.5, 10.0
 
 
@@ -66,4 +67,12 @@ def blend(estimates: Sequence[Estimate], neighbors: "csr_array", taper: Array) -
     result = np.zeros_like(estimates[0].values)
     for weight, estimate in zip(weights, estimates, strict=True):
         result += weight[:, None, None] * estimate.values
-    return result
+    # A wide mean that differs from the narrowest by more than the raw noise is biased. That happens
+    # at the boundary of a graded mesh, where it is extrapolated from much larger values.
+    change = estimates[1].values - result
+    sums = np.column_stack([sizes[0] * (taper > 0), taper > 0, (change**2).sum(axis=(1, 2))])
+    for _ in range(_CHECK_REACH):
+        sums = neighbors @ sums
+    with np.errstate(all="ignore"):
+        excess = sums[:, 2] * sums[:, 1] / (_CHECK_MARGIN * sums[:, 0])
+    return result + ((1 - taper) * (1 - np.fmax(excess, 1) ** -2.0))[:, None, None] * change
