@@ -49,6 +49,8 @@ from .refinement.rounds import Refinement as Refinement
 from .refinement.rounds import refine as refine
 from .remeshing.driver import Remeshing as Remeshing
 from .remeshing.driver import remesh as remesh
+from .remeshing.filling.driver import Filling as Filling
+from .remeshing.filling.driver import fill as fill
 from .render.plotting import plot as plot
 from .render.plotting import save_picture as save_picture
 from .surface.description import SurfaceReading as SurfaceReading

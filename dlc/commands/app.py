@@ -49,6 +49,7 @@ for _name in (
     "view",
     "refine",
     "remesh",
+    "fill",
     "geodesic",
     "transport",
     "field",

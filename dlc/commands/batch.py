@@ -17,7 +17,7 @@ def batch(
         Path, Option("--output", "-o", metavar="DIR", help="The folder for the results.")
     ],
     job: Annotated[
-        Literal["info", "curvature", "refine", "remesh", "spectrum", "convert"],
+        Literal["info", "curvature", "refine", "remesh", "spectrum", "fill", "convert"],
         Option(help="The command to run."),
     ] = "curvature",
     formats: Annotated[
