@@ -44,7 +44,8 @@ def cause_of(error: BaseException) -> str:
     if isinstance(error, DlcError):
         return str(error).partition("; ")[0]
     if isinstance(error, KeyError) and error.args:
-        return f"{shortened(str(error.args[0]))[:40]!r} is missing, or is not known"
+        key = shortened(str(error.args[0]))
+        return f"{key!r} is missing, or is not known" if len(key) <= 40 else "a part is missing"
     if found := _NO_NUMBER.match(str(error)):
         word = shortened(found[1])[:40]
         return f"{word} is not a number" if len(word) > 2 else "a number is missing"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dlc
-from tests.io.samples import FACES, POINTS, loaded, saved
+from tests.io.samples import FACES, POINTS, loaded, put, saved
 
 nibabel = pytest.importorskip("nibabel")
 gifti = nibabel.gifti
@@ -52,3 +52,13 @@ def test_metadata_and_labels_outlast_another_format(tmp_path):
     assert parcels.data.dtype == np.int32 and parcels.data.tolist() == [1, 1, 9, 9, 1, 9]
     table = [(label.key, label.label, label.red) for label in back.labeltable.labels]
     assert table == [(1, "front", 1 / 16), (9, "back", 9 / 16), (12, "absent", 12 / 16)]
+
+
+def test_a_damaged_map_costs_only_itself(tmp_path):
+    arrays = [(POINTS, "f4", "pointset"), (FACES, "i4", "triangle")]
+    arrays += [(POINTS[:, i], "f4", "shape") for i in (0, 1)]
+    image = gifti.GiftiImage(darrays=[gifti.GiftiDataArray(v.astype(t), i) for v, t, i in arrays])
+    *parts, last = image.to_xml().split(b"<Data>")
+    parts[-1] = parts[-1][8:]
+    mesh, notices = loaded(put(tmp_path, "a.gii", b"<Data>".join([*parts, last])))
+    assert np.array_equal(mesh.data.point["map"], POINTS[:, 1]) and "array 2 was left" in notices

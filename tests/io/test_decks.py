@@ -30,7 +30,7 @@ def test_an_assembly_with_includes_instances_and_sets(tmp_path):
     put(tmp_path, "cells.txt", "*Element, type=DC3D6, elset=half\n8, 1, 3, 4, 5, 7, 8\n")
     deck = lines(
         "*Heading\nIncludes two cubes\n** a comment\n*Part, name=Cube\n*Node, input=nodes.txt",
-        "*Element, type=c3d6\n7, 1, 2, 3, 5, 6, 7\n*Include, input=cells.txt",
+        "*Element, type=c3d6\n7, 1, 2, 3, 5, 6, 7\n*Include, file=cells.txt",
         "*Elset, elset=all, generate\n7, 999999999\n*End Part\n*Assembly, name=A",
         "*Instance, name=one, part=Cube\n*End Instance\n*Instance, name=two, part=cube",
         "2., 0., 0.\n0., 0., 0., 0., 0., 1., 90.\n*End Instance\n*Node\n1, 9., 9., 9.",

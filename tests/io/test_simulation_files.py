@@ -128,7 +128,11 @@ def test_med_families_are_groups_both_ways(tmp_path):
     )
     theirs.cell_tags, theirs.point_tags = {-1: ["top"], -2: ["hot", "top"]}, {1: ["tip"]}
     theirs.write(tmp_path / "a.med")
-    mesh = dlc.load(tmp_path / "a.med")
+    with h5py.File(tmp_path / "a.med", "r+") as file:
+        file.create_group("FAS/mesh/ELEME/of no group").attrs["NUM"] = -9
+        file.create_group("CHA/damaged/step/NOE")
+    mesh, notices = loaded(tmp_path / "a.med")
+    assert "'fields' was left out" in notices
     assert sets_of(mesh, "cell") == {"top": [0, 1, 2, 3], "hot": [2, 3]}
     assert sets_of(mesh, "point", "node_set") == {"tip": [4]}
     assert not saved(tmp_path / "b.med", mesh)
@@ -160,3 +164,14 @@ def test_a_text_that_is_cut_in_its_last_number_is_refused(tmp_path, suffix):
     assert loaded(put(tmp_path, path.name, whole))[0].measure == pytest.approx(block.measure)
     with pytest.raises(dlc.FileError, match="ends early"):
         dlc.load(put(tmp_path, path.name, whole[:-1]))
+
+
+def test_med_with_families_on_only_one_type_of_element(tmp_path):
+    saved(
+        path := tmp_path / "a.med",
+        samples.tagged_block().with_data(replace(samples.tagged_block().data, cell={})),
+    )
+    with h5py.File(path, "r+") as file:
+        (step,) = file["ENS_MAA/mesh"].values()
+        del step["MAI/TE4/FAM"], file["CHA"]
+    assert sets_of(dlc.load(path), "facet") == {"inlet": [*range(8)]}

@@ -29,7 +29,7 @@ def read(source: Source) -> Contents:
     """Every instance in its place. A deck with no instances has its parts where they stand."""
     text = plain(source.data)
     if not re.search(rb"(?m)^[ \t]*\*", text):
-        if not re.match(rb"(?:\s*#.*)*\s*\d", text):
+        if not re.match(rb"(?:\s*+#.*+)*+(?:\s*+\d++){5}\s", text):
             raise FileError("not an Abaqus deck: it has no *keywords")
         from dlc.io.libraries.reading import read_with
 

@@ -19,6 +19,7 @@ _PARAMETER = rb"[a-z][^\n=]*=|(?:generate|internal|unsorted)[ \t]*$"
 _KEYWORD = re.compile(rb"(?im)\n[ \t]*\*(.*(?:(?:(?<=,)|(?<=, ))\n[ \t]*(?=%b).*)*)" % _PARAMETER)
 _FIELD = re.compile(r'(?:"[^"]*"|[^,"\n])+')
 _BLANK_FIELD = re.compile(rb",(?=[ \t]*,[ \t,]*[^\s,])")
+_AFTER_THE_MESH = ("ENDASSEMBLY", "STEP")  # a file that is included after these may be missing
 _DATA_IN_FILES = ("NODE", "ELEMENT")
 
 
@@ -99,9 +100,9 @@ def read_blocks(source: Source) -> list[Block]:
         try:
             text, name = included(source, spelled.encode(), chain)
         except FileError:
-            if len(chain) > 1 or not any(block.keyword == "STEP" for block in blocks):
+            if len(chain) > 1 or not any(block.keyword in _AFTER_THE_MESH for block in blocks):
                 raise
-            return  # the mesh is whole before the first step
+            return
         take(text, (*chain, name))
 
     take(plain(source.data), ())
@@ -114,7 +115,10 @@ def _block(line: bytes) -> Block:
     keyword, *listed = fields_of(decoded(line)) or [""]
     pairs = (option.partition("=") for option in listed)
     options = {"".join(key.upper().split()): value.strip() for key, _, value in pairs}
-    return Block("".join(keyword.upper().split()), options, b"")
+    keyword = "".join(keyword.upper().split())
+    if keyword == "INCLUDE" and "FILE" in options:  # not in the manual, but in many decks
+        options.setdefault("INPUT", options["FILE"])
+    return Block(keyword, options, b"")
 
 
 def as_one_text(source: Source) -> bytes:

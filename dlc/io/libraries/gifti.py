@@ -6,8 +6,12 @@ under "gifti:...", and the colours of an array's labels under "colors:NAME".
 
 import colorsys
 import json
+import re
 from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
+from xml.parsers.expat import ExpatError
 
 import numpy as np
 from nibabel import gifti, nifti1
@@ -16,18 +20,20 @@ from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.errors import FileError
 from dlc.io.contents import Contents, Elements, Kind, unused_name
+from dlc.io.damage import DAMAGE, cause_of
 from dlc.io.formats import MAPS_ALONE
 from dlc.io.libraries import volume_geometry
 
 _STRUCTURE = "AnatomicalStructurePrimary"  # CortexLeft, say: viewers match maps to surfaces by it
 _LABEL = nifti1.intent_codes.code["label"]
 _SCANNER = nifti1.xform_codes.code["scanner"]
+_FAILURES = (*DAMAGE, ExpatError, AssertionError)
 _GOLDEN = 0.618  # of a turn, between the hues of successive labels
 
 
 def read(name: str) -> Contents:
     """The surface in its stored coordinates, with any maps on its vertices."""
-    image = gifti.GiftiImage.from_filename(name, mmap=False)
+    image = _opened(Path(name))
     pointsets, triangles = map(image.get_arrays_from_intent, ("pointset", "triangle"))
     if not pointsets or not triangles:
         raise FileError("this GIFTI file holds no surface, so it has no faces; open its .surf.gii")
@@ -50,6 +56,29 @@ def read(name: str) -> Contents:
     _keep(contents, "gifti:triangles", dict(faces.meta))
     _add_maps(image, contents)
     return contents
+
+
+def _opened(path: Path) -> Any:
+    """nibabel's image, from a copy of the file that may be changed. Damaged maps are left out."""
+    with suppress(*_FAILURES):
+        return gifti.GiftiImage.from_filename(path, mmap=False)
+    head, *arrays = re.split(rb"(?=<DataArray\b)", path.read_bytes().replace(b"</GIFTI>", b""))
+    head = re.sub(rb"\sNumberOfDataArrays=\S\d+\S", b"", head)
+
+    def parsed(kept: list[bytes]) -> Any:
+        path.write_bytes(b"".join([head, *kept, b"</GIFTI>"]))
+        return gifti.GiftiImage.from_filename(path, mmap=False)
+
+    sound = []
+    for number, array in enumerate(arrays):
+        try:
+            parsed([array])
+            sound.append(array)
+        except _FAILURES as error:
+            if re.search(rb"NIFTI_INTENT_(?:POINTSET|TRIANGLE)", array):
+                raise
+            notify(f"the damaged data array {number} was left out: {cause_of(error)}")
+    return parsed(sound)
 
 
 def read_maps(name: str, surface: Contents) -> Contents:

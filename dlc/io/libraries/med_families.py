@@ -4,20 +4,49 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import h5py
+import meshio
 import numpy as np
 
 from dlc._arrays import Array
 from dlc.geometry.sets import NODE_SET, is_layer, layer_name, named_layers
 from dlc.io.contents import DIMENSIONS, Arrays, Contents
+from dlc.io.damage import expendable
 
 _LONGEST_NAME = 80
+
+
+def read_med(name: str) -> Any:
+    """meshio's mesh, from a copy of the file that may be changed.
+
+    meshio fails on a family that has no groups, as Gmsh writes them, on a type of element that has
+    no families, and on many kinds of field.
+    """
+    with h5py.File(name, "r+") as file:
+        for mesh in file.get("ENS_MAA", ()):
+            for sort in file.require_group(f"FAS/{mesh}").values():
+                for family in [key for key in sort if "GRO" not in sort[key]]:
+                    del sort[family]
+            for step in file[f"ENS_MAA/{mesh}"].values():
+                for cells in step.get("MAI", {}).values():
+                    if "FAM" not in cells and "NOD" in cells:
+                        cells["FAM"] = np.zeros(cells["NOD"].attrs["NBR"], np.int32)
+    with expendable("fields"):
+        return meshio.med.read(name)
+    with h5py.File(name, "r+") as file:
+        file.pop("CHA", None)
+    return meshio.med.read(name)
 
 
 def take_groups(contents: Contents, mesh: Any) -> None:
     """Turn the families of a mesh that meshio has read into groups and sets of nodes."""
     n = max((int(DIMENSIONS[part.kinds]) for part in contents.elements), default=0)
     tags: dict[str, int] = {}
-    for part in contents.elements if mesh.cell_tags else ():
+    if not mesh.cell_tags and any(np.any(p.data.get("cell_tags", 0)) for p in contents.elements):
+        parts = []  # the families are all there is to tell the elements apart
+    else:
+        parts = contents.elements
+    for part in parts:
         names = _to_layers(part.data, "cell_tags", mesh.cell_tags, "group", tags)
         if (depth := n - int(DIMENSIONS[part.kinds])) < 2:
             for key, named in names.items():

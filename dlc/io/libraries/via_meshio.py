@@ -52,7 +52,10 @@ def read(name: str) -> Contents:
     if path.suffix == ".msh":  # Gmsh calls version 4.0 "4", which meshio takes for 4.1
         path.write_bytes(re.sub(rb"\A(\$MeshFormat\s+4) ", rb"\1.0 ", path.read_bytes()))
     with _listening() as printed:
-        mesh = meshio.read(name, _FORMATS.get(path.suffix))
+        if path.suffix == ".med":
+            mesh = med_families.read_med(name)
+        else:
+            mesh = meshio.read(name, _FORMATS.get(path.suffix))
     contents = contents_of(mesh)
     _check_last_number(path, len(contents.points))
     if path.suffix == ".med":
