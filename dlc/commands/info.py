@@ -1,5 +1,6 @@
 """`dlc info`."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
@@ -12,14 +13,16 @@ if TYPE_CHECKING:
     from dlc._arrays import Array
     from dlc.geometry.diagnosis import Finding
     from dlc.geometry.manifold import Manifold
+    from dlc.surface.reading import Reading
 
 _PLACES = ("point", "cell", "corner", "facet")
 _PERCENTILES = {"min": 0, "p5": 5, "median": 50, "p95": 95, "max": 100}
 _PLURALS = {"vertex": "vertices"}
+_FACES = {"torus": ("torus", "tori"), "freeform": ("free-form", "free-form")}
 
 
 def info(source: MeshInput, crease_angle: CreaseAngle = None) -> Report:
-    """Describe a mesh, its noise and creases, its faults, and what to do about each.
+    """Describe a mesh, its noise, creases and faces, its faults, and what to do about each.
 
     Indices count from 0, in the order of the file, after polygons are cut into triangles.
 
@@ -51,10 +54,31 @@ def info(source: MeshInput, crease_angle: CreaseAngle = None) -> Report:
     }
     rows = [*mesh_rows(mesh), *_geometry_rows(mesh, figures), *_data_rows(mesh, arrays)]
     if in_space(mesh):
-        figures |= reading_figures(Reading(mesh, crease_angle=crease_angle))
-        rows += reading_rows(figures)
+        reading = Reading(mesh, crease_angle=crease_angle)
+        figures |= reading_figures(reading) | _face_figures(reading)
+        rows += [*reading_rows(figures), *_face_rows(figures)]
     rows += [_fault_row(fault) for fault in faults] or [("faults", "none found")]
     return Report(str(source.path), rows, figures)
+
+
+def _face_figures(reading: "Reading") -> dict[str, Any]:
+    """How many faces of each kind a part has, and the share of the area that is proven."""
+    from dlc.surface.parts.primitives import KINDS
+
+    mesh, part = reading.mesh, reading.part
+    counts = Counter(one.kind for one in reading.primitives) if part else Counter()
+    share = mesh.volumes @ part.proven / mesh.measure if part else 0.0
+    return {"faces": {kind: counts[kind] for kind in KINDS}, "proven_share": share}
+
+
+def _face_rows(figures: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    words = [
+        counted(count, *_FACES.get(kind, (kind,)))
+        for kind, count in figures["faces"].items()
+        if count
+    ]
+    if words:
+        yield "faces", f"{', '.join(words)}; {figures['proven_share']:.1%} of the area is proven"
 
 
 def _statistics(mesh: "Manifold") -> dict[str, dict[str, float]]:

@@ -78,8 +78,9 @@ def refine(
 ) -> Report:
     """Add vertices where a mesh is too coarse, and keep the rest.
 
-    New vertices go on a smooth surface through the input, which keeps its creases, corners and
-    boundary, or on a reference. Data and tags carry over. A .png or .html shows before and after.
+    New vertices go on a reference, on the proven faces of a CAD export, or else on a smooth surface
+    through the input, which keeps its creases, corners and boundary. Data and tags carry over. A
+    .png or .html shows before and after.
 
     \b
     Examples:
@@ -112,14 +113,25 @@ def refine(
         say(f"measuring {len(result.parents):,} cells")
         distances = _distances(mesh, result, surface)
         rows, figures = compare(mesh, result.mesh, distances, _moved(mesh, result))
+    if (share := _proven_share(result)) is not None:
+        rows.append(("area on proven faces", f"{share:.1%}", ""))
     wrote = write_outputs(outputs, picture, mesh, result.mesh, shading="size")
     outcome = {"stopped_by": result.stopped_by, "reason": result.reason, "rounds": result.rounds}
+    figures["proven_share"] = share
     return Report(
         f"{source.path}: {result.reason}",
         [*rows, *wrote],
         {**figures, "criterion": criterion.value, **outcome, "outputs": outputs.paths},
         HEADER,
     )
+
+
+def _proven_share(result: "Refinement") -> float | None:
+    """The share of a part's area whose new vertices went on proven planes, cylinders and so on."""
+    mesh, surface = result._subdivision.source, result._subdivision.surface
+    if surface is None or surface.proven is None:
+        return None
+    return float(mesh.volumes @ surface.proven / mesh.measure)
 
 
 def _moved(mesh: "Manifold", result: "Refinement") -> float | None:

@@ -1,12 +1,12 @@
 """A mesh part of the way through refinement: its cells, their places and their lengths."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dlc._arrays import Array, frozen
+from dlc._arrays import Array, frozen, lazy
 from dlc._kernels import kernel, parallel
 from dlc.errors import MetricError
 from dlc.geometry import metrics
@@ -104,7 +104,7 @@ class Subdivision:
         """Whether the cells fill a region of their space, so that a surface is their boundary."""
         return self.points is not None and self.points.shape[1] == self.source.dimension
 
-    @cached_property
+    @lazy
     def mesh(self) -> Manifold | None:
         """The mesh, without data; None if some cell's lengths in the metric make no simplex."""
         source, metric = self.source, self.source.metric
@@ -124,7 +124,7 @@ class Subdivision:
         except MetricError:
             return None
 
-    @cached_property
+    @lazy
     def cell_lengths(self) -> Array:
         """(C, m) the length of each cell's edges, in the order 01, 02, ..., 12, ... of corners."""
         if self.complex is self.source.complex:
@@ -145,7 +145,7 @@ class Subdivision:
         thin = spectra[:, 0] < _THINNEST * spectra[:, -1]
         return np.flatnonzero(thin & ~self.source.degenerate[self.cells.roots])
 
-    @cached_property
+    @lazy
     def prolongation(self) -> "csr_array":
         """(V, V₀) the barycentric coordinates of each vertex on those of `source`."""
         _, sources, weights = self.vertices
@@ -231,7 +231,7 @@ class Subdivision:
         rim = np.unique(self.complex.boundary_facets)
         return rim[rim >= known]
 
-    @cached_property
+    @lazy
     def _tensors(self) -> Array:
         """The metric's tensors: a cell's are inherited, and a vertex's interpolated."""
         tensors = np.asarray(self.source.metric)
@@ -240,7 +240,7 @@ class Subdivision:
         mixed = self.prolongation @ tensors.reshape(len(tensors), -1)
         return mixed.reshape(-1, *tensors.shape[1:])
 
-    @cached_property
+    @lazy
     def _lengths(self) -> Array | None:
         """(E,) the length of each edge in the metric; None for an embedded mesh."""
         source, complex = self.source, self.complex

@@ -8,18 +8,27 @@ meets its neighbours either tangentially or at a crease.
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.surface.parts.faces import Faces, corner_normals, distinct, kinks_at, lie_of, quantiles
+from dlc.surface.parts.faces import (
+    Faces,
+    Lie,
+    corner_normals,
+    distinct,
+    kinks_at,
+    lie_of,
+    quantiles,
+)
 from dlc.surface.parts.growing import SPARE
 from dlc.surface.parts.polygons import Polygons, Triangles
 from dlc.surface.parts.primitives import PARAMETERS, SPHERE, TORUS, contact
 from dlc.surface.parts.tessellation import Tessellation, could_be_facets
 
 TANGENT = 3e-3  # radians
-_GAP = 30  # the least ratio of the next vertices' distances to a face's own
-_DEEP = 50  # and that of its height above a plane
-_RUNNING_ON, _KINKED = 0.5, 0.55  # the shares of its rim that may fail those tests
+_GAP, _DEEP = 30, 50  # least ratios to a face's errors: the next vertices' distances, and its depth
+_RUNNING_ON, _KINKED = 0.7, 0.55  # the shares of its rim that may fail to end, or to meet cleanly
 _SLIGHT = 0.3  # radians
 _MANY, _INNER = 20, 10  # vertices
+_FLAT_CUT = 2.5  # the turn across a flat on a shaft, over that across its facets
+_MOSTLY = 0.7  # of a sphere's or a torus's area, that must be credible facets
 
 
 def vetted(
@@ -29,9 +38,11 @@ def vetted(
     polygons: Polygons,
     export: Tessellation,
     tolerance: float,
-    spare: int,
+    *,
+    exact: bool,
 ) -> Array:
-    """(C,) whether each triangle may keep its face. Those before the `first` are not in doubt."""
+    """(C,) whether each triangle may keep its face. Those before the `first` are not in doubt.
+    Faces that were not found within the `exact` tolerance need more evidence."""
     cells, count = np.flatnonzero(faces.labels >= first), len(faces.kinds)
     kept = np.ones(len(faces.labels), np.bool_)
     if not len(cells):
@@ -41,36 +52,46 @@ def vetted(
     vertices = distinct(labels.repeat(3), mesh.corners[cells].ravel(), count)
     # Each inner vertex adds two triangles to a face, and each on its rim only one.
     inner = np.bincount(labels, minlength=count) - vertices
+    facets = could_be_facets(export, lie.turns, lie.sags, (vertices >= _MANY)[labels])
+    facets |= (inner > 3 * _MANY)[labels]
     usual = quantiles(labels, lie.turns, count, 0.8)[labels]
-    ruled = faces.kinds[labels] < SPHERE
-    facets = (
-        could_be_facets(export, lie.turns, lie.sags, (vertices >= _MANY)[labels])
-        | (inner > 3 * _MANY)[labels]
-    )
-    facets &= ~ruled | (lie.turns < 2.5 * usual + TANGENT)
-    facets = (np.bincount(owners, ~facets) == 0)[owners]
-    kept[cells] = facets
-    areas = mesh.areas[cells]
-    true = (faces.kinds < SPHERE) | (np.bincount(labels, areas * (facets - 0.7), count) > 0)
+    facets &= (faces.kinds[labels] >= SPHERE) | (lie.turns < _FLAT_CUT * usual + TANGENT)
+    kept[cells] = facets = (np.bincount(owners, ~facets) == 0)[owners]
+    true = np.bincount(labels, mesh.areas[cells] * (facets - _MOSTLY), count) > 0
+    true |= faces.kinds < SPHERE
 
     cells, labels, owners = cells[facets], labels[facets], owners[facets]
+    lie = Lie(*(part[facets] for part in lie))
     vertices = distinct(labels.repeat(3), mesh.corners[cells].ravel(), count)
     spares = vertices - np.array(PARAMETERS)[faces.kinds]
-    true &= (spares >= spare) & (distinct(labels, owners, count) >= SPARE)
-    true &= (faces.kinds != TORUS) | _has_a_round_profile(faces, labels, lie.normals[facets])
-    errors = quantiles(labels.repeat(3), np.abs(lie.distances[facets]).ravel(), count, 0.5)
+    true &= (spares >= SPARE * (1 if exact else 3)) & (distinct(labels, owners, count) >= SPARE)
+    true &= (faces.kinds != TORUS) | _has_a_round_profile(faces, labels, lie.normals)
+    errors = quantiles(labels.repeat(3), np.abs(lie.distances).ravel(), count, 0.5)
     errors *= vertices / np.maximum(spares, 1)
-    true &= _depths(mesh, cells, labels, lie.normals[facets], count) > _DEEP * np.maximum(
-        errors, tolerance / 8
-    )
+    depths = _depths(mesh, cells, labels, lie.normals, count)
+    true &= depths > _DEEP * np.maximum(errors, tolerance / 8 * exact)
     faces = faces._replace(labels=np.where(kept, faces.labels, -1))
-    true &= _ends(mesh, faces, cells, errors)
-    faces = faces._replace(
-        labels=np.where((faces.labels < first) | true[faces.labels], faces.labels, -1)
-    )
+    true &= _ends(mesh, faces, cells, _GAP * errors, exact)
+    kept[cells] = true[labels]
+    faces = faces._replace(labels=np.where(kept, faces.labels, -1))
     true &= _meets_cleanly(mesh, faces, cells[true[labels]], export, vertices) | (inner >= _INNER)
     kept[cells] = true[labels]
     return kept
+
+
+def open_shares(mesh: Triangles, faces: Faces, first: int) -> Array:
+    """(F,) for the faces from the `first` on, the share of the rim where each bends only slightly
+    into something other than an older face."""
+    cells, sides = _rim(mesh, faces, np.flatnonzero(faces.labels >= first))
+    labels, lengths, others = (
+        faces.labels[cells],
+        mesh.lengths[cells, sides],
+        mesh.neighbors[cells, sides],
+    )
+    slight = np.vecdot(mesh.normals[cells], mesh.normals[others]) > np.cos(_SLIGHT)
+    slight &= (faces.labels[others] < 0) | (faces.labels[others] >= first)
+    totals = np.bincount(labels, lengths, len(faces.kinds))
+    return np.bincount(labels, lengths * slight, len(totals)) / (totals + 1e-300)
 
 
 def _has_a_round_profile(faces: Faces, labels: Array, normals: Array) -> Array:
@@ -108,18 +129,18 @@ def _rim(mesh: Triangles, faces: Faces, cells: Array) -> tuple[Array, Array]:
     return cells[rows], sides
 
 
-def _ends(mesh: Triangles, faces: Faces, cells: Array, errors: Array) -> Array:
-    """(F,) whether the vertices beyond each face are much further from it than its `errors`."""
+def _ends(mesh: Triangles, faces: Faces, cells: Array, gaps: Array, exact: bool) -> Array:
+    """(F,) whether most vertices beyond each face are further from it than its least `gaps`.
+    Those beyond a crease always are, and they speak only for a face that is `exact`."""
     cells, sides = _rim(mesh, faces, cells)
-    labels, count = faces.labels[cells], len(faces.kinds)
-    beyond = mesh.corners[mesh.neighbors[cells, sides], mesh.facing[cells, sides]]
-    outside = ~np.isin(
-        beyond.astype(np.int64) * count + labels,
-        mesh.corners[cells].astype(np.int64) * count + labels[:, None],
-    )
-    labels = labels[outside]
-    gaps = np.abs(contact(faces.table, labels, mesh.points[beyond[outside]]).distances)
-    return np.bincount(labels, (gaps < _GAP * errors[labels]) - _RUNNING_ON, count) <= 0
+    labels, others, count = faces.labels[cells], mesh.neighbors[cells, sides], len(faces.kinds)
+    beyond = mesh.corners[others, mesh.facing[cells, sides]]
+    own = mesh.corners[cells].astype(np.int64) * count + labels[:, None]
+    counted = ~np.isin(beyond.astype(np.int64) * count + labels, own)
+    counted &= exact | (np.vecdot(mesh.normals[cells], mesh.normals[others]) > np.cos(mesh.widest))
+    near = np.abs(contact(faces.table, labels, mesh.points[beyond]).distances) < gaps[labels]
+    votes = mesh.lengths[cells, sides] * counted * (near - _RUNNING_ON)
+    return np.bincount(labels, votes, count) <= 0
 
 
 def _meets_cleanly(

@@ -24,11 +24,14 @@ class Faces(NamedTuple):
         """(C,) the kind of each triangle's face, which is FREEFORM if it has none."""
         return np.append(self.kinds, FREEFORM)[self.labels]
 
-    def extended(self, labels: Array, kinds: Array, table: Array) -> "Faces":
-        """These and more faces, whose `labels` (C,) count from 0. Empty faces are left out."""
+    def extended(
+        self, labels: Array, kinds: Array, table: Array, *, keep_empty: bool = False
+    ) -> "Faces":
+        """These and more faces, whose `labels` (C,) count from 0."""
         labels = np.where(labels >= 0, labels + len(self.kinds), self.labels)
         kinds, table = np.append(self.kinds, kinds), np.vstack([self.table, table])
         used = np.bincount(labels + 1, minlength=len(kinds) + 1)[1:] > 0
+        used |= keep_empty
         return Faces(np.append(np.cumsum(used) - 1, -1)[labels], kinds[used], table[used])
 
 

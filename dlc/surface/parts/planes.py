@@ -5,12 +5,12 @@ import numpy as np
 from dlc._arrays import Array
 from dlc.surface.parts.evidence import TANGENT
 from dlc.surface.parts.faces import Faces, corner_normals, kinks_at
-from dlc.surface.parts.polygons import Polygons, Triangles, find_polygons
+from dlc.surface.parts.polygons import Polygons, Triangles
 from dlc.surface.parts.primitives import PLANE
 from dlc.surface.parts.tessellation import Tessellation
 
 _ROUNDS = 4
-_WIDER = 5  # than the next facet
+_WIDER = 2  # than the next facet
 _TOUCHING = 0.15  # of a polygon's rim
 
 
@@ -27,12 +27,11 @@ def plane_faces(mesh: Triangles, faces: Faces, polygons: Polygons, planes: Array
 
 
 def remaining_planes(
-    mesh: Triangles, faces: Faces, among: Array, export: Tessellation, tolerance: float
+    mesh: Triangles, faces: Faces, polygons: Polygons, export: Tessellation, tolerance: float
 ) -> Faces:
     """`faces`, and the planes with four corners or three, which only their neighbours can tell
     from facets. Such a polygon is a plane if it cannot be the facet of a face that goes on beyond
     it, or if it leaves a proven face along a tangent, where a facet would tilt by half a step."""
-    polygons = find_polygons(mesh, among & (faces.labels < 0), tolerance)
     labels, count, others = polygons.labels, len(polygons.areas), mesh.neighbors
     cells, sides = np.nonzero(
         (labels >= 0)[:, None] & (others >= 0) & (labels[others] != labels[:, None])
@@ -44,11 +43,12 @@ def remaining_planes(
     widths = np.ptp(np.vecdot(mesh.points[polygons.outlines[here]], inward[:, None]), axis=1)
     theirs = np.where(there >= 0, 2 * polygons.areas[there] / polygons.spans[there].clip(1e-300), 0)
     sags = widths * kinks / 8
-    wide = (sags > 2 * export.sag) | ((widths > _WIDER * theirs) & (sags > export.sag / 3))
+    single = np.diff(polygons.offsets) == 1
+    # Among facets that are single triangles, two that share a plane are no accident.
+    wide = (sags > 2 * export.sag) | (widths > np.where(single[there], _WIDER / 2, _WIDER) * theirs)
     soft = (there >= 0) & (kinks < min(max(1.5 * export.step, 0.6), mesh.widest))
     curved = faces.cell_kinds[others[cells, sides]] != PLANE
     touching = (there < 0) & curved & (kinks < TANGENT / 3) & (widths * TANGENT > tolerance)
-    single = np.diff(polygons.offsets) == 1
     planes = np.bincount(here, lengths * (touching - _TOUCHING), count) > 0
     for _ in range(_ROUNDS):
         onward = soft & ~planes[there] & (~wide | single[here])

@@ -33,6 +33,8 @@ def read_part(frame: Frame) -> Part | None:
     )
     machined = _machined(frame, polygons)
     cells = _has_share(mesh, machined, _SOME)
+    # Where most pieces are machined, the rest may be faces that were not welded to them.
+    cells |= 2 * mesh.volumes @ cells > mesh.measure
     if cells.any():
         cells &= ~_scanned(frame, polygons, cells & ~machined)
         cells &= _has_share(mesh, cells, 0.5)
