@@ -1,4 +1,7 @@
 import json
+import runpy
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -55,3 +58,10 @@ def test_a_small_mesh_gives_what_it_has(run, tmp_path):
 )
 def test_bad_options_are_errors_of_usage(run, drum, wrong):
     assert run("spectrum", drum, *wrong).exit_code == 2
+
+
+def test_the_gallerys_drum_has_its_known_eigenvalue(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["modes.py", str(tmp_path)])
+    found = runpy.run_path(str(Path(__file__).parents[2] / "viz/modes.py"))["found"]
+    assert_allclose(found.values[[0, 2]], [9.6397, 2 * np.pi**2], rtol=0.002)
+    assert (tmp_path / "modes.png").stat().st_size > 10_000
