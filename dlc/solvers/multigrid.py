@@ -19,7 +19,9 @@ from dlc.solvers.blocks import add_block_product, block_sweep
 from dlc.solvers.factorization import Solver, factor
 
 LEAST_ROWS = 30_000  # below this a factorisation is quicker
-_COARSEST, _COARSEST_SCALAR = 4000, 500  # rows; a coarse level cannot follow a curved connection
+# Rows that are factored. A coarser level cannot follow a curved connection, but scalars go on to a
+# hundredth of their rows, whose factors cost little beside a sweep.
+_COARSEST, _COARSEST_SCALAR = 4000, 500
 _STRONG = 0.1  # of the heaviest edge at a node
 _DAMPING = 2 / 3
 _MOST_STEPS = 150  # by when a factorisation would have been the better way
@@ -49,7 +51,10 @@ class Multigrid:
         links = matrix = csr_array(matrix)
         if scalar:
             links = matrix.minimum(0) + diags_array(matrix.diagonal())
-        while (count := matrix.shape[0]) > (_COARSEST_SCALAR if scalar else _COARSEST):
+        coarsest = (
+            np.clip(matrix.shape[0] // 100, _COARSEST_SCALAR, _COARSEST) if scalar else _COARSEST
+        )
+        while (count := matrix.shape[0]) > coarsest:
             pattern, diagonal = (links.indices, links.indptr), matrix.diagonal().real.copy()
             held = np.zeros(count) if self.levels else diagonal
             owners, phases, means = _aggregate(*pattern[::-1], links.data, held)
