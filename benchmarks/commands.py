@@ -3,7 +3,6 @@ the PyVista script reads, computes one unsmoothed field and saves it, compressed
 Memory is the peak resident size of the process, interpreter and libraries included.
 """
 
-import os
 import sys
 from collections.abc import Iterator
 from functools import partial
@@ -13,6 +12,7 @@ from tempfile import TemporaryDirectory
 import dlc
 from benchmarks.harness import DLC, PUBLIC_MESHES, Row, best_times, peak_memory, run_process
 from benchmarks.inputs import raw
+from benchmarks.release import ROOT, with_no_kernels
 
 _PYVISTA = """import sys, pyvista
 mesh = pyvista.read(sys.argv[1])
@@ -55,7 +55,7 @@ def _small(folder: Path) -> Iterator[Row]:
     source = PUBLIC_MESHES / "spot.obj"
     if not source.exists():
         source = Path(__file__).parents[1] / "meshes" / "saddle.obj"
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(folder / "cache")}
+    environment = with_no_kernels(ROOT, folder)
     job = partial(run_process, *DLC, "curvature", source, "-o", folder / "out.vtu", env=environment)
     yield Row(f"{source.name} to .vtu, first ever run", *best_times(job, repeats=1), at_most=20)
     yield Row(f"{source.name} to .vtu", *best_times(job), at_most=2)

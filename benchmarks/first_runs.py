@@ -1,7 +1,6 @@
-"""Whole commands with no kernel compiled yet, beside the same command of release 1d75c17. Python's
+"""Whole commands with no kernel compiled yet, beside the same command of release a1b06b0. Python's
 own byte code is compiled, as pip leaves it."""
 
-import os
 import sys
 from collections.abc import Iterator
 from functools import partial
@@ -9,12 +8,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.harness import PUBLIC_MESHES, Row, best_times, run_process
-from benchmarks.release import RELEASE, ROOT, release
+from benchmarks.release import LAST_RELEASE, ROOT, release, with_no_kernels
 
 
 def _first_run(code: Path, command: str, source: Path, output: str) -> None:
     with TemporaryDirectory() as folder:
-        environment = {**os.environ, "PYTHONPATH": str(code), "NUMBA_CACHE_DIR": folder}
+        environment = with_no_kernels(code, Path(folder))
         program = sys.executable, "-P", "-m", "dlc"
         run_process(*program, command, source, "-o", Path(folder, output), env=environment)
 
@@ -23,7 +22,7 @@ def rows() -> Iterator[Row]:
     source = PUBLIC_MESHES / "spot.obj"
     if not source.exists():
         source = ROOT / "meshes" / "bumpy_sphere.ply"
-    with release() as old:
+    with release(LAST_RELEASE) as old:
         if old is None:
             return
         run_process(sys.executable, "-m", "compileall", ROOT / "dlc", old / "dlc")
@@ -31,4 +30,4 @@ def rows() -> Iterator[Row]:
             jobs = (partial(_first_run, code, command, source, output) for code in (ROOT, old))
             ours, theirs = best_times(*jobs, repeats=2)
             work = f"`{command}` of {source.name} to {Path(output).suffix}"
-            yield Row(work, ours, "s", RELEASE, theirs, 0.5)
+            yield Row(work, ours, "s", LAST_RELEASE, theirs, 1)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-DLC = (sys.executable, "-m", "dlc")
+DLC = (sys.executable, "-P", "-m", "dlc")
 PUBLIC_MESHES = Path(__file__).resolve().parents[2] / "shared" / "meshes"
 
 # A child's peak memory starts from its parent's, so a small process stands between them.

@@ -2,6 +2,7 @@
 
 import io
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -11,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "1d75c17"
+RELEASE, LAST_RELEASE = "1d75c17", "a1b06b0"
 
 
 @contextmanager
@@ -27,6 +28,13 @@ def release(commit: str = RELEASE) -> Iterator[Path | None]:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
         yield Path(folder)
+
+
+def with_no_kernels(code: Path, folder: Path) -> dict[str, str]:
+    """The environment in which `python -P -m dlc` runs a copy of `code` with no kernels."""
+    shutil.copytree(code / "dlc", folder / "dlc", ignore=shutil.ignore_patterns("dlc-kernels"))
+    places = {"PYTHONPATH": folder, "NUMBA_CACHE_DIR": folder / "new", "XDG_CACHE_HOME": folder}
+    return {**os.environ, **{name: str(place) for name, place in places.items()}}
 
 
 def measure(code: Path, function: Callable[..., float], *arguments: float) -> float:

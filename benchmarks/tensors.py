@@ -6,10 +6,12 @@ is the peak of a whole process.
 """
 
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
+from scipy.spatial import Delaunay
 
 import dlc
 from benchmarks.harness import Row, best_times, peak_memory
@@ -33,6 +35,16 @@ def _errors(name: str, space: spaces.Space, divisions: int) -> Iterator[Row]:
     yield Row(f"{work}, all vertices", 100 * spaces.error(*pair), "%", at_most=3 if solid else None)
 
 
+def _on_random_points(n: int, count: int) -> Row:
+    points, space = np.random.default_rng(0).random((count, n)), spaces.Space(n, spaces.H3.plain)
+    with warnings.catch_warnings(action="ignore", category=dlc.Notice):
+        mesh = dlc.Manifold.from_metric(points, Delaunay(points).simplices, space.metric)
+    tensors = dlc.curvature_tensors(mesh)
+    error = 100 * spaces.error(tensors.riemann, space.riemann(points, tensors.frames))
+    work = f"hyperbolic {n}-space, Delaunay mesh of {count:,} random points"
+    return Row(work, error, "%", at_most=10)
+
+
 def _time(name: str, make: Callable[[], dlc.Manifold]) -> Row:
     ours, theirs = best_times(
         lambda: dlc.curvature_tensors(make()).ricci,
@@ -48,6 +60,8 @@ def rows() -> Iterator[Row]:
     yield from _errors("Schwarzschild", spaces.SCHWARZSCHILD, 32)
     yield from _errors("S² × S²", spaces.S2_S2, 16)
     yield from _errors("H⁴", spaces.H4, 16)
+    for n, count in (2, 10_000), (3, 10_000), (4, 2000):
+        yield _on_random_points(n, count)
     sphere = dlc.shapes.sphere(3, divisions=16)
     worst = 100 * np.abs(dlc.curvature_tensors(sphere).scalar / 6 - 1).max()
     yield Row("3-sphere, 16 divisions, worst scalar", worst, "%", at_most=3)

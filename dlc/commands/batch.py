@@ -25,8 +25,8 @@ def batch(
         Option(
             "--format",
             metavar="EXT",
-            help="The outputs' extension; repeat it for several. [default: vtu for curvature "
-            "and spectrum, the input's own for refine and remesh]",
+            help="The outputs' extension; repeat it for several. [default: vtu for "
+            "curvature, spectrum and fill, the input's own for refine and remesh]",
         ),
     ] = None,
     workers: Annotated[

@@ -9,6 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from dlc._notices import collect_notices
+from dlc.commands.options import MeshInput
+from dlc.commands.picture import Picture
 from dlc.commands.report import Report, show, tell
 from dlc.errors import DlcError, FileError
 
@@ -42,7 +44,16 @@ def as_command(job: Job) -> Callable[..., None]:
             raise typer.Exit(1)
 
     command.__doc__, command.__name__ = job.__doc__, job.__name__
-    return with_parameters(command, [*flat_parameters(job), _JSON])
+    return with_parameters(command, sorted([*flat_parameters(job), _JSON], key=_place_in_help))
+
+
+def _place_in_help(parameter: inspect.Parameter) -> int:
+    """The output comes first, then the command's own options, and last those that all share."""
+    if parameter.name in ("path", "output"):
+        return 0
+    shared = [[part.name for part in _parameters(group)] for group in (Picture, MeshInput)]
+    sections = [["force", "as_json"], *shared]
+    return next((i for i, names in enumerate(sections, 2) if parameter.name in names), 1)
 
 
 def job_named(name: str) -> Job:

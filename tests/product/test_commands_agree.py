@@ -1,6 +1,7 @@
 """What every command does alike."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -12,10 +13,17 @@ WRITERS = ["curvature", "refine", "remesh", "geodesic", "transport", "field", "s
 COMMANDS = ["info", "view", *WRITERS, "batch"]
 
 
-@pytest.mark.parametrize("command", [*COMMANDS, "compile"])
+@pytest.mark.parametrize("command", [*COMMANDS, "fill", "compile"])
 def test_help_has_examples(run, command):
     assert f"Examples:\n    dlc {command}" in run(command, "--help").stdout
     assert f"  {command} " in run("--help").stdout
+
+
+@pytest.mark.parametrize("command", [*WRITERS, "fill"])
+def test_help_lists_the_output_first_and_the_reading_options_last(run, command):
+    options = re.findall(r"^  (-[-\w]+)", run(command, "--help").stdout, re.MULTILINE)
+    assert options[0] == "-o"
+    assert options[options.index("--weld") :][-3:] == ["--label", "--level", "-h"]
 
 
 def test_help_and_import_load_nothing_heavy():

@@ -61,6 +61,20 @@ def test_each_layer_imports_only_from_those_above_it():
         assert not wrong, f"{path} imports {wrong}"
 
 
+@pytest.mark.parametrize(
+    ("pattern", "homes"),
+    [
+        (r"import subprocess|from subprocess|multiprocessing import", {"_process", "_janitor"}),
+        (r"^ *(import|from) tempfile", {"_process"}),
+        (r"cached_property", {"_arrays"}),
+    ],
+)
+def test_processes_and_cached_values_have_one_home(pattern, homes):
+    """Only these end with their parent, and survive a fork."""
+    texts = {path: path.read_text(encoding="utf-8") for path in ROOT.glob("dlc/**/*.py")}
+    assert {path.stem for path, text in texts.items() if re.search(pattern, text, re.M)} == homes
+
+
 def test_lazy_packages_list_what_they_give():
     for package in (dlc, dlc.io, dlc.fields, dlc.forms):
         assert sorted(package.__all__) == dir(package)

@@ -61,7 +61,9 @@ class Work:
             return self.suffixes
         own = suffix_of(source)  # only .npz holds every mesh that an .npz can
         own = own if own in WRITABLE else ".vtu"
-        return (".vtu",) if self.job in ("curvature", "spectrum") and own != ".npz" else (own,)
+        return (
+            (".vtu",) if self.job in ("curvature", "spectrum", "fill") and own != ".npz" else (own,)
+        )
 
 
 @dataclass(frozen=True)
