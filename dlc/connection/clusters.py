@@ -16,8 +16,8 @@ from dlc.geometry.manifold import Manifold
 from dlc.topology.orientation import root_of
 
 # A group's size is the length of its shortest spanning tree, over that of its shortest edge out.
-_SMALL = 0.1  # such a group is a cluster if its deficits cancel, which a thin wall's do not
-_NEGLIGIBLE = 1e-4  # and such a one always
+_SMALL = 0.1  # a smaller group is a cluster if its deficits cancel, which a thin wall's do not
+_NEGLIGIBLE = 1e-4  # a group that is smaller than this is always a cluster
 _LEAST_ANGLE = 0.1  # round the end of a thin rod the fan has no angle to spread over a plane
 
 

@@ -13,7 +13,7 @@ from dlc._arrays import Array
 from dlc.connection.clusters import within_clusters
 from dlc.connection.polar import side_headings
 from dlc.fields.guides import Guides
-from dlc.fields.rotations import TriangleGraph, gathered
+from dlc.fields.rotations import TriangleGraph, merge_cluster_indices
 from dlc.geometry.delaunay import Nodes, Triangulation, leaving_halfedges
 from dlc.geometry.manifold import Manifold
 from dlc.solvers.eigenvectors import lowest_modes
@@ -22,9 +22,10 @@ from dlc.solvers.graphs import Graph
 from dlc.solvers.multigrid import laplacian_solver
 
 _ROUNDS = 10
-_TIME = 1 / 18  # of a round, in areas of the piece: one over a disc's least eigenvalue
-_LEAST_PULL = 1e-6  # on a whole piece; less is round-off
-_NUDGE = 0.01
+# A round diffuses for this part of its piece's area, which is one over a disc's least eigenvalue.
+_TIME = 1 / 18
+_LEAST_PULL = 1e-6  # a piece whose pulls sum to less has only round-off to follow
+_NUDGE = 0.01  # the size of the random field that breaks a mesh's symmetry
 
 
 def aligned_rotations(
@@ -42,18 +43,20 @@ def aligned_rotations(
 
     guiding = ~np.isnan(offsets).reshape(-1, 2).all(axis=1)
     dual = TriangleGraph.of(given, nodes, symmetry, fixed=short | guiding)
-    held = _by_longest(dual.surface, dual.triangles, dual.headings, offsets)
+    held = _angles_from_sides(dual.surface, dual.triangles, dual.headings, offsets)
     drawn = np.zeros(len(held), complex)
     if guides.pulls.any():
         turns = _to_nodes(given, nodes, leaving, headings, guides.preferred[:, None])
         votes = guides.pulls[:, None] / 3 * np.exp(1j * symmetry * turns)
         drawn = _from_nodes(dual, nodes, given.tails[leaving].ravel(), votes.ravel())
-    field = _relaxed(dual.graph, np.exp(1j * symmetry * held), drawn)
-    rotations = gathered(given, nodes, dual.rotations(field), symmetry)
-    return rotations, _by_longest(given, leaving, headings, offsets)
+    field = _smoothest_guided(dual.graph, np.exp(1j * symmetry * held), drawn)
+    rotations = merge_cluster_indices(given, nodes, dual.rotations(field), symmetry)
+    return rotations, _angles_from_sides(given, leaving, headings, offsets)
 
 
-def _by_longest(surface: Triangulation, triangles: Array, headings: Array, offsets: Array) -> Array:
+def _angles_from_sides(
+    surface: Triangulation, triangles: Array, headings: Array, offsets: Array
+) -> Array:
     """(T,) the angle that each triangle's longest guiding side gives it, or NaN if it has none."""
     lengths = np.where(np.isnan(offsets[triangles]), -1, surface.lengths[triangles >> 1])
     best = np.arange(len(triangles)), lengths.argmax(axis=1)
@@ -81,8 +84,11 @@ def _from_nodes(dual: TriangleGraph, nodes: Nodes, owners: Array, votes: Array) 
     return np.where(dual.surface.senses[corners] > 0, parts, parts.conj()).sum(axis=1)
 
 
-def _relaxed(graph: Graph, held: Array, drawn: Array) -> Array:
-    """(T, 2) a field that is `held` where that is not NaN, and is pulled by and towards `drawn`."""
+def _smoothest_guided(graph: Graph, held: Array, drawn: Array) -> Array:
+    """(T, 2) the smooth field u that equals `held` wherever that is not NaN.
+
+    Elsewhere it is pulled towards `drawn`, whose modulus is the strength of the pull.
+    """
 
     def rows(values: Array) -> Array:
         return graph.to_rows(np.column_stack([values.real, values.imag]))

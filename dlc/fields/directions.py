@@ -29,7 +29,7 @@ Singularities = Mapping[int, float | Fraction]
 
 _MOST_DIRECTIONS = 360
 _LARGEST_INDEX = 1000
-_HELD = 1e12  # by area, the vote of triangles whose direction is fixed
+_HELD = 1e12  # the weight of a fixed direction, which outvotes any pull when a piece is turned
 
 
 class DirectionField(Immutable):

@@ -31,7 +31,7 @@ from dlc.topology.labels import weighted_graph
 
 # The triangles of four points on a circle share their circumcentre; this keeps them a little apart.
 _LEAST_WEIGHT = 1e-4
-_FEW_LOOPS = 8
+_FEW_LOOPS = 8  # each generator costs an iterative solve, so for more the matrix is factored
 
 
 def vertex_cycles(surface: Triangulation, count: int) -> csr_array:
@@ -79,7 +79,7 @@ class TriangleGraph(NamedTuple):
 def smoothest_rotations(given: Triangulation, nodes: Nodes, symmetry: int) -> Array:
     """(E,) for the field u = e^(iNθ) of least ∫|∇u|² / ∫|u|², as Knöppel et al. define it."""
     dual = TriangleGraph.of(given, nodes, symmetry, within_clusters(given, nodes))
-    return gathered(given, nodes, dual.rotations(lowest_modes(dual.graph)), symmetry)
+    return merge_cluster_indices(given, nodes, dual.rotations(lowest_modes(dual.graph)), symmetry)
 
 
 def least_rotations(
@@ -110,7 +110,9 @@ def least_rotations(
     return _pulled_back(flips, surface, rotations)
 
 
-def gathered(surface: Triangulation, nodes: Nodes, rotations: Array, symmetry: int) -> Array:
+def merge_cluster_indices(
+    surface: Triangulation, nodes: Nodes, rotations: Array, symmetry: int
+) -> Array:
     """(E,) the same field, with the whole index of each cluster at one node, or at its boundary.
 
     Adding a period to the angle across an edge moves a step of index from one end to the other.

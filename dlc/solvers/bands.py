@@ -18,14 +18,18 @@ from dlc._kernels import kernel
 from dlc.solvers.factorization import factor
 from dlc.solvers.heap import empty_heap, heap_size, pop, push
 
-_ABOVE_LEAK = 1e4  # the error that the band's far side reflects is about its inverse square
-_DEPTH, _ITERATED_DEPTH = 64.0, 28.0  # of a band, in factors of e
-_RESIDUAL, _TRUSTED = 1e-13, 1e-8  # when iterating: of the greatest value
+# A value is kept if it is this many times what leaks out. Its error is about the inverse square.
+_ABOVE_LEAK = 1e4
+_DEPTH, _ITERATED_DEPTH = 64.0, 28.0  # heat falls by this many factors of e across a band
+_RESIDUAL, _TRUSTED = 1e-13, 1e-8  # parts of the greatest value, when a band is iterated
 _MOST_STEPS = 3000
 
 
 def decay_graph(ends: Array, lengths: Array, count: int) -> csr_array:
-    """(N, N) about by how many factors of e heat falls along edges, of `lengths` in units of √t."""
+    """(N, N) the number of factors of e by which heat falls along each edge, roughly.
+
+    The edges' `lengths` are in units of √t.
+    """
     costs = (2 * np.arcsinh(lengths / 2)).clip(1e-9, 3).repeat(2)
     pairs, firsts = np.unique(ends @ [[count, 1], [1, count]], return_index=True)
     return coo_array((costs[firsts], np.divmod(pairs, count)), (count, count)).tocsr()

@@ -1,4 +1,4 @@
-"""The fields of least energy on a graph."""
+"""The lowest eigenvector of a connection Laplacian, on each connected piece of a graph."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,7 +10,7 @@ from dlc.solvers.graphs import Graph
 from dlc.solvers.multigrid import LEAST_ROWS, Multigrid, add_product
 
 _LANCZOS_STEPS, _MOST_RESTARTS, _MOST_DESCENTS = 10, 30, 60
-_SHIFT = 1e-3  # times a piece's masses, which sum to 1, makes its matrix definite
+_SHIFT = 1e-3  # adding this times a piece's masses, which sum to 1, makes its matrix definite
 _SETTLED = 1e-4  # a relative fall in energy that is not worth another step
 
 

@@ -1,3 +1,4 @@
+import csv
 import json
 import runpy
 import sys
@@ -65,3 +66,12 @@ def test_the_gallerys_drum_has_its_known_eigenvalue(tmp_path, monkeypatch):
     found = runpy.run_path(str(Path(__file__).parents[2] / "viz/modes.py"))["found"]
     assert_allclose(found.values[[0, 2]], [9.6397, 2 * np.pi**2], rtol=0.002)
     assert (tmp_path / "modes.png").stat().st_size > 10_000
+
+
+def test_a_batch_lists_each_files_eigenvalues(run, drum, tmp_path):
+    pytest.importorskip("distributed")
+    options = ["--job", "spectrum", "-n", 2, "--workers", 1]
+    assert run("batch", drum, "-o", tmp_path / "out", *options).exit_code == 0
+    (row,) = csv.DictReader((tmp_path / "out/summary.csv").read_text("utf-8").splitlines())
+    assert_allclose(json.loads(row["eigenvalues"]), [0, np.pi**2], rtol=0.01)
+    assert "mode_1" in dlc.load(tmp_path / "out" / row["outputs"]).data.point
