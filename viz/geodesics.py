@@ -7,6 +7,7 @@ import numpy as np
 from PIL import Image
 
 import dlc
+from dlc.geodesics.sources import find_sources
 from dlc.render.geodesics import distance_scene
 from dlc.render.output import write_scene
 from dlc.render.style import Style
@@ -20,14 +21,10 @@ mesh = dlc.Manifold.from_points(points, ring.simplices)
 ends = np.array([[1.1, -0.9, 0.2], [-1.1, 0.35, 0.4]])
 start, end = np.linalg.norm(points - ends[:, None], axis=2).argmin(axis=1)
 path = dlc.geodesic_path(mesh, start, end)
-
-
-def distances(surface: dlc.Manifold) -> np.ndarray:
-    return dlc.geodesic_distance(surface, start)
-
+sources, distances = find_sources(mesh, start), dlc.geodesic_distance(mesh, start)
 
 folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
 file, style = folder / "geodesics.png", Style(camera=(0.2, -1, 1.1), up="z", size=(900, 760))
 captions = ("Geodesics", "the green point")
-write_scene(file, distance_scene(mesh, distances(mesh), distances, path, style, *captions))
+write_scene(file, distance_scene(mesh, sources, distances, path, style, *captions))
 Image.open(file).quantize(256, Image.Quantize.MEDIANCUT).save(file)  # half the size

@@ -1,90 +1,114 @@
 """What `dlc geodesic` computes, prints and writes."""
 
+from collections.abc import Callable
+from functools import partial
+from math import inf
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from dlc._arrays import Array
 from dlc._notices import notify
-from dlc.commands.locations import find_vertex, local_vector, outermost, write_outputs
+from dlc.commands.locations import (
+    find_places,
+    in_space,
+    local_vector,
+    nearest_vertices,
+    outermost,
+    place_words,
+    write_outputs,
+)
 from dlc.commands.options import Outputs
+from dlc.commands.picture import is_picture
+from dlc.commands.polylines import (
+    check_polylines,
+    read_places,
+    read_polylines,
+    write_contours,
+    write_matrix,
+    write_polylines,
+)
 from dlc.commands.report import Report, counted, mesh_figures, mesh_rows
 from dlc.connection.primal import PrimalConnection
-from dlc.errors import FileError
+from dlc.errors import DomainError
+from dlc.geodesics.contours import even_levels, geodesic_contours
 from dlc.geodesics.curves import Geodesic
-from dlc.geodesics.distance import geodesic_distance, one_vertex
+from dlc.geodesics.distance import TOLERANCE, at_vertices, geodesic_matrix, measure
 from dlc.geodesics.exponential import geodesic_ray, logarithmic_map
+from dlc.geodesics.locations import Location, as_locations, positions, weights_in
 from dlc.geodesics.shortest import geodesic_path
+from dlc.geodesics.solids import notify_if_rough
+from dlc.geodesics.sources import Sources, find_sources
+from dlc.geodesics.stars import cells_holding
 from dlc.geometry.manifold import Manifold
-from dlc.io.atomic import atomic_path
 from dlc.render.style import Style
 
 if TYPE_CHECKING:
-    from dlc.commands.geodesic import Journey
+    from dlc.commands.geodesic import Extras, Journey
     from dlc.render.scene import Scene
 
+Entry = int | Location | str | Geodesic
+Options = dict[str, Any]
 
-def measure(
+
+class _Part(NamedTuple):
+    """One of the things that were asked for."""
+
+    rows: list[tuple[str, str]]
+    figures: dict[str, Any]
+    files: dict[Path, Callable[[Path], None]]
+
+
+def measure_and_write(
     mesh: Manifold,
     file: Path,
     journey: "Journey",
-    options: dict[str, Any],
+    options: Options,
     outputs: Outputs,
-    polyline: Path | None,
+    extras: "Extras",
     style: Style,
 ) -> Report:
-    """Distances and any path, written to the `outputs`."""
-    if polyline is not None:
-        _check_polyline(polyline, mesh)
-    if options and mesh.dimension > 2:
-        notify("--tolerance applies to surfaces only")
-    sources, origin = _sources(mesh, journey)
-    distances, nearest = geodesic_distance(mesh, sources, nearest=True, **options)
-    point = {"distance": distances, "nearest": nearest}
+    """Compute all that was asked for, and only then write it."""
+    _check(mesh, options, outputs, extras)
+    entries = _entries(mesh, journey, options)
+    distinct = entries
+    if all(isinstance(entry, int | str) for entry in entries):
+        distinct = list(dict.fromkeys(entries))
+    sources, origin = find_sources(mesh, distinct), _origin_words(mesh, distinct)
+    limit = inf if journey.limit is None else journey.limit
+    point, summary = _distances(mesh, distinct, sources, origin, limit, options)
     if journey.log_map:
-        point["log_map"] = logarithmic_map(mesh, sources[0], **options)
-    path, ends = _path(mesh, journey, nearest, sources, options)
+        plane = logarithmic_map(mesh, entries[0], **options)  # type: ignore[arg-type]
+        point["log_map"] = np.where(np.isfinite(point["distance"])[:, None], plane, np.nan)
+    path, way = _path(mesh, journey, distinct, sources, options, extras.polyline)
+    levels = None if extras.levels is None else np.unique(extras.levels)
+    parts = [summary, way]
+    if levels is None and (extras.contours or extras.spacing):
+        levels = even_levels(mesh, sources, extras.spacing, limit)
+    if extras.contours and levels is not None:
+        parts.append(_contours(mesh, sources, levels, options, extras.contours))
+    if extras.matrix:
+        matrix = geodesic_matrix(mesh, entries, limit=journey.limit, **options)
+        row = ("matrix", f"between {counted(len(matrix), 'place')}")
+        parts.append(_Part([row], {}, {extras.matrix: partial(write_matrix, matrix=matrix)}))
 
-    reached = np.flatnonzero(np.isfinite(distances))
-    farthest = int(reached[distances[reached].argmax()])
-    if missed := np.count_nonzero(mesh.complex.used) - len(reached):
-        notify(f"no path leads to {missed:,} of the vertices, whose distance is infinite")
-    rows = [
-        ("from", origin),
-        ("reached", counted(len(reached), "vertex", "vertices")),
-        ("farthest", f"vertex {farthest}, at {distances[farthest]:.6g}"),
-    ]
-    figures = {
-        **mesh_figures(mesh),
-        "sources": sources,
-        "reached": len(reached),
-        "farthest": {"vertex": farthest, "distance": distances[farthest]},
-    }
-    if path is not None:
-        way = "a straight ray" if ends[1] is None else f"to vertex {ends[1]}"
-        way = f"from vertex {ends[0]}, {way}" if ends[0] is not None else f"from {origin} {way}"
-        extent = f"length {path.length:.8g}, in {counted(len(path.cells), 'segment')}"
-        extent += ", stopped by the boundary or a cut" * path.blocked
-        rows.append(("path", f"{way}: {extent}"))
-        figures |= {"start": ends[0], "end": ends[1], "blocked": path.blocked}
-        figures |= path_figures(path)
-        if polyline is not None:
-            _write_polyline(polyline, path)
-
-    def draw() -> "Scene":
+    def draw(still: bool) -> "Scene":
         from dlc.render.geodesics import distance_scene
 
-        def again(fine: Manifold) -> Array:
-            return geodesic_distance(fine, sources)
+        given = (mesh, sources, point["distance"], path, style, file.name, origin)
+        return distance_scene(*given, limit=limit, levels=levels, still=still)
 
-        return distance_scene(mesh, distances, again, path, style, file.name, origin)
-
-    rows += write_outputs(outputs, mesh, point, {}, draw)
-    more = [polyline] * (polyline is not None)
-    rows += [("wrote", str(name)) for name in more]
-    figures["outputs"] = [*outputs.paths, *more]
-    return Report(str(file), [*mesh_rows(mesh), *rows], figures)
+    rows = [*mesh_rows(mesh), *(row for part in parts for row in part.rows)]
+    figures = mesh_figures(mesh) | {k: v for part in parts for k, v in part.figures.items()}
+    files = {name: write for part in parts for name, write in part.files.items()}
+    for name, write in files.items():
+        write(name)
+    stills = [name for name in outputs.paths if name.suffix.lower() == ".png"]
+    for still, names in enumerate(([name for name in outputs.paths if name not in stills], stills)):
+        write_outputs(Outputs(names), mesh, point, {}, partial(draw, bool(still)))
+    rows += [("wrote", str(name)) for name in (*outputs.paths, *files)]
+    return Report(str(file), rows, figures | {"outputs": [*outputs.paths, *files]})
 
 
 def path_figures(path: Geodesic) -> dict[str, Any]:
@@ -93,59 +117,169 @@ def path_figures(path: Geodesic) -> dict[str, Any]:
     return {"path": path.cells, "length": path.length, "points": points}
 
 
-def _sources(mesh: Manifold, journey: "Journey") -> tuple[Any, str]:
-    """What to measure from, and the words for it."""
-    if journey.from_boundary:
-        return "boundary", "the boundary"
-    vertices = list(dict.fromkeys(find_vertex(mesh, place) for place in journey.sources()))
-    if not vertices:
-        components = np.full(mesh.vertex_count, -1)
-        components[mesh.simplices] = mesh.complex.component_labels[:, None]
-        vertices = outermost(mesh, components).tolist()
-    many = f"the nearest of {len(vertices):,} vertices"
-    return vertices, many if len(vertices) > 1 else f"vertex {vertices[0]}"
+def _check(mesh: Manifold, options: Options, outputs: Outputs, extras: "Extras") -> None:
+    for name in filter(None, (extras.polyline, extras.contours)):
+        check_polylines(name, mesh)
+    if extras.contours and mesh.dimension > 2:
+        raise DomainError("--contours needs a surface; --surface takes the skin of a solid")
+    if options and mesh.dimension > 2:
+        notify("--tolerance applies to surfaces only")
+    shown = extras.contours or any(map(is_picture, outputs.paths))
+    if (extras.levels or extras.spacing) and not shown:
+        notify("--level and --spacing have no effect without --contours or a picture")
+
+
+def _entries(mesh: Manifold, journey: "Journey", options: Options) -> list[Entry]:
+    """The sources: those of --from in their order, then those of --from-points and --from-curve."""
+    given = journey.sources()
+    given += [place for table in journey.tables or [] for place in read_places(table)]
+    found = iter(find_places(mesh, [place for place in given if not isinstance(place, str)]))
+    entries: list[Entry] = [place if isinstance(place, str) else next(found) for place in given]
+    for line in journey.lines():
+        for places in read_polylines(line) if isinstance(line, Path) else [line]:
+            first, *via, last = find_places(mesh, places)
+            entries.append(geodesic_path(mesh, first, last, via=via, **options))
+    if entries:
+        return entries
+    components = np.full(mesh.vertex_count, -1)
+    components[mesh.simplices] = mesh.complex.component_labels[:, None]
+    return list(outermost(mesh, components).tolist())
+
+
+def _words(mesh: Manifold, entry: Entry) -> str:
+    if isinstance(entry, Geodesic):
+        return f"a curve of length {entry.length:.6g}"
+    if isinstance(entry, str):
+        return "the boundary" if entry == "boundary" else repr(entry)
+    return place_words(mesh, entry)
+
+
+def _origin_words(mesh: Manifold, entries: list[Entry]) -> str:
+    if len(entries) == 1:
+        return _words(mesh, entries[0])
+    kind = "vertices" if all(isinstance(entry, int) for entry in entries) else "sources"
+    return f"the nearest of {len(entries):,} {kind}"
+
+
+def _vertices_for(mesh: Manifold, entries: list[Entry]) -> list[int | None]:
+    """The vertex that is nearest to each entry which is a place."""
+    places = [entry for entry in entries if isinstance(entry, Location)]
+    points = np.array([positions(mesh, place) for place in places])
+    nearest = iter(nearest_vertices(mesh, points).tolist() if places else [])
+    return [
+        next(nearest) if isinstance(entry, Location) else entry if isinstance(entry, int) else None
+        for entry in entries
+    ]
+
+
+def _distances(
+    mesh: Manifold,
+    entries: list[Entry],
+    sources: Sources,
+    origin: str,
+    limit: float,
+    options: Options,
+) -> tuple[dict[str, Array], _Part]:
+    """The data for the vertices, and its summary."""
+    found = measure(mesh, sources, options.get("tolerance", TOLERANCE), limit=limit)
+    notify_if_rough(mesh)
+    vertices = _vertices_for(mesh, entries)
+    names = np.array([-1 if vertex is None else vertex for vertex in vertices])[sources.entries]
+    names = np.where(names < 0, sources.names, names)
+    point = {
+        "distance": at_vertices(mesh, found, found.distances, inf),
+        "nearest": at_vertices(mesh, found, names[found.origins], -1),
+    }
+    if len(entries) > 1 and not all(isinstance(entry, int) for entry in entries):
+        point["source"] = at_vertices(mesh, found, sources.entries[found.origins], -1)
+    reached = np.flatnonzero(np.isfinite(point["distance"]))
+    if limit == inf and (missed := np.count_nonzero(mesh.complex.used) - len(reached)):
+        notify(f"no path leads to {missed:,} of the vertices, whose distance is infinite")
+    within = f" within {limit:.6g}" * (limit < inf)
+    rows = [("from", origin), ("reached", counted(len(reached), "vertex", "vertices") + within)]
+    farthest: dict[str, Any] = {"vertex": None, "distance": None}
+    if len(reached):
+        vertex = int(reached[point["distance"][reached].argmax()])
+        farthest = {"vertex": vertex, "distance": point["distance"][vertex]}
+        rows.append(("farthest", f"vertex {vertex}, at {farthest['distance']:.6g}"))
+    listed = [
+        entry if isinstance(entry, str) else "curve" if vertex is None else vertex
+        for entry, vertex in zip(entries, vertices, strict=True)
+    ]
+    figures = {
+        "sources": "boundary" if sources.rim else listed,
+        "source_points": [_point_of(mesh, entry) for entry in entries],
+        "reached": len(reached),
+        "farthest": farthest,
+    }
+    return point, _Part(rows, figures, {})
+
+
+def _point_of(mesh: Manifold, entry: Entry) -> Array | None:
+    if mesh.points is None or isinstance(entry, str | Geodesic):
+        return None
+    return mesh.points[entry] if isinstance(entry, int) else positions(mesh, entry)
 
 
 def _path(
-    mesh: Manifold, journey: "Journey", nearest: Array, sources: Any, options: dict[str, Any]
-) -> tuple[Geodesic | None, tuple[int | None, int | None]]:
-    """The path that is asked for, and the vertices at its ends, where it has any."""
-    if (vector := journey.vector()) is not None:
-        frame = None if mesh.points is None else PrimalConnection(mesh).frames[sources[0]]
-        local = local_vector(mesh, vector, frame, f"vertex {sources[0]}")
-        return geodesic_ray(mesh, sources[0], local), (sources[0], None)
-    stops = [one_vertex(mesh, find_vertex(mesh, place)) for place in journey.stops()]
-    if not stops:
-        return None, (None, None)
-    start = None
-    if not journey.from_boundary:
-        start = int(nearest[stops[0]]) if nearest[stops[0]] >= 0 else sources[0]
-    *via, end = stops if journey.end is not None else [*stops, sources[0]]
-    path = geodesic_path(mesh, sources if start is None else start, end, via=via, **options)
-    return path, (start, end)
+    mesh: Manifold,
+    journey: "Journey",
+    entries: list[Entry],
+    sources: Sources,
+    options: Options,
+    file: Path | None,
+) -> tuple[Geodesic | None, _Part]:
+    """The path that is asked for, if any."""
+    start, stops = entries[0], find_places(mesh, journey.stops())
+    if (vector := journey.vector()) is not None and isinstance(start, int | Location):
+        path, end, way = _ray(mesh, start, vector), None, "a straight ray"
+    elif stops:
+        if len(entries) > 1:
+            tolerance, first = options.get("tolerance", TOLERANCE), as_locations(mesh, stops[0])
+            origin = measure(mesh, sources, tolerance, targets=first).target_origins[0]
+            start = entries[sources.entries[origin]] if origin >= 0 else start
+        if journey.end is None and isinstance(start, int | Location):
+            stops.append(start)
+        path = geodesic_path(mesh, start, stops[-1], via=stops[:-1], **options)
+        end, way = _vertices_for(mesh, [stops[-1]])[0], f"to {place_words(mesh, stops[-1])}"
+    else:
+        return None, _Part([], {}, {})
+    extent = f"length {path.length:.8g}, in {counted(len(path.cells), 'segment')}"
+    extent += ", stopped by the boundary or a cut" * path.blocked
+    figures = {"start": _vertices_for(mesh, [start])[0], "end": end, "blocked": path.blocked}
+
+    def write(name: Path) -> None:
+        write_polylines(name, path.points, [len(path.points)], {"distance": path.distances})
+
+    rows = [("path", f"from {_words(mesh, start)}, {way}: {extent}")]
+    return path, _Part(rows, figures | path_figures(path), {file: write} if file else {})
 
 
-def _check_polyline(file: Path, mesh: Manifold) -> None:
-    if mesh.points is None:
-        raise FileError(f"cannot write {file}: the mesh has no coordinates for the path's points")
-    if mesh.points.shape[1] > 3 and file.suffix.lower() != ".csv":
-        raise FileError(f"cannot write {file}: only .csv holds points of over three coordinates")
+def _ray(mesh: Manifold, start: int | Location, vector: tuple[float, ...]) -> Geodesic:
+    if isinstance(start, int):
+        frame = None if mesh.points is None else PrimalConnection(mesh).frames[start]
+    else:
+        # A point on a crease has a cell on either hand. Take the one that the vector lies in.
+        face = mesh.simplices[start.cell, start.barycentric > 0]
+        cells = cells_holding(mesh, face[None])[1]
+        frames = mesh.frames[cells]
+        given = in_space(vector, frames.shape[1])
+        if len(given) == frames.shape[1]:
+            misses = np.linalg.norm(frames @ np.linalg.pinv(frames) @ given - given, axis=1)
+            cell = int(cells[misses.argmin()])
+            start = Location(cell, weights_in(mesh, start, cell))
+        frame = mesh.frames[start.cell]
+    return geodesic_ray(mesh, start, local_vector(mesh, vector, frame, place_words(mesh, start)))
 
 
-def _write_polyline(file: Path, path: Geodesic) -> None:
-    (count, d), suffix = path.points.shape, file.suffix.lower()
-    spatial = np.pad(path.points, ((0, 0), (0, max(3 - d, 0))))
-    with atomic_path(file) as new:
-        if suffix == ".csv":
-            names = ["x", "y", "z"][:d] if d <= 3 else [f"x{i}" for i in range(d)]
-            table = np.column_stack([path.points, path.distances])
-            np.savetxt(new, table, "%.17g", ",", header=",".join([*names, "distance"]), comments="")
-        elif suffix == ".obj":
-            line = " ".join(["l", *map(str, range(1, count + 1))])
-            np.savetxt(new, spatial, "v %.17g %.17g %.17g", footer=line, comments="")
-        else:
-            import pyvista
-
-            curve = pyvista.PolyData(spatial, lines=np.r_[count, np.arange(count)])
-            curve.point_data["distance"] = np.array(path.distances)
-            curve.save(new)
+def _contours(
+    mesh: Manifold, sources: Sources, levels: Array, options: Options, file: Path
+) -> _Part:
+    contours = geodesic_contours(mesh, sources, levels, **options)
+    count = sum(map(len, contours))
+    if not count:
+        notify(f"no point of the mesh lies at the distance of a contour, so {file} has no lines")
+    rows = [("contours", f"{counted(count, 'polyline')} at {counted(len(levels), 'distance')}")]
+    figures = {"contours": {"levels": levels, "polylines": [len(lines) for lines in contours]}}
+    write = partial(write_contours, levels=levels, contours=contours, d=mesh._chart.shape[1])
+    return _Part(rows, figures, {file: write})

@@ -1,6 +1,6 @@
 """What `transport`, `field` and `geodesic` share: places, vectors, and writing the results."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from math import isfinite
 from typing import TYPE_CHECKING
 
@@ -14,11 +14,13 @@ from dlc.errors import DomainError
 
 if TYPE_CHECKING:
     from dlc._arrays import Array
+    from dlc.geodesics.locations import Location
     from dlc.geometry.manifold import Manifold
     from dlc.render.scene import Scene
 
 Place = int | tuple[float, ...]  # a number, or a point that stands for whatever is nearest
 Arrays = Mapping[str, "Array"]
+_FEW = 16  # points, for which a pass over the vertices is quicker than a tree
 
 
 def parse_vector(text: str, option: str) -> tuple[float, ...]:
@@ -44,23 +46,75 @@ def parse_place(text: str, option: str) -> Place:
     return int(text)
 
 
+def only(values: list[str] | None, option: str, advice: str = "") -> str | None:
+    """The value of an option that must not be repeated, which typer would allow in silence."""
+    if values and len(values) > 1:
+        raise BadParameter(f"it can be given only once{advice}", param_hint=option)
+    return values[0] if values else None
+
+
 def find_cell(mesh: "Manifold", place: Place) -> int:
-    """The cell with this number, or the one whose barycentre is nearest to this point."""
+    """The cell with this number, or the one that holds the nearest point to this one."""
+    from dlc.geodesics.locations import locate
     from dlc.topology.checks import indices
 
     if isinstance(place, int):
         return int(indices(place, len(mesh.simplices), "cell"))
-    return _nearest(mesh._chart[mesh.simplices].mean(axis=1), place)
+    return int(locate(mesh, place).cell)
 
 
 def find_vertex(mesh: "Manifold", place: Place) -> int:
-    """The vertex with this number, or the used one that is nearest to this point."""
+    """The vertex with this number, or the nearest to this point, with a notice if that is far."""
+    from dlc.geodesics.locations import checked_points, notify_if_far
     from dlc.topology.checks import indices
 
     if isinstance(place, int):
         return int(indices(place, mesh.vertex_count, "vertex"))
+    point = checked_points(mesh, [place])
+    vertices = nearest_vertices(mesh, point)
+    notify_if_far(mesh, point, mesh._chart[vertices], "vertex")
+    return int(vertices[0])
+
+
+def find_places(mesh: "Manifold", places: Sequence[Place]) -> "list[int | Location]":
+    """A vertex for each number, and for each point its location, or its vertex if it is one."""
+    import numpy as np
+
+    from dlc.geodesics.locations import (
+        Location,
+        checked_points,
+        locate,
+        nearest_corners,
+        used_vertices,
+    )
+
+    found: list[int | Location] = [place if isinstance(place, int) else -1 for place in places]
+    if numbers := [place for place in places if isinstance(place, int)]:
+        used_vertices(mesh, numbers)
+    if rows := [row for row, place in enumerate(places) if not isinstance(place, int)]:
+        located = locate(mesh, np.array([checked_points(mesh, places[row]) for row in rows]))
+        corners = nearest_corners(mesh, located).tolist()
+        for row, cell, weights, corner in zip(rows, *located, corners, strict=True):
+            found[row] = corner if weights.max() == 1 else Location(int(cell), weights)
+    return found
+
+
+def nearest_vertices(mesh: "Manifold", points: "Array") -> "Array":
+    """(K,) the used vertex that is nearest to each of `points` (K, d)."""
     (used,) = mesh.complex.used.nonzero()
-    return int(used[_nearest(mesh._chart[used], place)])
+    if len(points) > _FEW:
+        from scipy.spatial import KDTree
+
+        return used[KDTree(mesh._chart[used]).query(points)[1]]
+    candidates = mesh._chart[used]
+    return used[[((candidates - point) ** 2).sum(axis=1).argmin() for point in points]]
+
+
+def place_words(mesh: "Manifold", place: "int | Location") -> str:
+    """A vertex or a location, for people to read."""
+    from dlc.geodesics.locations import positions, written
+
+    return f"vertex {place}" if isinstance(place, int) else written(positions(mesh, place))
 
 
 def in_space(vector: tuple[float, ...], d: int) -> tuple[float, ...]:
@@ -75,6 +129,7 @@ def local_vector(
     import numpy as np
 
     from dlc.connection.paths import checked_vectors
+    from dlc.geodesics.locations import written
 
     if vector is None:
         return np.eye(mesh.dimension)[0]
@@ -92,12 +147,6 @@ def local_vector(
     return local
 
 
-def written(vector: "Array") -> str:
-    """A vector for people to read."""
-    noise = 1e-12 * abs(vector).max()
-    return f"({', '.join(f'{x if abs(x) > noise else 0:.6g}' for x in vector)})"
-
-
 def outermost(mesh: "Manifold", pieces: "Array") -> "Array":
     """A vertex of each of `pieces` (V,): the furthest along (1, 1, ...), which pictures show."""
     import numpy as np
@@ -106,17 +155,6 @@ def outermost(mesh: "Manifold", pieces: "Array") -> "Array":
     if mesh.points is not None:
         used = used[np.argsort(-mesh.points[used].sum(axis=1), kind="stable")]
     return used[np.unique(pieces[used], return_index=True)[1]]
-
-
-def _nearest(points: "Array", point: tuple[float, ...]) -> int:
-    point = in_space(point, points.shape[1])
-    if len(point) == 2 and points.shape[1] == 3 and not points[:, 2].any():
-        points = points[:, :2]
-    if len(point) != points.shape[1]:
-        raise DomainError(
-            f"points of this mesh have {points.shape[1]} coordinates, not {len(point)}"
-        )
-    return int(((points - point) ** 2).sum(axis=1).argmin())
 
 
 def load_checked(

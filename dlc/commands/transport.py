@@ -5,7 +5,14 @@ from typing import Annotated
 
 from typer import BadParameter, Option
 
-from dlc.commands.locations import Place, load_checked, parse_place, parse_vector, write_outputs
+from dlc.commands.locations import (
+    Place,
+    load_checked,
+    only,
+    parse_place,
+    parse_vector,
+    write_outputs,
+)
 from dlc.commands.options import MeshInput, Outputs
 from dlc.commands.picture import Picture
 from dlc.commands.report import Report, mesh_figures, mesh_rows
@@ -17,14 +24,14 @@ Vector = tuple[float, ...]
 class Route:
     """Where the vector goes."""
 
-    start: Annotated[
-        str | None, Option("--from", metavar="CELL", help="Carry the vector from this cell.")
+    starts: Annotated[
+        list[str] | None, Option("--from", metavar="CELL", help="Carry the vector from this cell.")
     ] = None
     via: Annotated[
         list[str] | None, Option(metavar="CELL", help="Pass through this cell. Repeat it.")
     ] = None
-    end: Annotated[
-        str | None,
+    ends: Annotated[
+        list[str] | None,
         Option("--to", metavar="CELL", help="End here. Without it the path returns to its start."),
     ] = None
     cells: Annotated[
@@ -35,7 +42,10 @@ class Route:
     ] = None
     geodesic: Annotated[
         bool,
-        Option("--geodesic", help="Follow geodesics. --from, --via and --to then name vertices."),
+        Option(
+            "--geodesic",
+            help="Follow geodesics. --from, --via and --to then name vertices or exact points.",
+        ),
     ] = False
     generators: Annotated[
         bool,
@@ -49,6 +59,14 @@ class Route:
             help="Spread a vector from this vertex to all others, along geodesics. Repeat it.",
         ),
     ] = None
+
+    @property
+    def start(self) -> str | None:
+        return only(self.starts, "--from", "; for several vertices to spread from, use --source")
+
+    @property
+    def end(self) -> str | None:
+        return only(self.ends, "--to", "; for stops on the way, use --via")
 
     def check(self) -> None:
         ways = (self.start is not None, self.cells is not None, self.generators, bool(self.sources))

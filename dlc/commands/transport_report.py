@@ -12,14 +12,16 @@ from dlc.commands.locations import (
     Arrays,
     Place,
     find_cell,
+    find_places,
     find_vertex,
     local_vector,
     outermost,
-    written,
+    place_words,
 )
 from dlc.commands.report import counted
-from dlc.connection.levi_civita import Connection, levi_civita
+from dlc.connection.levi_civita import Connection, ambient_frames, levi_civita
 from dlc.connection.paths import path_lengths
+from dlc.geodesics.locations import written
 from dlc.geometry.manifold import Manifold
 from dlc.lie.rotations import SO
 from dlc.render.scene import Scene
@@ -67,12 +69,11 @@ class Carrier:
         from dlc.geodesics.shortest import geodesic_path
         from dlc.render.geodesics import carried_scene
 
-        first, *via, last = (find_vertex(self.mesh, stop) for stop in stops)
+        first, *via, last = find_places(self.mesh, stops)
+        start, end = place_words(self.mesh, first), place_words(self.mesh, last)
         path = geodesic_path(self.mesh, first, last, via=via)
         frames = path.frames_along(ambient=self.ambient)
-        local = local_vector(
-            self.mesh, vector, frames[0] if self.ambient else None, f"vertex {first}"
-        )
+        local = local_vector(self.mesh, vector, frames[0] if self.ambient else None, start)
         shown = frames @ local
         ends = {
             "start_vector": shown[0],
@@ -81,7 +82,7 @@ class Carrier:
         whole = _holonomy_figures(path.matrix) if path.closed else {"matrix": path.matrix}
         figures, cell = path_figures(path) | ends | whole, self._no_path()
         _mark(cell, 0, path.cells, shown)
-        rows, caption = _described(figures, f"along geodesics from vertex {first} to vertex {last}")
+        rows, caption = _described(figures, f"along geodesics from {start} to {end}")
         return Result(
             rows,
             figures,
@@ -111,11 +112,11 @@ class Carrier:
     def from_sources(
         self, seeds: Sequence[tuple[Place, Vector | None]], vector: Vector | None
     ) -> Result:
-        from dlc.fields.heat import VectorHeat
+        from dlc.fields.heat import VectorHeat, vertex_pieces
 
         heat = VectorHeat(self.mesh)
         seeds = seeds or [
-            (vertex, vector) for vertex in outermost(self.mesh, heat._pieces).tolist()
+            (vertex, vector) for vertex in outermost(self.mesh, vertex_pieces(heat)).tolist()
         ]
         vertices = np.array([find_vertex(self.mesh, place) for place, _ in seeds])
         frames = heat.connection.frames if self.ambient else None
@@ -127,7 +128,7 @@ class Carrier:
         ]
         local = heat.transport(vertices, starts)
         field = local if frames is None else np.einsum("vij,vj->vi", frames, local)
-        reached = int(np.isin(heat._pieces, heat._pieces[vertices]).sum())
+        reached = int(np.isin(vertex_pieces(heat), vertex_pieces(heat)[vertices]).sum())
         rows = [("source", f"vertex {v}: {written(field[v])}") for v in vertices[:_MOST_LISTED]]
         rows.append(
             (
@@ -155,7 +156,7 @@ class Carrier:
         listed, carried = [], []
         for i, (path, length) in enumerate(zip(paths, path_lengths(mesh, paths), strict=True)):
             products = connection.frames_along(path)
-            frames = connection._ambient_frames[path] if self.ambient else None
+            frames = ambient_frames(connection)[path] if self.ambient else None
             local = products @ local_vector(
                 self.mesh, vector, None if frames is None else frames[0], f"cell {path[0]}"
             )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, Immutable, derived, frozen
 from dlc.connection.holonomy import ordered_product, tree_products
-from dlc.connection.levi_civita import Connection, levi_civita
+from dlc.connection.levi_civita import Connection, ambient_frames, levi_civita
 from dlc.connection.paths import checked_vectors
 from dlc.connection.polar import planar_matrices
 from dlc.errors import DomainError
@@ -158,7 +158,7 @@ class Geodesic(Immutable):
             (3, 2)
         """
         products = self._products[: len(self.cells)]
-        return self._connection._ambient_frames[self.cells] @ products if ambient else products
+        return ambient_frames(self._connection)[self.cells] @ products if ambient else products
 
     def transport(self, vectors: ArrayLike, *, ambient: bool = False) -> Array:
         """Carry vectors from the first cell to the last, or round a loop.
@@ -182,7 +182,7 @@ class Geodesic(Immutable):
         """
         product = self.matrix
         if ambient:
-            first, last = self._connection._ambient_frames[self.cells[[0, self.closed - 1]]]
+            first, last = ambient_frames(self._connection)[self.cells[[0, self.closed - 1]]]
             product = last @ product @ np.linalg.pinv(first)
         return checked_vectors(vectors, product.shape[1], ambient) @ product.T
 

@@ -8,7 +8,7 @@ from dlc._arrays import Array, Immutable, derived
 from dlc.connection.clusters import within_clusters
 from dlc.connection.forms import edge_steps
 from dlc.connection.polar import side_headings
-from dlc.connection.primal import PrimalConnection
+from dlc.connection.primal import PrimalConnection, edge_vectors, polar_coordinates
 from dlc.geometry.delaunay import leaving_halfedges
 
 Departure = tuple[int, Array, Array]  # a cell, barycentric coordinates, and a unit vector
@@ -24,12 +24,12 @@ class Compass(Immutable):
         self._set(primal=primal)
 
     def node(self, vertex: int) -> int:
-        nodes = self.primal._surface[1]
+        nodes = polar_coordinates(self.primal)[1]
         return int(nodes.clusters[nodes.of_vertex[vertex]])
 
     def period(self, node: int) -> float:
         """The whole angle round a node, or infinity if its fan is open."""
-        nodes = self.primal._surface[1]
+        nodes = polar_coordinates(self.primal)[1]
         closed = nodes.closed[node] if nodes.scales[node] == 1 else True
         return 2 * pi / nodes.scales[node] if closed else inf
 
@@ -40,12 +40,12 @@ class Compass(Immutable):
 
     def depart(self, node: int, angle: float) -> Departure | None:
         """The way out of a node at an angle in its tangent plane; None if that is off the mesh."""
-        scale = self.primal._surface[1].scales[node]
+        scale = polar_coordinates(self.primal)[1].scales[node]
         return self._depart(node, angle / scale, 2 * pi / scale)
 
     def pass_through(self, cell: int, corner: int, direction: Array) -> Departure | None:
         """The way on for a line that arrives at a corner."""
-        surface, nodes = self.primal._surface
+        surface, nodes = polar_coordinates(self.primal)
         leaving = self.leaving[3 * cell + corner]
         node, half = int(nodes.clusters[surface.tails[leaving]]), surface.angles[leaving] / 2
         back = atan2(-direction[1], -direction[0]) - self._headings[3 * cell + corner] - half
@@ -55,7 +55,7 @@ class Compass(Immutable):
         return self._depart(node, back + period / 2, period)
 
     def _depart(self, node: int, bearing: float, period: float) -> Departure | None:
-        surface, corners = self.primal._surface[0], self.corners(node)
+        surface, corners = polar_coordinates(self.primal)[0], self.corners(node)
         corners = corners[~self._short[corners // 3].any(axis=1)]  # a needle's overlap the others
         if len(corners) == 0:
             return None
@@ -83,11 +83,11 @@ class Compass(Immutable):
     @derived
     def _short(self) -> Array:
         """(C, 3) whether the side that leaves each corner lies within a cluster."""
-        return within_clusters(*self.primal._surface)[self.leaving >> 1].reshape(-1, 3)
+        return within_clusters(*polar_coordinates(self.primal))[self.leaving >> 1].reshape(-1, 3)
 
     @derived
     def _sorted(self) -> tuple[Array, Array]:
-        surface, nodes = self.primal._surface
+        surface, nodes = polar_coordinates(self.primal)
         owners = nodes.clusters[surface.tails[self.leaving]].reshape(-1, 3)
         owners[self._short.all(axis=1)] = -1
         order = np.argsort(owners, axis=None, kind="stable")
@@ -102,7 +102,7 @@ def into_star(primal: PrimalConnection, vertex: int, local: Array) -> Departure:
     steps = edge_steps(
         mesh.complex, np.full_like(rest, vertex), mesh.simplices[cells[:, None], rest]
     )
-    edges = primal._solid.vectors[steps >> 1]
+    edges = edge_vectors(primal)[steps >> 1]
     backward = -np.einsum("ceij,cej->cei", primal.matrices[steps >> 1], edges)
     shares = local @ np.linalg.pinv(np.where(steps[..., None] & 1, backward, edges))
     merits = shares.min(axis=1) / np.maximum(np.abs(shares).sum(axis=1), 1e-300)

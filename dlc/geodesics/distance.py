@@ -1,20 +1,22 @@
-"""The distance from sources to every vertex, along the mesh."""
+"""The distance from sources to every vertex, or to chosen points, along the mesh."""
 
 from __future__ import annotations
 
+from collections import deque
+from math import inf
 from numbers import Real
-from typing import Literal, overload
+from typing import Any, Literal, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dlc._arrays import Array
+from dlc._kernels import thread_count, together
 from dlc.errors import DomainError
-from dlc.geodesics.marching import march
+from dlc.geodesics.locations import Location, as_locations
+from dlc.geodesics.solids import measure_solid, notify_if_rough
+from dlc.geodesics.sources import Measured, Sources, find_sources
 from dlc.geodesics.wavefront import propagate
 from dlc.geometry.manifold import Manifold, require_manifold
-from dlc.topology.checks import indices
-from dlc.topology.generators import spanning_forest
 
 TOLERANCE, PATH_TOLERANCE = 1e-3, 1e-4
 _LARGEST_TOLERANCE = 0.1
@@ -22,14 +24,32 @@ _LARGEST_TOLERANCE = 0.1
 
 @overload
 def geodesic_distance(
-    mesh: Manifold, sources: ArrayLike, *, nearest: Literal[False] = ..., tolerance: float = ...
+    mesh: Manifold,
+    sources: Any,
+    *,
+    at: Any = ...,
+    limit: float | None = ...,
+    nearest: Literal[False] = ...,
+    tolerance: float = ...,
 ) -> Array: ...
 @overload
 def geodesic_distance(
-    mesh: Manifold, sources: ArrayLike, *, nearest: Literal[True], tolerance: float = ...
+    mesh: Manifold,
+    sources: Any,
+    *,
+    at: Any = ...,
+    limit: float | None = ...,
+    nearest: Literal[True],
+    tolerance: float = ...,
 ) -> tuple[Array, Array]: ...
 def geodesic_distance(
-    mesh: Manifold, sources: ArrayLike, *, nearest: bool = False, tolerance: float = TOLERANCE
+    mesh: Manifold,
+    sources: Any,
+    *,
+    at: Any = None,
+    limit: float | None = None,
+    nearest: bool = False,
+    tolerance: float = TOLERANCE,
 ) -> Array | tuple[Array, Array]:
     """The length of the shortest path from each vertex to the nearest source.
 
@@ -37,55 +57,137 @@ def geodesic_distance(
 
     Args:
         mesh: a manifold of any dimension.
-        sources: one vertex, a list of them, or "boundary" for every point of the boundary.
-        nearest: also return each vertex's nearest source. For the boundary, that is a vertex of
-            the facet where the path ends.
+        sources: any of these, or a list of them.
+
+            - A vertex, or (K,) vertices.
+            - A location from `dlc.locate`, which may hold several points.
+            - (K, 2) the vertices of edges, or (K, k) those of larger faces.
+            - A curve from `dlc.geodesic_polyline`, `geodesic_path` or `geodesic_ray`.
+            - A region: (C,) truth values for the cells, or (V,) for the vertices.
+            - "boundary", the name of a group, or "ARRAY=VALUE" for all that has this label.
+        at: vertices or locations at which to measure, in place of every vertex.
+        limit: the radius at which to stop. Whatever is further gets infinity. After a mesh's first
+            query the search visits only the cells that it reaches.
+        nearest: also return the nearest source. That is a vertex: the source itself, or a vertex of
+            the face where the path ends. But if a location or a curve is among the sources, it is
+            the source's place in their list, counted from 0.
         tolerance: on a surface, the relative error to allow; 0 gives exact distances, more slowly.
             It has no effect in more dimensions.
 
     Returns:
-        (V,) distances, infinite where no path leads. With `nearest`, a pair of them and (V,)
-        vertices, which are -1 there.
+        (V,) distances, or one for each of `at`. They are infinite where no path leads. With
+        `nearest`, a pair of them and the nearest sources, which are -1 there.
 
     Raises:
-        DomainError: if there is no source, or one belongs to no cell.
-        MeshError: if a source is no vertex.
+        DomainError: if there is no source, if one is none of the above or belongs to no cell, or if
+            coordinates are given in the place of vertices.
+        MeshError: if a vertex or a cell is out of range.
 
     Example:
         >>> import dlc
         >>> box = dlc.shapes.cube()
         >>> round(float(dlc.geodesic_distance(box, [0]).max()) ** 2, 6)  # over two faces: 2² + 4²
         20.0
+        >>> top, bottom = dlc.locate(box, [0, 0, 1]), dlc.locate(box, [0, 0, -1])
+        >>> dlc.geodesic_distance(box, top, at=bottom).round(6).tolist()
+        [4.0]
     """
-    rim, tolerance = isinstance(sources, str), checked_tolerance(tolerance)
-    require_manifold(mesh)
-    vertices = (
-        boundary_vertices(mesh, str(sources)) if rim else np.unique(used_vertices(mesh, sources))
+    tolerance, limit = checked_tolerance(tolerance), checked_limit(limit)
+    starts = find_sources(require_manifold(mesh), sources)
+    targets = None if at is None else as_locations(mesh, at)
+    found = measure(mesh, starts, tolerance, targets=targets, limit=limit)
+    notify_if_rough(mesh)
+    labels = starts.names if starts.on_vertices else starts.entries
+    if targets is not None:
+        closest = np.where(found.target_origins < 0, -1, labels[found.target_origins])
+        return (found.target_distances, closest) if nearest else found.target_distances
+    distances = at_vertices(mesh, found, found.distances, inf)
+    return (
+        (distances, at_vertices(mesh, found, labels[found.origins], -1)) if nearest else distances
     )
+
+
+def geodesic_matrix(
+    mesh: Manifold, places: Any, *, limit: float | None = None, tolerance: float = TOLERANCE
+) -> Array:
+    """The distance between every two of some places, computed on all cores.
+
+    Args:
+        mesh: a manifold of any dimension.
+        places: K vertices, a location from `dlc.locate` that holds K points, or a list of either.
+        limit: the greatest distance to look for. Pairs that are further apart get infinity.
+        tolerance: the relative error to allow, as in `geodesic_distance`.
+
+    Returns:
+        (K, K) distances. The matrix is exactly symmetric and has zeros on its diagonal. It is
+        infinite where no path joins two places.
+
+    Raises:
+        DomainError: if there is no place, or coordinates are given in the place of vertices.
+        MeshError: if a vertex or a cell is out of range.
+
+    Example:
+        >>> import dlc
+        >>> box = dlc.shapes.cube()
+        >>> centres = dlc.locate(box, [[0, 0, 1], [1, 0, 0], [0, 0, -1]])
+        >>> dlc.geodesic_matrix(box, centres).round(6).tolist()
+        [[0.0, 2.0, 4.0], [2.0, 0.0, 2.0], [4.0, 2.0, 0.0]]
+    """
+    tolerance, reach = checked_tolerance(tolerance), checked_limit(limit)
+    cells, weights = as_locations(require_manifold(mesh), places)
+    matrix, rows = np.zeros((len(cells), len(cells))), iter(range(len(cells) - 1))
+
+    def work() -> None:
+        """Take rows as they come, each with the places after it. The mirror image is the rest."""
+        try:
+            for row in rows:
+                source = find_sources(mesh, Location(cells[row], weights[row]))
+                later = Location(cells[row + 1 :], weights[row + 1 :])
+                found = measure(mesh, source, tolerance, targets=later, limit=reach)
+                matrix[row, row + 1 :] = matrix[row + 1 :, row] = found.target_distances
+        finally:
+            deque(rows, maxlen=0)  # after an error or Ctrl-C, the other threads stop too
+
+    notify_if_rough(mesh)
+    together(work, [()] * max(min(thread_count(), len(cells) - 1), 1))
+    return matrix
+
+
+def measure(
+    mesh: Manifold,
+    sources: Sources,
+    tolerance: float,
+    *,
+    targets: Location | None = None,
+    limit: float = inf,
+) -> Measured:
+    """What lies within `limit`. If there are `targets`, only their distances are complete."""
     if mesh.dimension == 2:
-        found = propagate(mesh, vertices, tolerance, rim=rim).front[:2]
+        found = propagate(mesh, sources, tolerance, targets=targets, limit=limit).measured
     else:
-        found = _in_solid(mesh, vertices, rim)
-    found[1][vertices] = vertices
-    return found if nearest else found[0]
+        found = measure_solid(mesh, sources, targets, limit)
+    if targets is not None:
+        if len(sources.filled):
+            found.target_distances[np.isin(targets.cell, sources.filled)] = 0
+        beyond = ~(found.target_distances <= limit) | (found.target_distances == inf)
+        found.target_distances[beyond], found.target_origins[beyond] = inf, -1
+    if limit == inf:
+        return found
+    near = found.distances <= limit
+    return Measured(found.vertices[near], found.distances[near], found.origins[near], *found[3:])
 
 
-def used_vertices(mesh: Manifold, given: ArrayLike) -> Array:
-    """(K,) one or more vertices, each of which belongs to a cell."""
-    vertices = np.atleast_1d(indices(given, mesh.vertex_count, "vertex")).astype(np.int64)
-    if vertices.ndim != 1 or len(vertices) == 0:
-        raise DomainError(f"expected one or more vertices, not an array of shape {vertices.shape}")
-    if not (used := mesh.complex.used[vertices]).all():
-        raise DomainError(f"vertex {vertices[used.argmin()]} belongs to no cell")
-    return vertices
+def at_vertices(mesh: Manifold, found: Measured, values: Array, elsewhere: float) -> Array:
+    """(V,) the values of the vertices that were reached."""
+    spread = np.full(mesh.vertex_count, elsewhere, values.dtype)
+    spread[found.vertices] = values
+    return spread
 
 
-def one_vertex(mesh: Manifold, given: ArrayLike) -> int:
-    """A vertex that belongs to a cell."""
-    vertices = used_vertices(require_manifold(mesh), given)
-    if len(vertices) > 1:
-        raise DomainError(f"expected one vertex, not {len(vertices)}")
-    return int(vertices[0])
+def vertex_distances(mesh: Manifold, place: Location) -> Array:
+    """(V,) the distances from one location."""
+    found = measure(mesh, find_sources(mesh, place), TOLERANCE)
+    return at_vertices(mesh, found, found.distances, inf)
 
 
 def checked_tolerance(tolerance: float) -> float:
@@ -96,60 +198,9 @@ def checked_tolerance(tolerance: float) -> float:
     return float(tolerance)
 
 
-def boundary_vertices(mesh: Manifold, name: str) -> Array:
-    """The vertices that a user means by a `name`, which must be "boundary"."""
-    if name != "boundary":
-        raise DomainError(f'sources are vertices or "boundary", not {name!r}')
-    if len(mesh.complex.boundary_facets) == 0:
-        raise DomainError("the mesh is closed, so it has no boundary to measure from")
-    return np.unique(mesh.complex.boundary_facets).astype(np.int64)
-
-
-def _in_solid(mesh: Manifold, sources: Array, rim: bool) -> tuple[Array, Array]:
-    """Distances and nearest sources in over two dimensions."""
-    region = mesh.embedded and mesh._chart.shape[1] == mesh.dimension
-    if region and _tiles_space(mesh) and (found := _in_plain_view(mesh, sources, rim)):
-        return found
-    found = march(mesh, sources, rim=rim)
-    if region and not rim:
-        from dlc.geodesics.sightlines import shorten
-
-        shorten(mesh, *found)
-    return found
-
-
-def _in_plain_view(mesh: Manifold, sources: Array, rim: bool) -> tuple[Array, Array] | None:
-    """Straight-line distances, if nothing in this region of space is in their way.
-
-    Nothing hides the nearest point of the boundary, or any point of a convex region.
-    """
-    from scipy.spatial import KDTree
-
-    from dlc.geometry.closest.triangles import TriangleTree
-
-    used, facets = mesh.complex.used, mesh.complex.boundary_facets
-    distances, nearest = np.full(len(used), np.inf), np.full(len(used), -1)
-    if rim and mesh.dimension == 3:
-        feet = TriangleTree(mesh._chart, facets).closest(mesh._chart[used])
-        distances[used], nearest[used] = feet.distances, facets[feet.cells, feet.weights.argmax(1)]
-        distances[sources] = 0
-    elif not rim and _convex(mesh):
-        distances[used], which = KDTree(mesh._chart[sources]).query(mesh._chart[used])
-        nearest[used] = sources[which]
-    else:
-        return None
-    return distances, nearest
-
-
-def _tiles_space(mesh: Manifold) -> bool:
-    """Whether the mesh is one body without folds. Bodies that overlap would hide one another."""
-    plain = not (mesh.dual.cut.any() or mesh.dual.pinched.any()) and mesh.complex.components == 1
-    return bool(plain and np.abs(mesh._angle_sums.deficit).max() < 1e-9)
-
-
-def _convex(mesh: Manifold) -> bool:
-    """Whether the boundary is one sheet that nowhere bends inwards, even at a vertex."""
-    if mesh._angle_sums.turning.min() < -1e-9:
-        return False
-    skin = Manifold.from_points(mesh._chart, mesh.complex.boundary_facets)
-    return not spanning_forest(skin.complex.neighbors).pieces.any()
+def checked_limit(limit: float | None) -> float:
+    if limit is None:
+        return inf
+    if not (isinstance(limit, Real) and limit >= 0):
+        raise DomainError(f"the limit must be a distance of 0 or more, not {limit!r}")
+    return float(limit)

@@ -8,23 +8,34 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array
-from dlc.connection.levi_civita import levi_civita
+from dlc.connection.levi_civita import ambient_frames, levi_civita
 from dlc.connection.paths import checked_vectors
-from dlc.connection.primal import PrimalConnection
+from dlc.connection.primal import PrimalConnection, polar_coordinates
 from dlc.errors import DomainError
 from dlc.geodesics.curves import Geodesic, joined, resting
 from dlc.geodesics.departures import Compass, into_star
-from dlc.geodesics.distance import PATH_TOLERANCE, checked_tolerance, one_vertex
+from dlc.geodesics.distance import PATH_TOLERANCE, checked_tolerance
 from dlc.geodesics.galleries import bridge
 from dlc.geodesics.history import launch_angles
+from dlc.geodesics.locations import (
+    Location,
+    Place,
+    checked_locations,
+    is_location,
+    nearest_corners,
+    one_location,
+)
 from dlc.geodesics.shooting import AT_VERTEX, BLOCKED, MOST_SEGMENTS, shoot, too_long
+from dlc.geodesics.sides import find_sides
+from dlc.geodesics.sources import find_sources
 from dlc.geodesics.wavefront import propagate
 from dlc.geometry.manifold import Manifold, require_manifold
-from dlc.topology.checks import indices
+
+_INWARD = 1e-8  # a source on an edge is moved this share of the way to its triangle's centre
 
 
 def geodesic_ray(
-    mesh: Manifold, start: int | tuple[int, ArrayLike], vector: ArrayLike, *, ambient: bool = False
+    mesh: Manifold, start: Place, vector: ArrayLike, *, ambient: bool = False
 ) -> Geodesic:
     """The straightest path from a point along a vector, and as long: the exponential map.
 
@@ -33,7 +44,7 @@ def geodesic_ray(
 
     Args:
         mesh: a manifold of any dimension.
-        start: a vertex, or a pair of a cell and (n + 1,) barycentric coordinates in it.
+        start: a vertex, or a location `(cell, barycentric)` such as `dlc.locate` gives.
         vector: (n,) in the frame of that cell, or of that vertex in `primal_levi_civita(mesh)`.
         ambient: the vector is (d,), in the coordinates of the points. It loses any part that is
             not tangent.
@@ -58,11 +69,11 @@ def geodesic_ray(
     primal = PrimalConnection(mesh)
     compass, departure = Compass(primal), None
     if isinstance(start, tuple | list):
-        cell, weights = _checked_place(mesh, start)
-        local = np.linalg.pinv(connection._ambient_frames[cell]) @ given if ambient else given
+        cell, weights = one_location(mesh, checked_locations(mesh, start))
+        local = np.linalg.pinv(ambient_frames(connection)[cell]) @ given if ambient else given
         departure = cell, weights, local / (np.linalg.norm(local) or 1)
     else:
-        vertex = one_vertex(mesh, start)
+        vertex = int(nearest_corners(mesh, one_location(mesh, start)))
         local = np.linalg.pinv(primal.frames[vertex]) @ given if ambient else given
         if n > 2:
             departure = into_star(primal, vertex, local)
@@ -88,17 +99,18 @@ def geodesic_ray(
     return Geodesic._of(mesh, [joined(parts)], blocked=True)
 
 
-def logarithmic_map(mesh: Manifold, source: int, *, tolerance: float = PATH_TOLERANCE) -> Array:
+def logarithmic_map(mesh: Manifold, source: Place, *, tolerance: float = PATH_TOLERANCE) -> Array:
     """Each vertex's place in the tangent plane at a source: geodesic polar coordinates.
 
     Args:
         mesh: a surface.
-        source: a vertex.
+        source: a vertex, or a location such as `dlc.locate` gives.
         tolerance: the relative error to allow in the paths, as in `geodesic_path`.
 
     Returns:
-        (V, 2) in the source's frame in `primal_levi_civita(mesh)`, the direction in which the
-        shortest path to each vertex sets out, times its length. NaN where no path leads.
+        (V, 2) the direction in which the shortest path to each vertex sets out, times its length;
+        NaN where no path leads. The frame is the one that `geodesic_ray` uses at this source: that
+        of a location's cell, or a vertex's in `primal_levi_civita(mesh)`.
 
     Raises:
         DomainError: if the mesh is no surface, or the source belongs to no cell.
@@ -113,9 +125,22 @@ def logarithmic_map(mesh: Manifold, source: int, *, tolerance: float = PATH_TOLE
     """
     if require_manifold(mesh).dimension != 2:
         raise DomainError(f"the logarithmic map needs a surface, not dimension {mesh.dimension}")
+    place, tolerance = one_location(mesh, source), checked_tolerance(tolerance)
+    if place.barycentric.max() < 1:
+        return _round_point(mesh, place, tolerance)
+    plane = _round_vertex(mesh, int(nearest_corners(mesh, place)), tolerance)
+    if is_location(source):  # the two frames agree as nearly as the vertex's deficit allows
+        corners = mesh.local_points[place.cell]
+        found = np.nan_to_num(plane[mesh.simplices[place.cell]])
+        left, _, right = np.linalg.svd(found.T @ (corners - place.barycentric @ corners))
+        plane = plane @ left @ right
+    return plane
+
+
+def _round_vertex(mesh: Manifold, vertex: int, tolerance: float) -> Array:
     compass = Compass(PrimalConnection(mesh))
-    surface, nodes = compass.primal._surface
-    node = compass.node(one_vertex(mesh, source))
+    surface, nodes = polar_coordinates(compass.primal)
+    node = compass.node(vertex)
     corners = compass.corners(node)
     leaving, forward = compass.leaving[corners], mesh.complex.orientation[corners // 3]
     bearings, senses = np.full(mesh.simplices.size, np.nan), np.ones(mesh.simplices.size)
@@ -123,22 +148,35 @@ def logarithmic_map(mesh: Manifold, source: int, *, tolerance: float = PATH_TOLE
     bearings[corners], senses[corners] = surface.bearings[leaving] + turned, forward
     senses[corners] *= surface.senses[leaving]
     sources = np.unique(nodes.vertices[nodes.clusters == node])
-    wave = propagate(mesh, sources, checked_tolerance(tolerance), history=True)
-    angles = nodes.scales[node] * launch_angles(wave, bearings, senses, compass.period(node))
-    angles[sources] = 0
-    return wave.front.distances[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+    return _polar(
+        mesh, sources, tolerance, bearings, senses, compass.period(node), nodes.scales[node]
+    )
 
 
-def _checked_place(mesh: Manifold, start: tuple[int, ArrayLike]) -> tuple[int, Array]:
-    size = mesh.dimension + 1
-    try:
-        cell, weights = start[0], np.array(start[1], float)
-    except (IndexError, TypeError, ValueError):
-        cell, weights = 0, np.zeros(0)
-    sound = len(start) == 2 and np.ndim(cell) == 0 and weights.shape == (size,)
-    if not (sound and weights.min() >= -1e-9 and abs(weights.sum() - 1) < 1e-6):
-        raise DomainError(
-            f"a ray starts at a vertex, or at a cell with {size} barycentric coordinates that are "
-            f"not negative and sum to 1, not at {start!r}"
-        )
-    return int(indices(cell, len(mesh.simplices), "cell")), weights / weights.sum()
+def _round_point(mesh: Manifold, place: Location, tolerance: float) -> Array:
+    cell, weights = place
+    weights = weights if weights.all() else weights + _INWARD * (1 / 3 - weights)
+    to_corners = (mesh.local_points[cell] - weights @ mesh.local_points[cell]) @ [1, 1j]
+    bearings = np.full(mesh.simplices.size, np.nan)
+    bearings[3 * cell : 3 * cell + 3] = np.angle(np.roll(to_corners, -1))
+    senses = np.full(mesh.simplices.size, float(mesh.complex.orientation[cell]))
+    return _polar(mesh, Location(cell, weights), tolerance, bearings, senses, 2 * np.pi, 1.0)
+
+
+def _polar(
+    mesh: Manifold,
+    sources: Array | Location,
+    tolerance: float,
+    bearings: Array,
+    senses: Array,
+    period: float,
+    scale: float,
+) -> Array:
+    """(V, 2) the distances, in the directions of `launch_angles` times a `scale`."""
+    wave = propagate(mesh, find_sources(mesh, sources), tolerance, history=True)
+    vertices, distances = wave.measured[:2]
+    angles = scale * launch_angles(find_sides(mesh), wave, bearings, senses, period)
+    angles[distances == 0] = 0
+    plane = np.full((mesh.vertex_count, 2), np.nan)
+    plane[vertices] = distances[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+    return plane

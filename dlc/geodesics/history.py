@@ -1,49 +1,70 @@
 """Reading a wavefront's history: back from a vertex for its path, and on for every ray's start."""
 
 from math import atan2, inf, isnan, nan
+from typing import Any
 
 import numpy as np
 
 from dlc._arrays import Array
 from dlc._kernels import inline, kernel
 from dlc.geodesics.sides import Sides, apex, others
-from dlc.geodesics.wavefront import FAN, PIECES, SIDE, Wavefront
+from dlc.geodesics.wavefront import FAN, PIECES, SEED, SIDE, Wavefront
 from dlc.geodesics.windows import HIGH, LOW, PARENT, X, Y
 
-Spot = tuple[int, int, float]  # a place on an edge: its vertices, and the second one's weight
+Spot = tuple[
+    Any, Any, Any, float, float, float
+]  # a point of a triangle: vertices and their weights
 
 
-def trace_back(wave: Wavefront, vertex: int) -> tuple[Array, Array]:
-    """The path to a vertex: its cells (K,), and (K, 2, 3) where it enters and leaves each."""
-    given = (wave.sides, wave.history, int(wave.front.arrivals[vertex]), vertex)
+def trace_back(sides: Sides, wave: Wavefront, last: Array, weights: Array) -> tuple[Array, Array]:
+    """The path to the wave's target, or to the corner that the target is reached through.
+
+    That end has these `weights` in the triangle `last` (3,). The path begins at a vertex, or on a
+    side of the triangle that holds its source.
+
+    Returns:
+        Its cells (K,), and (K, 2, 3) where it enters and leaves each.
+    """
+    spot = (*last.tolist(), *weights.tolist())
+    given = (sides, wave.history, int(wave.target_arrivals[0]), spot)
     count = _trace(*given, np.empty(0, np.int64), np.empty((0, 2, 3)))
     cells, ends = np.empty(count, np.int64), np.zeros((count, 2, 3))
     _trace(*given, cells, ends)
     return cells[::-1], ends[::-1]
 
 
-def launch_angles(wave: Wavefront, bearings: Array, senses: Array, period: float) -> Array:
-    """(V,) the polar angle at which the path to each vertex leaves the source, or NaN.
+def launch_angles(
+    sides: Sides, wave: Wavefront, bearings: Array, senses: Array, period: float
+) -> Array:
+    """The polar angle at which the path to each reached vertex leaves the source, or NaN.
 
     Args:
-        bearings: (3C,) for each side that faces the source, the polar angle of its first corner.
+        bearings: (3C,) for each side round the source, the polar angle of its first corner.
         senses: (3C,) +1 if the angle grows along the side, else -1.
         period: the whole angle round the source.
     """
-    ends, angles = np.empty((len(wave.history), 2)), np.full(len(wave.front.arrivals), nan)
-    _launch(wave.sides, wave.history, wave.front.arrivals, bearings, senses, period, ends, angles)
+    ends, angles = np.empty((len(wave.history), 2)), np.full(len(wave.arrivals), nan)
+    reached = (wave.measured.vertices, wave.arrivals)
+    _launch(sides, wave.history, *reached, bearings, senses, period, ends, angles)
     return angles
 
 
 @inline
 def _spot(sides: Sides, side: int, at: float) -> Spot:
     first, second = others(side)
-    return int(sides.apexes[first]), int(sides.apexes[second]), at / sides.lengths[side]
+    share, tail = at / sides.lengths[side], np.int64(sides.apexes[first])
+    return tail, np.int64(sides.apexes[second]), tail, 1 - share, share, 0.0
+
+
+@inline
+def _at_vertex(vertex: int) -> Spot:
+    return np.int64(vertex), np.int64(vertex), np.int64(vertex), 1.0, 0.0, 0.0
 
 
 @inline
 def _weight(spot: Spot, vertex: int) -> float:
-    return (spot[0] == vertex) * (1 - spot[2]) + (spot[1] == vertex) * spot[2]
+    a, b, c, at_a, at_b, at_c = spot
+    return (a == vertex) * at_a + (b == vertex) * at_b + (c == vertex) * at_c
 
 
 @inline
@@ -62,13 +83,13 @@ def _entry(sides: Sides, past: Array, row: int, spot: Spot) -> float:
 
 
 @kernel
-def _trace(sides: Sides, past: Array, row: int, vertex: int, cells: Array, ends: Array) -> int:
+def _trace(sides: Sides, past: Array, row: int, spot: Spot, cells: Array, ends: Array) -> int:
     """Count the segments of the path, and write them, last first, if there is room."""
-    spot, count = (vertex, vertex, 0.0), 0
-    while row >= 0:
+    count = 0
+    while row >= 0 and past[row, PIECES] != SEED:
         side, pieces, later = int(past[row, SIDE]), int(past[row, PIECES]), spot
         if pieces == FAN:
-            spot = int(sides.apexes[side]), int(sides.apexes[side]), 0.0
+            spot = _at_vertex(sides.apexes[side])
         else:
             at, merged = _entry(sides, past, row, spot), row
             row -= pieces
@@ -88,7 +109,7 @@ def _trace(sides: Sides, past: Array, row: int, vertex: int, cells: Array, ends:
 def _angle_at(sides: Sides, past: Array, ends: Array, row: int, spot: Spot) -> float:
     """A ray's polar angle at the source, from those of its window's first and last rays."""
     u, v = past[row, X], past[row, Y]
-    if past[row, PIECES] == FAN:  # its rays go the other way, from the apex to the side
+    if past[row, PIECES] < 0:  # its rays go the other way, from inside the triangle to the side
         x, y = _coordinates(sides, int(past[row, SIDE]), spot)
         turned = atan2(x - u, v - y) if y < v else 0.0
     else:
@@ -102,6 +123,7 @@ def _angle_at(sides: Sides, past: Array, ends: Array, row: int, spot: Spot) -> f
 def _launch(
     sides: Sides,
     past: Array,
+    vertices: Array,
     arrivals: Array,
     bearings: Array,
     senses: Array,
@@ -121,11 +143,11 @@ def _launch(
             spread = senses[side] * (atan2(past[row, HIGH] - u, v) + atan2(u, v))
             ends[row, 0], ends[row, 1] = bearings[side], bearings[side] + spread
         elif pieces == FAN:
-            spot = int(sides.apexes[side]), int(sides.apexes[side]), 0.0
+            spot = _at_vertex(sides.apexes[side])
             ends[row, 0] = ends[row, 1] = _angle_at(sides, past, ends, parent, spot)
         else:
             ends[row, 0] = _angle_at(sides, past, ends, parent, _spot(sides, side, past[row, LOW]))
             ends[row, 1] = _angle_at(sides, past, ends, parent, _spot(sides, side, past[row, HIGH]))
-    for vertex in range(len(out)):
-        if arrivals[vertex] >= 0:
-            out[vertex] = _angle_at(sides, past, ends, arrivals[vertex], (vertex, vertex, 0.0))
+    for i in range(len(out)):
+        if arrivals[i] >= 0:
+            out[i] = _angle_at(sides, past, ends, arrivals[i], _at_vertex(vertices[i]))

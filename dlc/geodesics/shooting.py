@@ -35,12 +35,13 @@ class Space(NamedTuple):
     normals: Array
     steps: Array
     matrices: Array
+    degenerate: Array
 
     @classmethod
     def of(cls, connection: Connection) -> "Space":
         mesh = connection.mesh
         shape = (mesh.simplices, mesh.complex.neighbors, mesh.local_points, mesh.normals)
-        return cls(*shape, mesh.dual._edges.steps, connection.matrices)
+        return cls(*shape, mesh.dual._edges.steps, connection.matrices, mesh.degenerate)
 
 
 def shoot(
@@ -97,22 +98,8 @@ def follow(
     """
     n, luck = state.shape[1], 1
     for count in range(len(cells)):
-        corners, size = space.corners[cell], 0.0
-        for i in range(1, n + 1):
-            for k in range(n):
-                size = max(size, abs(corners[i, k]))
-        step, exit, rank = inf, -1, -inf
-        for i in range(n + 1):
-            speed = gap = 0.0
-            for k in range(n):
-                speed += space.normals[cell, i, k] * state[1, k]
-                gap += space.normals[cell, i, k] * (corners[int(i == 0), k] - state[0, k])
-            if speed > _GRAZING and not _collapsed(corners, i, 1e-13 * size):
-                # At a face where several facets meet, a fixed choice could circle for ever.
-                time, luck = gap / speed if gap > 1e-13 * size else 0.0, luck * 48271 % 2147483647
-                merit = luck / 2147483647 + (space.neighbors[cell, i] >= 0)
-                if time < step - 1e-13 * size or (time <= step + 1e-13 * size and merit > rank):
-                    step, exit, rank = time, i, merit
+        corners = space.corners[cell]
+        step, exit, size, luck = find_exit(space, cell, state, luck)
         step, cells[count] = min(step, left), cell
         for k in range(n):
             places[count, 0, k] = state[0, k]
@@ -125,21 +112,60 @@ def follow(
             away = (state[0, 0] - corners[i, 0]) ** 2 + (state[0, 1] - corners[i, 1]) ** 2
             if sqrt(away) < NEAR * size / 16:
                 return count + 1, cell, left, AT_VERTEX
-        other = int(space.neighbors[cell, exit])
-        if other < 0:
+        if space.neighbors[cell, exit] < 0:
             return count + 1, cell, left, BLOCKED
-        here, there, crossing = int(exit == 0), 0, space.steps[cell, exit]
-        while space.simplices[other, there] != space.simplices[cell, here]:
-            there += 1
-        for i in range(n):
-            moved[0, i], moved[1, i] = space.corners[other, there, i], 0.0
-            for k in range(n):
-                entry = space.matrices[
-                    crossing >> 1, k if crossing & 1 else i, i if crossing & 1 else k
-                ]
-                moved[0, i] += entry * (state[0, k] - corners[here, k])
-                moved[1, i] += entry * state[1, k]
-        for i in range(n):
-            state[0, i], state[1, i] = moved[0, i], moved[1, i]
-        cell = other
+        cell = cross_facet(space, cell, exit, state, moved)
     return len(cells), cell, left, _UNFINISHED
+
+
+@inline
+def find_exit(space: Space, cell: int, state: Array, luck: int) -> tuple[float, int, float, int]:
+    """How far a line goes in a cell, and the facet by which it leaves.
+
+    Also returns the cell's size, and the next `luck`. That is the state of a random generator which
+    breaks ties: at a face where several facets meet, a fixed choice could circle for ever.
+    """
+    n, corners, size = state.shape[1], space.corners[cell], 0.0
+    for i in range(1, n + 1):
+        for k in range(n):
+            size = max(size, abs(corners[i, k]))
+    step, exit, rank = inf, -1, -inf
+    for i in range(n + 1):
+        speed = gap = 0.0
+        for k in range(n):
+            speed += space.normals[cell, i, k] * state[1, k]
+            gap += space.normals[cell, i, k] * (corners[int(i == 0), k] - state[0, k])
+        if speed > _GRAZING and not (
+            space.degenerate[cell] and _collapsed(corners, i, 1e-13 * size)
+        ):
+            time, luck = gap / speed if gap > 1e-13 * size else 0.0, luck * 48271 % 2147483647
+            merit = luck / 2147483647 + (space.neighbors[cell, i] >= 0)
+            if time < step - 1e-13 * size or (time <= step + 1e-13 * size and merit > rank):
+                step, exit, rank = time, i, merit
+    return step, exit, size, luck
+
+
+@inline
+def cross_facet(space: Space, cell: int, facet: int, state: Array, moved: Array) -> int:
+    """Put the place and direction in `state` into the next cell's frame, and return that cell."""
+    other, here, there = int(space.neighbors[cell, facet]), int(facet == 0), 0
+    while space.simplices[other, there] != space.simplices[cell, here]:
+        there += 1
+    for k in range(state.shape[1]):
+        moved[0, k], moved[1, k] = state[0, k] - space.corners[cell, here, k], state[1, k]
+    carry(space, space.steps[cell, facet], moved, 0, state, 0)
+    carry(space, space.steps[cell, facet], moved, 1, state, 1)
+    for k in range(state.shape[1]):
+        state[0, k] += space.corners[other, there, k]
+    return other
+
+
+@inline
+def carry(space: Space, step: int, vectors: Array, row: int, out: Array, to: int) -> None:
+    """Transport a row of `vectors` along a step of the dual graph, into a row of `out`."""
+    edge, back = step >> 1, step & 1
+    for i in range(vectors.shape[1]):
+        total = 0.0
+        for k in range(vectors.shape[1]):
+            total += space.matrices[edge, k if back else i, i if back else k] * vectors[row, k]
+        out[to, i] = total

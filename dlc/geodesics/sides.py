@@ -11,10 +11,11 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc._kernels import inline, kernel
+from dlc.geodesics.stars import vertex_stars
+from dlc.geodesics.workspaces import per_mesh
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.side_lengths import side_lengths
 from dlc.topology.adjacency import CUT
-from dlc.topology.fans import HAS_CUT, HAS_SEVERAL_FANS
 
 _SHORTEST, _SLACK = 1e-10, 1e-14  # in mean lengths: the floor and the addend that give all an area
 _THIN = 1e-6  # a triangle with less slack than this, of a side, may lose rays to round-off
@@ -22,18 +23,19 @@ _STRAIGHT = 1e-9  # radians
 
 
 class Sides(NamedTuple):
-    """All but `offsets` have a row for each side."""
+    """All but `offsets` and `bends` have a row for each side."""
 
     apexes: Array  # the vertex that it faces
     lengths: Array
     mates: Array  # the next side on the same edge, round a ring; itself at the boundary
     offsets: Array  # (V + 1,) vertex v faces the sides stars[offsets[v]:offsets[v + 1]]
     stars: Array
+    bends: Array  # (V,) whether a shortest path can bend at each vertex
 
 
-def find_sides(mesh: Manifold) -> tuple[Sides, Array]:
-    """The sides, and (V,) whether a shortest path can bend at each vertex."""
-    fans, adjacency = mesh.complex._fans, mesh.complex._adjacency
+@per_mesh
+def find_sides(mesh: Manifold) -> Sides:
+    adjacency = mesh.complex._adjacency
     apexes, neighbors = mesh.simplices.flatten(), adjacency.cells.ravel()
     mates = 3 * neighbors + adjacency.corners.ravel()
     (rim,) = np.nonzero(neighbors < 0)
@@ -50,14 +52,12 @@ def find_sides(mesh: Manifold) -> tuple[Sides, Array]:
         lengths = np.maximum(lengths, _SHORTEST * unit) + _SLACK * unit
 
     deficit, turning = mesh._angle_sums
-    bends = (np.minimum(deficit, turning) < -_STRAIGHT) | (
-        fans.kinds & (HAS_SEVERAL_FANS | HAS_CUT) != 0
-    )
+    bends = (np.minimum(deficit, turning) < -_STRAIGHT) | mesh.dual.cut | mesh.dual.pinched
     bends[mesh.simplices[thin]] = True
-    stars = 3 * fans.cells + (3 - fans.behind - fans.ahead)
-    return Sides(apexes, lengths.ravel(), mates, np.array(fans.offsets), stars), bends
+    return Sides(apexes, lengths.ravel(), mates, *vertex_stars(mesh), bends)
 
 
+@per_mesh
 def is_flat(mesh: Manifold) -> bool:
     """Whether no hinge has a deficit."""
     return bool(np.abs(mesh._angle_sums.deficit).max() < _STRAIGHT)
@@ -91,3 +91,12 @@ def apex(lengths: Array, side: int) -> tuple[float, float]:
     square = (a + (b + c)) * (c - (a - b)) * (c + (a - b)) * (a + (b - c))
     x = (base + (left - right) * (left + right) / base) / 2
     return x, max(sqrt(max(square, 0.0)) / (2 * base), 1e-15 * base)
+
+
+@inline
+def place_on(sides: Sides, side: int, weights: Array) -> tuple[float, float]:
+    """A side's coordinates of the point of its triangle that has these barycentric ones."""
+    (x, y), corner = apex(sides.lengths, side), side % 3
+    return weights[corner] * x + weights[(corner + 2) % 3] * sides.lengths[side], weights[
+        corner
+    ] * y

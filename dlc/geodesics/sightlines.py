@@ -12,8 +12,11 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc._kernels import inline, kernel
-from dlc.connection.levi_civita import levi_civita
+from dlc.geodesics.marching import solid_space
 from dlc.geodesics.shooting import ARRIVED, Space, follow
+from dlc.geodesics.sources import Measured
+from dlc.geodesics.stars import vertex_stars
+from dlc.geodesics.workspaces import per_mesh
 from dlc.geometry.manifold import Manifold
 from dlc.topology.faces import counting_sort
 
@@ -31,19 +34,26 @@ class _Solid(NamedTuple):
     neighbors: Array
 
 
-def shorten(mesh: Manifold, distances: Array, nearest: Array) -> None:
-    """Improve marched distances (V,) and nearest sources, for a mesh that is a region of Rⁿ."""
-    ends, count = mesh.edges.reshape(-1), mesh.vertex_count
-    offsets, steps = counting_sort(ends, count)
-    stars = counting_sort(mesh.simplices.reshape(-1), count)
-    solid = _Solid(mesh._chart, mesh.frames, *stars, offsets, ends[steps ^ 1])
-    order = np.argsort(distances, kind="stable")[: np.isfinite(distances).sum()]
-    _shorten(solid, Space.of(levi_civita(mesh)), order, np.full(count, -1), distances, nearest)
+def shorten(mesh: Manifold, found: Measured) -> None:
+    """Improve the marched distances and origins, for a mesh that is a region of Rⁿ."""
+    count, vertices = mesh.vertex_count, found.vertices
+    distances, origins = np.empty(count), np.empty(count, np.int64)
+    distances[vertices], origins[vertices] = found.distances, found.origins
+    order = vertices[np.argsort(found.distances, kind="stable")]
+    _shorten(_solid(mesh), solid_space(mesh), order, np.full(count, -1), distances, origins)
+    found.distances[:], found.origins[:] = distances[vertices], origins[vertices]
+
+
+@per_mesh
+def _solid(mesh: Manifold) -> _Solid:
+    ends = mesh.edges.reshape(-1)
+    offsets, steps = counting_sort(ends, mesh.vertex_count)
+    return _Solid(mesh._chart, mesh.frames, *vertex_stars(mesh), offsets, ends[steps ^ 1])
 
 
 @kernel
 def _shorten(
-    solid: _Solid, space: Space, order: Array, anchors: Array, distances: Array, nearest: Array
+    solid: _Solid, space: Space, order: Array, anchors: Array, distances: Array, origins: Array
 ) -> None:
     n = solid.points.shape[1]
     work = np.empty((2, n)), np.empty((2, n)), np.empty(_FARTHEST, np.int64)
@@ -60,7 +70,7 @@ def _shorten(
             if length < (1 - _GAIN) * distances[vertex]:
                 if not _sees(solid, space, vertex, anchor, work, places):
                     continue
-                distances[vertex], nearest[vertex] = length, nearest[anchor]
+                distances[vertex], origins[vertex] = length, origins[anchor]
             anchors[vertex] = anchor
             break
 

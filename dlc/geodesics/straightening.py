@@ -14,34 +14,46 @@ from scipy.sparse.csgraph import dijkstra
 from dlc._arrays import Array
 from dlc.connection.levi_civita import Connection, levi_civita
 from dlc.geodesics.curves import Segments, joined
-from dlc.geodesics.distance import geodesic_distance
+from dlc.geodesics.distance import vertex_distances
 from dlc.geodesics.galleries import bridge, other_way, way_round, without_loops
+from dlc.geodesics.locations import Location, nearest_corners, weights_in
 from dlc.geodesics.shooting import ARRIVED, shoot
+from dlc.geodesics.sides import is_flat
+from dlc.geodesics.stars import cells_holding
 from dlc.geodesics.tightening import tighten
 from dlc.geometry.manifold import Manifold
 from dlc.topology.labels import weighted_graph
 
 _GAIN = 1e-6  # a smaller relative gain in length is not worth having
-_MOST_ROUNDS, _PATIENCE = 12, 12
+_MOST_ROUNDS = 12
+_PATIENCE, _FLAT_PATIENCE = 12, 48  # fruitless tries; only in a flat mesh can more make it exact
 _TOUCHING = 1e-5  # a corner with less weight than this is not part of the face that a place is on
 _SHORTEST_STRETCH = 4  # in cells
 
 
-def solid_path(mesh: Manifold, first: int, last: int) -> Segments | None:
-    """A locally shortest path between two different vertices, or None if no path joins them."""
-    outward = geodesic_distance(mesh, first)
+def solid_path(mesh: Manifold, start: Location, end: Location) -> Segments | None:
+    """A locally shortest path between two different locations, or None if no path joins them."""
+    first, last = (int(nearest_corners(mesh, place)) for place in (start, end))
+    outward = vertex_distances(mesh, start)
     if np.isinf(outward[last]):
         return None
-    vertices, connection = _valley(mesh, first, last, outward), levi_civita(mesh)
-    return joined([_straightened(connection, run) for run in _runs(mesh, vertices)])
+    vertices = (
+        _valley(mesh, first, last, outward + vertex_distances(mesh, end), outward[last])
+        if first != last
+        else [first]
+    )
+    connection = levi_civita(mesh)
+    return joined([_straightened(connection, run) for run in _runs(mesh, start, vertices, end)])
 
 
-def _valley(mesh: Manifold, first: int, last: int, outward: Array) -> list[int]:
-    """The path of edges on which the way from `first` to `last` is the least out of its way."""
-    detours = outward + geodesic_distance(mesh, last)
+def _valley(mesh: Manifold, first: int, last: int, detours: Array, length: float) -> list[int]:
+    """The path of edges on which the way from `first` to `last` is the least out of its way.
+
+    `detours` (V,) is the length of the way through each vertex, and `length` about the least.
+    """
     detours = (detours - detours.min())[mesh.edges].mean(axis=1)
     lengths = mesh.edge_lengths + 1e-9 * mesh.edge_lengths.mean()
-    costs = lengths * (detours + 0.01 * outward[last] + 1e-9 * lengths)
+    costs = lengths * (detours + 0.01 * length + 1e-9 * lengths)
     graph = weighted_graph(mesh.vertex_count, mesh.edges[:, 0], mesh.edges[:, 1], costs)
     parents = dijkstra(graph, directed=False, indices=last, return_predecessors=True)[1]
     vertices = [first]
@@ -50,22 +62,27 @@ def _valley(mesh: Manifold, first: int, last: int, outward: Array) -> list[int]:
     return vertices
 
 
-def _runs(mesh: Manifold, vertices: list[int]) -> list[Segments]:
-    """Tight polylines in galleries along a path of edges, which end where a cut or a pinch is."""
-    near = np.flatnonzero(np.isin(mesh.simplices, vertices).sum(axis=1) > 1)
-    galleries: list[list[int]] = []
-    stops = []
-    for tail, head in pairwise(vertices):
-        holders = near[np.isin(mesh.simplices[near], [tail, head]).sum(axis=1) == 2].tolist()
-        ways = (way_round(mesh, galleries[-1][-1], cell, tail) for cell in holders if galleries)
+def _runs(mesh: Manifold, start: Location, vertices: list[int], end: Location) -> list[Segments]:
+    """Tight polylines in strips along a path of edges, which end where a cut or a pinch is."""
+    rows, cells = cells_holding(mesh, np.column_stack([vertices[:-1], vertices[1:]]).astype(int))
+    # Each step leaves a vertex, in any of some cells.
+    steps = [(tail, cells[rows == row].tolist()) for row, tail in enumerate(vertices[:-1])]
+    if end.barycentric.max() < 1:
+        steps.append((vertices[-1], [int(end.cell)]))
+    strips: list[list[int]] = [[int(start.cell)]] if start.barycentric.max() < 1 else []
+    stops = [start] * len(strips)
+    for tail, holders in steps:
+        ways = (way_round(mesh, strips[-1][-1], cell, tail) for cell in holders if strips)
         if way := next(filter(None, ways), None):
-            galleries[-1] += way
+            strips[-1] += way
         else:
-            galleries.append(holders[:1])
-            stops.append(tail)
+            strips.append(holders[:1])
+            stops.append(Location(holders[0], 1.0 * (mesh.simplices[holders[0]] == tail)))
     return [
-        tighten(mesh, cells, *(1.0 * (mesh.simplices[cells[[0, -1]]] == np.array(ends)[:, None])))
-        for cells, ends in zip(map(without_loops, galleries), pairwise([*stops, head]), strict=True)
+        tighten(mesh, strip, weights_in(mesh, first, strip[0]), weights_in(mesh, last, strip[-1]))
+        for strip, (first, last) in zip(
+            map(without_loops, strips), pairwise([*stops, end]), strict=True
+        )
     ]
 
 
@@ -96,7 +113,8 @@ def _slackened(connection: Connection, path: Segments) -> Segments:
     The path stays in the new gallery, so it never grows.
     """
     mesh, random, failures = connection.mesh, np.random.default_rng(0), 0
-    for _ in range(_MOST_ROUNDS * _PATIENCE):
+    patience = _FLAT_PATIENCE if is_flat(mesh) else _PATIENCE
+    for _ in range(_MOST_ROUNDS * patience):
         cells, at = path.cells.tolist(), 0
         gallery: list[int] = []
         corners = np.where(path.ends[:-1, 1] > _TOUCHING, mesh.simplices[path.cells[:-1]], -1)
@@ -120,7 +138,7 @@ def _slackened(connection: Connection, path: Segments) -> Segments:
                 tight if gain > -_GAIN / 10 else path,
                 0 if gain > _GAIN else failures + 1,
             )
-        if failures == _PATIENCE:
+        if failures == patience:
             break
     return path
 
@@ -155,8 +173,7 @@ def _aimed(connection: Connection, path: Segments, *, exact: bool = False) -> Se
         return None
     line, outcome, *_ = shoot(connection, path.cells[0], start, chord / length, length)
     if exact:
-        target = mesh.simplices[path.cells[-1], end.argmax()]
-        weights = mesh.simplices[line.cells[-1]] == target
+        weights = weights_in(mesh, Location(path.cells[-1], end), line.cells[-1])
         if outcome != ARRIVED or not np.allclose(line.ends[-1, 1], weights, rtol=0, atol=1e-9):
             return None
         line.ends[-1, 1] = weights

@@ -11,8 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dlc._arrays import Array
-from dlc._kernels import inline, kernel
-from dlc.geodesics.sides import Sides, apex, find_sides, is_flat, others
+from dlc._kernels import inline, kernel, routine
+from dlc.errors import SolveError
+from dlc.geodesics.locations import Location
+from dlc.geodesics.sides import Sides, apex, find_sides, is_flat, others, place_on
+from dlc.geodesics.sources import Measured, Sources
+from dlc.geodesics.stars import first_in
 from dlc.geodesics.windows import (
     COLUMNS,
     ERROR,
@@ -34,123 +38,318 @@ from dlc.geodesics.windows import (
     round_off,
     value,
 )
+from dlc.geodesics.workspaces import borrowed
 from dlc.geometry.manifold import Manifold
 from dlc.solvers.heap import empty_heap, heap_size, pop, push
 
 # A row of the history is a window that crossed a triangle, with these in place of two columns.
 SIDE, PIECES = ERROR, SOURCE
-FAN = -1  # for PIECES, which otherwise counts the rows before it that were merged into it
+# For PIECES, which otherwise counts the rows before it that were merged into it: the window comes
+# from its side's apex, or from a source in its side's triangle.
+FAN, SEED = -1, -2
+_FULL, _EXHAUSTED = -1, -2
+_LEAST_ROOM = 4096  # windows
+_MOST_GROWTHS = 6  # times that the room for windows is made four times as large
 
 
 class Front(NamedTuple):
     """What a wavefront leaves at each vertex."""
 
     distances: Array
-    sources: Array  # the nearest, or -1
+    origins: Array  # rows of the `Sources`
     arrivals: Array  # the row of the history that reached it, or -1
-    bends: Array  # whether it sends out a fan in any case
     unmet: Array  # whether its distance is by way of a window's end, and not along a ray
+    reached: Array  # their number, and then a list of the vertices that have a distance
+
+
+class _Targets(NamedTuple):
+    """Points that are measured as the windows pass, sorted by cell."""
+
+    cells: Array
+    weights: Array  # (T, 3)
+    distances: Array
+    origins: Array
+    arrivals: Array
+    corners: Array  # the vertex through which the path comes, or -1
+
+
+class _Room(NamedTuple):
+    """Room for the windows of a front."""
+
+    lists: Lists
+    keys: Array  # (3C,) the least distance that waits at each side, or infinity
+    heap: Array  # its items are sides, and ~vertex
+    batch: Array  # the windows of the side in hand
+    leaving: Array  # the windows that a step sends on,
+    through: Array  # and the side that each goes through, in whose coordinates it is
 
 
 class Wavefront(NamedTuple):
-    """A finished propagation."""
+    """A finished propagation. Its history is empty unless that was asked for."""
 
-    sides: Sides
-    front: Front
-    history: Array  # (K, COLUMNS) each row after its PARENT; empty unless it was asked for
+    measured: Measured
+    history: Array  # (K, COLUMNS) each row after its PARENT
+    arrivals: Array  # the row that reached each of `measured.vertices`, or -1
+    target_arrivals: Array  # and each target
+    target_corners: Array  # the vertex from which a path goes straight to its target, or -1
 
 
 def propagate(
     mesh: Manifold,
-    sources: Array,
+    sources: Sources,
     tolerance: float,
     *,
-    rim: bool = False,
-    target: int = -1,
+    targets: Location | None = None,
+    limit: float = inf,
     history: bool = False,
 ) -> Wavefront:
-    """Spread from `sources`, and from the boundary's edges if `rim`, until `target` is reached."""
-    (sides, bends), count = find_sides(mesh), mesh.vertex_count
-    bends[sources] = True
+    """Spread from the sources, as far as `limit` or until any `targets` are reached.
+
+    Distances beyond where it stops are only upper bounds.
+    """
+    sides = find_sides(mesh)
     tolerance = 0.0 if is_flat(mesh) else tolerance  # there the exact front has few windows
-    starts = _rim_windows(sides) if rim else (np.empty((0, COLUMNS)), np.empty(0, np.int64))
-    capacity = 4096 + len(sides.lengths) // 4 + 4 * len(starts[1]) + 2 * len(sources)
-    while True:  # memory that is never touched costs nothing, so starting again is rare
-        nearest, arrivals = np.full(count, -1), np.full(count, -1)
-        front = Front(np.full(count, inf), nearest, arrivals, bends, np.zeros(count, np.bool_))
-        front.distances[sources], front.sources[sources] = 0, sources
+    cells, weights = targets or (np.empty(0, np.int64), np.empty((0, 3)))
+    order, budget = np.argsort(cells, kind="stable"), _budget(len(sides.lengths))
+    with borrowed(mesh, _Workspace) as space:
+        space.reserve(16 * len(sources.cells) + 2 * len(sources.vertices))
+        for _ in range(_MOST_GROWTHS):
+            marks = np.full((3, len(cells)), -1)
+            wanted = _Targets(cells[order], weights[order], np.full(len(cells), inf), *marks)
+            front, room = space.front, space.room
+            past = np.empty((16 * len(room.batch) * history, COLUMNS))
+            given = (sources.vertices, sources.cells, sources.ends, tolerance, limit, budget)
+            if (written := _spread(sides, front, wanted, room, past, *given)) != _FULL:
+                break
+            space.start_again(4 * len(room.batch))
+        if written < 0:
+            raise SolveError(
+                "the front splits into too many windows on this surface; allow a larger tolerance, "
+                "or remesh it"
+            )
+        vertices, back = front.reached[1 : 1 + front.reached[0]].copy(), np.argsort(order)
+        found = (front.distances[vertices], front.origins[vertices])
+        measured = Measured(vertices, *found, wanted.distances[back], wanted.origins[back])
+        arrivals = front.arrivals[vertices if history else vertices[:0]]
+        front.distances[vertices], front.reached[0] = inf, 0
+    return Wavefront(measured, past[:written], arrivals, *marks[1:, back])
+
+
+def _budget(sides: int) -> int:
+    """The most windows that a front may make. An exact one makes about sides^1.5."""
+    return int(sides * (4096 + 16 * sqrt(sides)))
+
+
+class _Workspace:
+    """An empty front. Memory that is never touched costs nothing, so the room is generous."""
+
+    def __init__(self, mesh: Manifold) -> None:
+        self._counts = mesh.vertex_count, mesh.simplices.size
+        self.start_again(_LEAST_ROOM + mesh.simplices.size // 4)
+
+    def reserve(self, windows: int) -> None:
+        if windows > len(self.room.batch):
+            self.start_again(len(self.room.batch) + windows)
+
+    def start_again(self, capacity: int) -> None:
+        vertices, sides = self._counts
+        origins, arrivals, reached = (np.zeros(vertices + 1, np.int64) for _ in range(3))
+        self.front = Front(
+            np.full(vertices, inf), origins, arrivals, np.zeros(vertices, bool), reached
+        )
         rows, batch, leaving = (np.empty((capacity, COLUMNS)) for _ in range(3))
-        heads, through = np.full(len(sides.lengths), -1, np.int32), np.empty(capacity, np.int64)
-        leaving[: len(starts[1])], through[: len(starts[1])] = starts
-        lists = Lists(heads, rows, np.empty(capacity, np.int32), np.array([-1, 0]))
-        past = np.empty((16 * capacity * history, COLUMNS))
-        room = (lists, empty_heap(capacity), batch, leaving, through, len(starts[1]), past)
-        if (written := _spread(sides, front, tolerance, target, *room)) >= 0:
-            return Wavefront(sides, front, past[:written])
-        capacity *= 4
-
-
-def _rim_windows(sides: Sides) -> tuple[Array, Array]:
-    """A straight front on each half of each side of the boundary, and ~side for each."""
-    rim = np.flatnonzero(sides.mates == np.arange(len(sides.mates))).repeat(2)
-    halves, widths = np.arange(len(rim)) % 2, sides.lengths[rim] / 2
-    rows = np.zeros((len(rim), COLUMNS))
-    rows[:, LOW], rows[:, HIGH], rows[:, X] = widths * (halves + np.array([[0], [1], [0.5]]))
-    rows[:, Y], rows[:, OFFSET], rows[:, PARENT] = FAR * widths, -FAR * widths, -1
-    rows[:, SOURCE] = sides.apexes[rim - rim % 3 + (rim + 1 + halves) % 3]
-    return rows, ~rim
+        heads, links = np.full(sides, -1, np.int32), np.empty(capacity, np.int32)
+        lists, through = Lists(heads, rows, links, np.array([-1, 0])), np.empty(capacity, np.int64)
+        self.room = _Room(lists, np.full(sides, inf), empty_heap(capacity), batch, leaving, through)
 
 
 @kernel
 def _spread(
     sides: Sides,
     front: Front,
-    tolerance: float,
-    target: int,
-    lists: Lists,
-    heap: Array,
-    batch: Array,
-    leaving: Array,
-    through: Array,
-    count: int,
+    targets: _Targets,
+    room: _Room,
     past: Array,
+    vertices: Array,
+    cells: Array,
+    ends: Array,
+    tolerance: float,
+    limit: float,
+    budget: int,
 ) -> int:
-    """Returns the number of rows written to `past`, or -1 if some array was too small.
+    """Spread from `vertices`, and from the pieces that have these `cells` and `ends`.
 
-    The heap's items are sides, and ~vertex. Each step leaves `count` windows in `leaving`, each in
-    the coordinates of the side that it goes `through`.
+    Returns the number of rows written to `past`, and leaves the room empty. Or it returns _FULL if
+    some array was too small, or _EXHAUSTED if it took more steps than its `budget`.
     """
-    keys, written = np.full(len(sides.lengths), inf), 0
-    for vertex in range(len(front.distances)):
-        if front.distances[vertex] == 0:
-            push(heap, 0.0, ~vertex)
-    while True:
+    lists, keys, heap, batch, leaving, through = room
+    count = pending = 0
+    for origin in range(len(vertices)):
+        batch[0, SOURCE], batch[0, PARENT], batch[0, OFFSET] = origin, -1, 0.0
+        _reach(sides, front, heap, vertices[origin], 0.0, batch, 0, True)
+    for piece in range(len(cells)):
+        origin = len(vertices) + piece
+        count = _seed(sides, front, targets, room, past, cells[piece], ends[piece], origin, count)
+    written = count * (len(past) > 0)
+    while budget > 0:
         for row in range(count):
             if not _deliver(sides, front, lists, heap, keys, leaving, row, through[row]):
-                return -1
-        count = 0
-        if heap_size(heap) == 0:
+                return _FULL
+        budget, count, key = budget - count - 1, 0, heap[1, 0] if heap_size(heap) else inf
+        while pending < len(targets.cells) and _by_corners(sides, front, targets, pending) < key:
+            pending += 1
+        if heap_size(heap) == 0 or key > limit or 0 < len(targets.cells) == pending:
+            for target in range(len(targets.cells)):
+                _by_corners(sides, front, targets, target)
+            _clear(room)
             return written
         key, item = pop(heap)
-        if target >= 0 and key > front.distances[target]:
-            return written
         most = lists.counts[1] if item >= 0 else sides.offsets[-item] - sides.offsets[~item]
         if 2 * most + 4 + heap_size(heap) > len(batch) or 0 < len(past) < written + 2 * most:
-            return -1
+            return _FULL
         if item < 0:
-            if key == front.distances[~item] and (front.bends[~item] or front.unmet[~item]):
+            if key == front.distances[~item] and _sends_fan(sides, front, ~item):
                 count = _fan(sides, front, heap, ~item, leaving, through, past, written)
                 written += count * (len(past) > 0)
         elif key == keys[item]:
             keys[item] = inf
             size, first = _collect(sides, front, lists, item, batch), 0
-            x, y = apex(sides.lengths, item)
+            (x, y), inside = apex(sides.lengths, item), first_in(targets.cells, item // 3)
             while first < size:
                 stop = merge(batch, first, size, tolerance, size)
                 if len(past):
                     written = _record(batch, first, stop, size, item, past, written)
                 batch[size, PARENT], first = written - 1, stop
                 count = _cross(sides, front, heap, item, x, y, batch, size, leaving, through, count)
+                if inside < len(targets.cells) and targets.cells[inside] == item // 3:
+                    _by_window(sides, targets, inside, item, batch, size)
+    return _EXHAUSTED
+
+
+@inline
+def _clear(room: _Room) -> None:
+    """Drop the windows that still wait. Every side that has any is in the heap."""
+    for row in range(1, heap_size(room.heap) + 1):
+        if room.heap[row, 1] >= 0:
+            side = int(room.heap[row, 1])
+            room.keys[side], room.lists.heads[side] = inf, -1
+    room.heap[0, 0], room.lists.counts[0], room.lists.counts[1] = 0, -1, 0
+
+
+@routine
+def _seed(
+    sides: Sides,
+    front: Front,
+    targets: _Targets,
+    room: _Room,
+    past: Array,
+    cell: int,
+    ends: Array,
+    origin: int,
+    count: int,
+) -> int:
+    """Send a piece's windows out of its triangle, into `room.leaving` after `count` rows.
+
+    A point sends a circular front through each side. A segment sends a straight one, and leaves
+    what is beyond its ends to the points there.
+    """
+    out, spare = room.leaving, room.batch
+    spare[0, SOURCE], spare[0, PARENT], spare[0, OFFSET] = origin, -1, 0.0
+    for side in range(3 * cell, 3 * cell + 3):
+        (x, y), (u, v) = place_on(sides, side, ends[0]), place_on(sides, side, ends[1])
+        length, (first, second) = sides.lengths[side], others(side)
+        if y + v > 0 and _first_window(x, y, u, v, length, out, count):
+            out[count, ERROR], out[count, SOURCE], out[count, PARENT] = 0.0, origin, count
+            if len(past):
+                copy_row(out, count, past, count)
+                past[count, SIDE], past[count, PIECES], past[count, PARENT] = side, SEED, -1
+            room.through[count], spare[0, PARENT], count = side, count, count + 1
+        for end, at in ((first, 0.0), (second, length)):
+            distance = _to_segment(at, 0.0, x, y, u, v)
+            _reach(sides, front, room.heap, sides.apexes[end], distance, spare, 0, True)
+    (x, y), (u, v) = place_on(sides, 3 * cell, ends[0]), place_on(sides, 3 * cell, ends[1])
+    for target in range(first_in(targets.cells, cell), first_in(targets.cells, cell + 1)):
+        p, q = place_on(sides, 3 * cell, targets.weights[target])
+        _offer(targets, target, _to_segment(p, q, x, y, u, v), origin, -1, -1)
+    return count
+
+
+@inline
+def _first_window(
+    x: float, y: float, u: float, v: float, length: float, out: Array, row: int
+) -> bool:
+    """Write the window that the segment from (x, y) to (u, v) casts on a side, if there is one."""
+    width = sqrt((u - x) ** 2 + (v - y) ** 2)
+    if width == 0:
+        out[row, LOW], out[row, HIGH], out[row, OFFSET] = 0.0, length, 0.0
+        out[row, X], out[row, Y] = x, max(y, 1e-15 * length)
+        return True
+    if abs(u - x) < 1e-12 * width:
+        return False
+    slope, radius = (v - y) / (u - x), FAR * width
+    low, high = x + y * slope, u + v * slope
+    rise = radius / sqrt(1 + slope * slope)
+    out[row, LOW], out[row, HIGH] = max(min(low, high), 0.0), min(max(low, high), length)
+    out[row, X], out[row, Y], out[row, OFFSET] = (
+        (x + u) / 2 - slope * rise,
+        (y + v) / 2 + rise,
+        -radius,
+    )
+    return out[row, LOW] < out[row, HIGH]
+
+
+@inline
+def _to_segment(p: float, q: float, x: float, y: float, u: float, v: float) -> float:
+    """The distance from (p, q) to the segment from (x, y) to (u, v)."""
+    square = (u - x) ** 2 + (v - y) ** 2
+    share = ((p - x) * (u - x) + (q - y) * (v - y)) / square if square > 0 else 0.0
+    share = min(max(share, 0.0), 1.0)
+    return sqrt((x + share * (u - x) - p) ** 2 + (y + share * (v - y) - q) ** 2)
+
+
+@routine
+def _by_window(
+    sides: Sides, targets: _Targets, target: int, side: int, rows: Array, row: int
+) -> None:
+    """Offer a window to the targets in its triangle, from the first of them on."""
+    while target < len(targets.cells) and targets.cells[target] == side // 3:
+        x, y = place_on(sides, side, targets.weights[target])
+        at = (rows[row, X] * y + x * rows[row, Y]) / (rows[row, Y] + y)
+        at = min(max(at, rows[row, LOW]), rows[row, HIGH])
+        distance = value(rows, row, at) + sqrt((x - at) * (x - at) + y * y)
+        _offer(
+            targets, target, max(distance, 0.0), int(rows[row, SOURCE]), int(rows[row, PARENT]), -1
+        )
+        target += 1
+
+
+@routine
+def _by_corners(sides: Sides, front: Front, targets: _Targets, target: int) -> float:
+    """Offer a target the ways through its triangle's corners, and return its distance."""
+    for side in range(3 * targets.cells[target], 3 * targets.cells[target] + 3):
+        vertex = np.int64(sides.apexes[side])
+        if front.distances[vertex] < inf:
+            (x, y), (u, v) = (
+                apex(sides.lengths, side),
+                place_on(sides, side, targets.weights[target]),
+            )
+            distance = front.distances[vertex] + sqrt((x - u) ** 2 + (y - v) ** 2)
+            _offer(targets, target, distance, front.origins[vertex], front.arrivals[vertex], vertex)
+    return targets.distances[target]
+
+
+@inline
+def _offer(
+    targets: _Targets, target: int, distance: float, origin: int, arrival: int, corner: int
+) -> None:
+    if distance < targets.distances[target]:
+        targets.distances[target], targets.origins[target] = distance, origin
+        targets.arrivals[target], targets.corners[target] = arrival, corner
+
+
+@inline
+def _sends_fan(sides: Sides, front: Front, vertex: int) -> bool:
+    return sides.bends[vertex] or front.unmet[vertex] or front.distances[vertex] == 0
 
 
 @inline
@@ -173,13 +372,12 @@ def _deliver(
     row: int,
     own: int,
 ) -> bool:
-    """Offer a window to the other sides on its edge, or for ~side to that one. False if full."""
-    entering, own = own < 0, max(own, ~own)
+    """Offer a window to the other sides on its edge. False if there is no room."""
     first, second = others(own)
     start, length, side = sides.apexes[first], sides.lengths[own], np.int64(sides.mates[own])
     if _beaten(rows, row, front.distances[start], front.distances[sides.apexes[second]], length):
         return True
-    while side != own or entering:
+    while side != own:
         if 3 * lists.counts[1] + 8 > len(lists.rows) or heap_size(heap) + 4 > len(heap):
             return False
         tail = sides.apexes[others(side)[0]]
@@ -190,7 +388,7 @@ def _deliver(
         if insert(lists, side, rows, row, length) and key < keys[side]:
             keys[side] = key
             push(heap, key, side)
-        side, entering = np.int64(sides.mates[side]), False
+        side = np.int64(sides.mates[side])
     return True
 
 
@@ -211,14 +409,24 @@ def _collect(sides: Sides, front: Front, lists: Lists, side: int, batch: Array) 
 
 @inline
 def _reach(
-    front: Front, heap: Array, vertex: int, distance: float, rows: Array, row: int, met: bool
+    sides: Sides,
+    front: Front,
+    heap: Array,
+    vertex: int,
+    distance: float,
+    rows: Array,
+    row: int,
+    met: bool,
 ) -> None:
     """Offer a vertex the `distance` that a window gives it."""
     known = front.distances[vertex]
     if distance < known - TIE * distance:
+        if known == inf:
+            front.reached[0] += 1
+            front.reached[front.reached[0]] = vertex
         front.distances[vertex], front.unmet[vertex] = max(distance, 0.0), not met
-        front.sources[vertex], front.arrivals[vertex] = rows[row, SOURCE], rows[row, PARENT]
-        if front.bends[vertex] or not met:
+        front.origins[vertex], front.arrivals[vertex] = rows[row, SOURCE], rows[row, PARENT]
+        if _sends_fan(sides, front, vertex):
             push(heap, front.distances[vertex], ~np.int64(vertex))
     elif met and distance < known + round_off(rows, row, distance):
         front.unmet[vertex] = False
@@ -242,14 +450,23 @@ def _fan(
         out[row, LOW], out[row, HIGH] = 0.0, sides.lengths[side]
         out[row, X], out[row, Y] = apex(sides.lengths, side)
         out[row, OFFSET], out[row, ERROR] = distance, 0.0
-        out[row, SOURCE], out[row, PARENT] = front.sources[vertex], written + row
+        out[row, SOURCE], out[row, PARENT] = front.origins[vertex], written + row
         if len(past):
             copy_row(out, row, past, written + row)
             past[written + row, SIDE], past[written + row, PIECES] = side, FAN
             past[written + row, PARENT] = front.arrivals[vertex]
         first, second = others(side)
         for end, edge in ((first, second), (second, first)):
-            _reach(front, heap, sides.apexes[end], distance + sides.lengths[edge], out, row, True)
+            _reach(
+                sides,
+                front,
+                heap,
+                sides.apexes[end],
+                distance + sides.lengths[edge],
+                out,
+                row,
+                True,
+            )
     return int(sides.offsets[vertex + 1] - begin)
 
 
@@ -285,7 +502,9 @@ def _cross(
     split = (u * y + x * v) / (v + y)  # where the ray to the apex enters
     at = min(max(split, low), high)
     distance = value(rows, row, at) + sqrt((x - at) * (x - at) + y * y)
-    _reach(front, heap, sides.apexes[side], distance, rows, row, abs(at - split) < 1e-9 * base)
+    _reach(
+        sides, front, heap, sides.apexes[side], distance, rows, row, abs(at - split) < 1e-9 * base
+    )
     if low < split:  # the left side runs from the apex to the origin
         length = sides.lengths[left]
         copy_row(rows, row, out, count)

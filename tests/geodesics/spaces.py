@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import Delaunay
 
-from dlc import Manifold, shapes
+from dlc import Location, Manifold, shapes
 from tests.transport.meshes import without
 
 
@@ -62,3 +62,29 @@ def exact(mesh, sources):
     distances = np.full(mesh.vertex_count, np.inf)
     distances[used] = igl.exact_geodesic(points, cells, starts, none, np.arange(len(used)), none)
     return distances
+
+
+def random_places(mesh, count, seed=0):
+    """Locations inside different cells."""
+    random = np.random.default_rng(seed)
+    cells = random.choice(len(mesh.simplices), count, replace=False)
+    return Location(cells, random.dirichlet(np.ones(mesh.dimension + 1), count))
+
+
+def points_of(mesh, places):
+    return np.einsum("...c,...cd->...d", places[1], mesh.points[mesh.simplices[places[0]]])
+
+
+def split_at(mesh, places):
+    """The same surface, with new vertices at locations inside different triangles."""
+    new, old = mesh.vertex_count + np.arange(len(places.cell)), mesh.simplices[places.cell]
+    thirds = [np.where(np.arange(3) == i, new[:, None], old) for i in range(3)]
+    cells = np.vstack([np.delete(mesh.simplices, places.cell, axis=0), *thirds])
+    return Manifold.from_points(np.vstack([mesh.points, points_of(mesh, places)]), cells), new
+
+
+def to_segments(points, starts, ends):
+    """The distance in space from each point to the nearest of some segments."""
+    offsets, along = points[:, None] - starts, np.subtract(ends, starts)
+    shares = ((offsets * along).sum(axis=2) / (along**2).sum(axis=1)).clip(0, 1)
+    return np.linalg.norm(offsets - shares[..., None] * along, axis=2).min(axis=1)
