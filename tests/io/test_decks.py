@@ -172,6 +172,17 @@ def test_grids_in_chains_of_coordinate_systems(tmp_path):
     assert dlc.load(put(tmp_path, "a.bdf", deck)).points == pytest.approx(np.array(expected))
 
 
+def test_replicated_cards(tmp_path):
+    deck = lines(
+        "GRID,1,,0.,0.,2.\n=,*(1),=,*(.1),==\n=(9)\nGRID    21              0.      1.      2.",
+        "=       *1              *1.-1   ==\n=9\nFORCE,1,1\n=,*1\n=3",
+        "CQUAD4,1,7,1,2,22,21\nCQUAD4,*1,=,*1,*1,*1,*1\n=8\nENDDATA",
+    )
+    mesh = dlc.load(put(tmp_path, "a.bdf", deck))
+    assert mesh.points.tolist() == [[x / 10, y, 2] for y in (0, 1) for x in range(11)]
+    assert measures(mesh) == pytest.approx({7: 1})
+
+
 def test_superelements_have_their_own_numbers(tmp_path):
     quad, wide = "CQUAD4,1,1,1,2,3,4\n", GRIDS.replace("1.0", "3.0").replace(",0.0\n", ",5.\n")
     deck = f"BEGIN BULK\n{GRIDS}{quad}BEGIN SUPER=2\n{wide}{quad}ENDDATA\n"
@@ -206,8 +217,10 @@ def test_nastran_sets_and_surfaces(tmp_path):
         ("a.bdf", f"{GRIDS}GRID 9 0 1. 1. 1.\n{HEXA}ENDDATA\n", "not in columns"),
         ("a.bdf", f"{GRIDS}GRID,9,,1.,one\n{HEXA}ENDDATA\n", "GRID,9.*'ONE' where a number"),
         ("a.bdf", f"{GRIDS}{HEXA}SELOC,1,1,2,3\nENDDATA\n", "superelements"),
+        ("a.bdf", f"{GRIDS}{HEXA}=,*1,==\nENDDATA\n", "replicates"),
+        ("a.bdf", "GRID,1\n=,*1\n=999999999\nENDDATA\n", "over the limit"),
     ],
-    ids=range(16),
+    ids=range(18),
 )
 def test_what_cannot_be_read_is_refused_by_name(tmp_path, name, text, cause):
     with pytest.raises(dlc.FileError, match=f"{name}: .*{cause}"):

@@ -13,6 +13,7 @@ from dlc.io.contents import Contents
 from dlc.io.damage import expendable
 from dlc.io.decks.model import Model, shaped
 from dlc.io.decks.nastran_cards import BEGIN, Cards, as_one_text
+from dlc.io.decks.nastran_copies import written_out
 from dlc.io.decks.nastran_grids import GRID_CARDS, read_grids
 from dlc.io.decks.nastran_writing import write
 from dlc.io.decks.text import read_notes
@@ -66,7 +67,7 @@ def read(source: Source) -> Contents:
     bulk, *ended = re.split(rb"\n[ \t]*ENDDATA", re.sub(rb"\$.*", b"", text).upper(), maxsplit=1)
     sections = []
     for name, section in _sections(bulk).items():
-        _check(cards := Cards(section, _WANTED))
+        _check(cards := Cards(written_out(section, _WANTED, source), _WANTED))
         if len(cards.named(*_ELEMENTS)) or not name:
             sections.append((name, cards, *_read_mesh(name, cards, model, names)))
     for name, cards, nodes, elements in sections:

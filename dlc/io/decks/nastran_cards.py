@@ -11,6 +11,7 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.errors import FileError
+from dlc.io.decks.nastran_copies import unreplicable
 from dlc.io.decks.text import included, reals
 from dlc.io.ragged import spans, starts_of
 from dlc.io.source import Source
@@ -99,7 +100,7 @@ class Cards:
             cards, words = cards[half], words[half]
         word = next(w for w in words[0] if _parsed(np.array([w]), whole) is None)
         if word[:1] in (b"=", b"*"):
-            raise _replicated(self._lines[cards[0]])
+            raise unreplicable(self._lines[cards[0]])
         raise FileError(
             f"the card {shown(self._lines[cards[0]])} has {shown(word)} where a "
             f"{'whole ' * whole}number belongs; {_LAYOUT}"
@@ -148,21 +149,11 @@ def _in_sequence(heads: Array, tails: Array, opens: Array) -> Array:
 
 def _check_names(names: Array, chosen: Array, lines: Array, wanted: Collection[bytes]) -> None:
     """Refuse the cards that would define some of the mesh, and that have no proper name."""
-    copies = np.char.startswith(names, b"=")
-    if (copied := copies[1:] & chosen[:-1]).any():
-        raise _replicated(lines[1:][copied][0])
     for name in np.unique(names[~chosen]).tolist():
         if re.split(rb"[^A-Z\d]", name)[0] in wanted:
             raise FileError(
                 f"the card {shown(lines[np.argmax(names == name)])} is not in columns; {_LAYOUT}"
             )
-
-
-def _replicated(line: bytes) -> FileError:
-    return FileError(
-        f"the card {shown(line)} replicates another with = or *, which cannot be read; have "
-        "Nastran write the cards out in full, with ECHO=PUNCH"
-    )
 
 
 def _fields(lines: Array, cells: Array, free: Array, large: Array) -> tuple[Array, Array]:

@@ -9,12 +9,12 @@ import numpy as np
 from dlc._arrays import Array
 from dlc._notices import notify
 from dlc.errors import FileError
-from dlc.geometry.coincidence import extent, first_equal_rows
-from dlc.geometry.periodic import PERIODIC, periodic_text
+from dlc.geometry.coincidence import first_equal_rows
 from dlc.geometry.sets import layers
 from dlc.io.contents import DIMENSIONS, Contents, Elements, Kind, unsupported, unused_name
 from dlc.io.cursors import Binary, Cursor, Text, count_in
 from dlc.io.damage import expendable
+from dlc.io.formats.gmsh_periodic import Link, periodic_header, read_links
 from dlc.io.formats.gmsh_writing import entities_for, write
 from dlc.io.groups import layer_names
 from dlc.io.numbering import Numbering
@@ -43,7 +43,6 @@ _NODES = {
 }
 _TYPES = {number: (kind, size) for kind in _NODES for number, size in _NODES[kind].items()}
 _FORMAT = re.compile(rb"\$MeshFormat\s+([\d.,]+)\s+([01])\s+(\d+)[ \t]*(?:\r?\n|\r)", re.I)
-_SAME = 1e-7  # periodic maps that differ by less, relative to the mesh, are one
 _EXPENDABLE = (b"physicalnames", b"nodedata", b"elementdata", b"elementnodedata", b"periodic")
 _HARMLESS = (
     b"comments",
@@ -80,7 +79,7 @@ class _Reader:
         self.names: dict[int, dict[int, str]] = {}
         self.borrowed: set[tuple[int, int]] = set()  # entities that partitioning added
         self.fields: list[_Field] = []
-        self.links: list[tuple[int, Array, Array]] = []  # dimension, affine map, pairs of nodes
+        self.links: list[Link] = []
         self.meshes = 1
         self.notes = b""
 
@@ -114,7 +113,7 @@ class _Reader:
             case b"parametricnodes":
                 raise FileError("$ParametricNodes cannot be read; save as 4.1, or without them")
             case b"periodic":
-                self._periodic()
+                self.links += read_links(self.cursor, self.version, self.size_type)
             case b"dlcnotes":
                 self.notes = self.cursor.line()
             case other:
@@ -241,26 +240,6 @@ class _Reader:
         kept = np.pad(rows[:, : 1 + min(tags, 2)], ((0, 0), (0, max(2 - tags, 0))))
         self.blocks.append((number, np.hstack([kept, rows[:, 1 + tags :]], dtype=np.int64)))
 
-    def _periodic(self) -> None:
-        """Links between entities. Version 2 writes them as text, even in a binary file."""
-        cursor = self.cursor
-        if isinstance(cursor, Binary) and not self.modern:
-            start = cursor.at
-            cursor.at = cursor.data.index(b"$EndPeriodic", start)
-            cursor = Text(plain(cursor.data[start : cursor.at]))
-        counted = "i4" if self.version == 4 else self.size_type
-        for _ in range(cursor.take(1, counted, "periodic links")[0]):
-            dimension, size = cursor.take(3, "i4", "tags")[0], 0
-            if self.version > 4:
-                size = int(cursor.take(1, counted, "counts")[0])
-            elif cursor.peek() in (b"Affine", b"-1"):
-                size = 16
-                cursor.at += 1
-            affine = cursor.take(size, "f8", "numbers of a map")
-            count = int(cursor.take(1, self.size_type, "counts")[0])
-            pairs = cursor.table(count, [(counted, 2)], "periodic nodes")[0]
-            self.links.append((int(dimension), affine, pairs))
-
     def _field(self, section: bytes) -> None:
         strings, _, integers = (
             [self.cursor.line() for _ in range(self._count("tags"))] for _ in range(3)
@@ -335,32 +314,10 @@ def read(source: Source) -> Contents:
     contents.elements.append(elements)
     contents.names = layer_names(elements.data, DIMENSIONS[elements.kinds], reader.names)
     with expendable("$Periodic"):
-        contents.header |= _periodic_header(reader.links, nodes, points)
+        contents.header |= periodic_header(reader.links, nodes, points)
     for field in _joined_partitions(reader.fields):
         _place_field(source, contents, nodes if field.section == b"nodedata" else numbering, field)
     return contents
-
-
-def _periodic_header(
-    links: list[tuple[int, Array, Array]], nodes: Numbering, points: Array
-) -> dict[str, str]:
-    """The distinct maps of the links of the highest dimension, from which the others follow."""
-    top, maps = max((link[0] for link in links), default=0), list[Array]()
-    for _, affine, pairs in (link for link in links if link[0] == top):
-        rows = nodes.rows(pairs)
-        copies, originals = points[rows[(rows >= 0).all(axis=1)].T]
-        if len(affine):
-            matrix = affine.reshape(4, 4)[:3]
-        elif len(copies) and np.ptp(copies - originals, axis=0).max() <= _SAME * extent(points):
-            matrix = np.column_stack([np.eye(3), (copies - originals).mean(axis=0)])
-        else:
-            raise FileError("a link gives no map, and its nodes differ by no translation")
-        if not np.isfinite(matrix).all():
-            raise FileError("a map is not finite")
-        scales = [1, 1, 1, extent(points)]
-        if not any((np.abs(matrix - known) <= _SAME * np.array(scales)).all() for known in maps):
-            maps.append(matrix)
-    return {PERIODIC: periodic_text(np.array(maps))} if maps else {}
 
 
 def _open(source: Source) -> _Reader:
