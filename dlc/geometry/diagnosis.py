@@ -27,10 +27,16 @@ class Finding:
 
     Attributes:
         kind: its name, for programs.
-        count: how often it occurs; 0 if the mesh is free of it.
+        count: how often it occurs.
         examples: a few places: indices of vertices or cells, or the vertices of edges or facets.
         place: which of those the examples are.
         advice: what the fault does to results, and how to mend it.
+
+    Example:
+        >>> import dlc
+        >>> (finding,) = dlc.diagnose(dlc.shapes.grid(2, divisions=1))
+        >>> finding.kind, finding.count, finding.place, finding.examples
+        ('holes', 1, 'vertex', [0])
     """
 
     kind: str
