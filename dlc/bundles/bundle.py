@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from functools import lru_cache
-from math import prod
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, Immutable, derived
+from dlc.bundles.chart import Chart, Coordinates, Point
 from dlc.errors import DomainError
-from dlc.lie.group import Group, first_place, is_close, shaped, whole_number
+from dlc.lie.checks import first_place, is_close, shaped, whole_number
+from dlc.lie.group import Group, as_elements, as_matrices
 from dlc.lie.rigid import affine
 from dlc.lie.rotations import SO
 
-Point = Any  # in its bundle's own form
 Pair = tuple[Point, Point]
-Coordinates = tuple[Array, Array]  # (x, g) for the point g·s(x)
 
 
 class Bundle(Immutable, ABC):
@@ -47,13 +44,12 @@ class Bundle(Immutable, ABC):
 
     group: Group
     shape_dimension: int
-    _shape_axes: tuple[int, ...]  # of the array that holds one shape
 
     def __init__(self, group: Group, shape_dimension: int) -> None:
         if not isinstance(group, Group):
             raise DomainError(f"expected a group such as dlc.lie.SO(3), not {group!r}")
         count = whole_number(shape_dimension, "the dimension of the shapes", least=0)
-        self._set(group=group, shape_dimension=count, _shape_axes=(count,))
+        self._set(group=group, shape_dimension=count)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.group}, {self.shape_dimension})"
@@ -127,7 +123,7 @@ class Bundle(Immutable, ABC):
             >>> HopfBundle().section([0, 0, 1]).real.tolist()
             [1.0, 0.0]
         """
-        return self.point(self._shapes(x), self.group.identity)
+        return self.point(self._chart.shapes(x), self.group.identity)
 
     def project(self, q: Point) -> Array:
         """The shape πq of a point.
@@ -146,7 +142,7 @@ class Bundle(Immutable, ABC):
             >>> HopfBundle().project([0.6, 0.8]).round(9).tolist()
             [0.96, 0.0, -0.28]
         """
-        return self._read(q)[0]
+        return self._chart.read(q)[0]
 
     def act(self, g: ArrayLike, q: Point) -> Point:
         """Move a point along its fibre.
@@ -166,8 +162,8 @@ class Bundle(Immutable, ABC):
             >>> HopfBundle().act([[1j]], [0.6, 0.8]).imag.round(9).tolist()
             [0.6, 0.8]
         """
-        x, h = self._read(q)
-        return self.point(x, self.group._members(g) @ h)
+        x, h = self._chart.read(q)
+        return self.point(x, as_elements(self.group, g) @ h)
 
     def divide(self, q1: Point, q0: Point) -> Array:
         """The group element between two points of one fibre.
@@ -186,7 +182,7 @@ class Bundle(Immutable, ABC):
             >>> HopfBundle().divide([0.6j, 0.8j], [0.6, 0.8]).imag.round(9).tolist()
             [[1.0]]
         """
-        return self._divide(self._read(q1), self._read(q0))
+        return self._chart.divide(self._chart.read(q1), self._chart.read(q0))
 
     def move(self, q: Point, vector: ArrayLike) -> Point:
         """Follow a tangent vector from a point.
@@ -208,7 +204,7 @@ class Bundle(Immutable, ABC):
             >>> Q.project(Q.move(np.eye(4), [1, 2, 3, 0, 0, 0.5])).tolist()
             [1.0, 2.0, 3.0]
         """
-        return self.point(*self._move(self._read(q), self._tangents(vector)))
+        return self.point(*self._chart.move(self._chart.read(q), self._chart.tangents(vector)))
 
     def displacement(self, q0: Point, q1: Point) -> Array:
         """The tangent vector that moves one point to another: the inverse of `move`.
@@ -228,7 +224,7 @@ class Bundle(Immutable, ABC):
             >>> Q.displacement(Q.section([1]), ([3], Q.group.exp([0.5]))).round(9).tolist()
             [2.0, 0.5]
         """
-        return self._displacement(self._read(q0), self._read(q1))
+        return self._chart.displacement(self._chart.read(q0), self._chart.read(q1))
 
     def generator(self, q: Point, g: ArrayLike) -> Pair:
         """The vertical pair i_q(g): a step that changes no shape.
@@ -297,7 +293,7 @@ class Bundle(Immutable, ABC):
             >>> G.log(f).round(9).tolist()
             [0.5]
         """
-        (x0, g0), (x1, g1) = self._read(q0), self._read(q1)
+        (x0, g0), (x1, g1) = self._chart.read(q0), self._chart.read(q1)
         return x0, x1, self.group.inverse(g0) @ g1
 
     def pairs(self, path: Point) -> Pair:
@@ -318,115 +314,17 @@ class Bundle(Immutable, ABC):
             >>> Q.displacement(*Q.pairs(Q.section([[0], [1], [3]])))[:, 0].tolist()
             [1.0, 2.0]
         """
-        x, g = self._read(path)
-        self._path(x)
+        x, g = self._chart.read(path)
+        self._chart.path(x)
         return self.point(x[:-1], g[:-1]), self.point(x[1:], g[1:])
 
     def _trusted_point(self, x: Array, g: Array) -> Point:
         """`point`, for checked arrays with the same leading axes."""
         return self.point(x, g)
 
-    def _read(self, q: Point) -> Coordinates:
-        x, g = self.coordinates(q)
-        return self._broadcast(self._shapes(x), self.group._members(g))
-
-    def _shapes(self, x: ArrayLike) -> Array:
-        return self._finite(x, self._shape_axes, "a shape")
-
-    def _tangents(self, vector: ArrayLike) -> Array:
-        return self._finite(vector, (self.dimension,), "a tangent vector")
-
-    def _finite(self, value: ArrayLike, axes: tuple[int, ...], what: str) -> Array:
-        array = shaped(value, axes, np.float64, what, self)
-        if not np.isfinite(array).all():
-            raise DomainError(f"{what}{first_place(~np.isfinite(array).all(-1))} is not finite")
-        return array
-
-    def _path(self, shapes: ArrayLike) -> Array:
-        x = self._shapes(shapes)
-        if not self._batch(x) or len(x) == 0:
-            raise DomainError(f"a path lists one or more shapes on its first axis, not {x.shape}")
-        return x
-
-    def _batch(self, x: Array) -> tuple[int, ...]:
-        return x.shape[: x.ndim - len(self._shape_axes)]
-
-    def _broadcast(self, x: Array, g: Array) -> Coordinates:
-        if self._batch(x) == g.shape[:-2]:
-            return x, g
-        batch = common_batch(self._batch(x), g.shape[:-2])
-        return np.broadcast_to(x, batch + self._shape_axes), np.broadcast_to(
-            g, batch + g.shape[-2:]
-        )
-
-    def _same_shape(self, x0: Array, x1: Array) -> Array:
-        return self._within(x0, x1, np.abs(x0).max(axis=-1, keepdims=True, initial=1e-6))
-
-    def _starts_at(self, path: Array, x: Array) -> Array:
-        """Whether x is a path's first shape, by the measure of the path's own coordinates."""
-        if len(path) == 1 or not self._shape_axes:
-            return self._same_shape(path[0], x)
-        return self._within(path[0], x, np.abs(path).max(axis=0))
-
-    def _within(self, x0: Array, x1: Array, extent: Array) -> Array:
-        stray = 1e-14 * extent.max(axis=-1, keepdims=True, initial=0)  # from other coordinates
-        return (np.abs(x1 - x0) <= 1e-9 * extent + stray).all(axis=-1)
-
     @derived
-    def _angular(self) -> Array:
-        """(dimension,) which components of a tangent vector are known to be in radians."""
-        return np.r_[np.zeros(self.shape_dimension, bool), self.group._angular]
-
-    def _sizes(self, q: Coordinates) -> Array:
-        """(..., dimension) the size of the numbers that each component of a move is added to."""
-        x, g = q
-        shape = abs(x) if self._flat else np.ones((*g.shape[:-2], self.shape_dimension))
-        return np.concatenate([shape, self.group._sizes(g)], axis=-1)
-
-    @property
-    def _flat(self) -> bool:
-        """Whether shapes are vectors of Rᵈ."""
-        return self._shape_axes == (self.shape_dimension,)
-
-    def _rows(self, q: Coordinates, batch: tuple[int, ...]) -> Coordinates:
-        """Coordinates broadcast to a batch, which is then made one axis."""
-        return rows_of(q[0], batch, len(self._shape_axes)), rows_of(q[1], batch, 2)
-
-    def _divide(self, q1: Coordinates, q0: Coordinates) -> Array:
-        same = self._same_shape(q0[0], q1[0])
-        if not same.all():
-            raise DomainError(f"the points{first_place(~same)} have different shapes")
-        return q1[1] @ self.group.inverse(q0[1] @ self._chord(q0[0], q1[0])[1])
-
-    def _shift(self, x: Array, change: Array) -> Coordinates:
-        """The coordinates of s(x) moved by (δx, 0)."""
-        return x + change, self.group.identity
-
-    def _chord(self, x0: Array, x1: Array) -> tuple[Array, Array]:
-        """The δx and t for which `_shift` takes x0 to (x1, t)."""
-        return x1 - x0, self.group.identity
-
-    def _move(self, q: Coordinates, vector: Array) -> Coordinates:
-        count = self.shape_dimension
-        return self._carry(q, vector[..., :count], self.group.exp(vector[..., count:]))
-
-    def _carry(self, q: Coordinates, change: Array, turn: Array) -> Coordinates:
-        (x, twist), g = self._shift(q[0], change), q[1] @ turn
-        return x, g if twist is self.group.identity else g @ twist
-
-    def _displacement(self, q0: Coordinates, q1: Coordinates) -> Array:
-        group, (change, twist) = self.group, self._chord(q0[0], q1[0])
-        spin = group.log(group.inverse(q0[1]) @ q1[1] @ group.inverse(twist))
-        if change.shape[:-1] == spin.shape[:-1]:
-            return np.concatenate([change, spin], axis=-1)
-        batch = common_batch(change.shape[:-1], spin.shape[:-1])
-        parts = [np.broadcast_to(part, batch + part.shape[-1:]) for part in (change, spin)]
-        return np.concatenate(parts, axis=-1)
-
-    def _sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Random pairs of nearby shapes."""
-        x, change = rng.normal(size=(2, count, self.shape_dimension))
-        return x, x + 0.2 * change
+    def _chart(self) -> Chart:
+        return Chart(self)
 
 
 class TrivialBundle(Bundle):
@@ -447,7 +345,7 @@ class TrivialBundle(Bundle):
     """
 
     def point(self, x: ArrayLike, g: ArrayLike) -> Coordinates:
-        return self._broadcast(self._shapes(x), self.group._matrices(g))
+        return self._chart.broadcast(self._chart.shapes(x), as_matrices(self.group, g))
 
     def coordinates(self, q: Point) -> Coordinates:
         if not isinstance(q, tuple | list) or len(q) != 2:
@@ -480,10 +378,10 @@ class GroupBundle(Bundle):
         return f"GroupBundle({self.group})"
 
     def point(self, x: ArrayLike, g: ArrayLike) -> Array:
-        return self._broadcast(self._shapes(x), self.group._matrices(g))[1]
+        return self._chart.broadcast(self._chart.shapes(x), as_matrices(self.group, g))[1]
 
     def coordinates(self, q: Point) -> Coordinates:
-        g = self.group._matrices(q)
+        g = as_matrices(self.group, q)
         return np.empty((*g.shape[:-2], 0)), g
 
 
@@ -507,7 +405,9 @@ class PoseBundle(Bundle):
         return "PoseBundle()"
 
     def point(self, x: ArrayLike, g: ArrayLike) -> Array:
-        return self._trusted_point(*self._broadcast(self._shapes(x), self.group._matrices(g)))
+        return self._trusted_point(
+            *self._chart.broadcast(self._chart.shapes(x), as_matrices(self.group, g))
+        )
 
     def coordinates(self, q: Point) -> Coordinates:
         pose = shaped(q, (4, 4), np.float64, "a point", self)
@@ -520,20 +420,9 @@ class PoseBundle(Bundle):
         return affine(g, x)
 
 
-@lru_cache(maxsize=256)
-def common_batch(*batches: tuple[int, ...]) -> tuple[int, ...]:
-    """The shape that leading axes broadcast to."""
-    try:
-        return np.broadcast_shapes(*batches)
-    except ValueError:
-        sizes = " and ".join(map(str, dict.fromkeys(batches)))
-        raise DomainError(f"batches of shapes {sizes} do not broadcast") from None
-
-
-def rows_of(array: Array, batch: tuple[int, ...], rank: int) -> Array:
-    """An array whose leading axes, all but the last `rank`, are broadcast and then made one."""
-    axes = array.shape[array.ndim - rank :]
-    return np.broadcast_to(array, batch + axes).reshape(prod(batch), *axes)
+def chart_of(bundle: Bundle) -> Chart:
+    """The bundle in coordinates, for the layers that compute on it."""
+    return bundle._chart
 
 
 def require_bundle(bundle: object) -> Bundle:
@@ -545,10 +434,5 @@ def require_bundle(bundle: object) -> Bundle:
 
 def require_flat_shapes(bundle: Bundle, purpose: str) -> None:
     """Refuse a bundle whose shapes are not vectors of Rᵈ."""
-    if not require_bundle(bundle)._flat:
+    if not require_bundle(bundle)._chart.flat:
         raise DomainError(f"{purpose} needs shapes in a vector space, which {bundle} lacks")
-
-
-def apply(matrices: Array, vectors: Array) -> Array:
-    """(..., m) each matrix times its vector."""
-    return (matrices @ vectors[..., None])[..., 0]

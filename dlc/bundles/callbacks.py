@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from dlc._arrays import Array, frozen
-from dlc.bundles.bundle import Bundle, Coordinates, Point, common_batch, require_bundle
+from dlc.bundles.bundle import Bundle, require_bundle
+from dlc.bundles.chart import Coordinates, Point, common_batch
 from dlc.errors import DomainError
-from dlc.lie.group import first_place
+from dlc.lie.checks import first_place
 
 Function = Callable[..., Any]
 
@@ -48,7 +49,7 @@ class Callback:
         self.bundle, self.function = require_bundle(bundle), function
         self.name, self.kinds, self.batched = name, kinds, batched
         axes = {
-            "x": bundle._shape_axes,
+            "x": bundle._chart.shape_axes,
             "g": bundle.group.identity.shape,
             "v": (bundle.dimension,),
             "t": (),
@@ -146,7 +147,10 @@ class Callback:
             raise DomainError(f"{self.name} must give one point for each argument")
         if self._is_padded(count):
             x, g = x[0, :count], g[0, :count]
-        x, g = x.reshape(batch + self.bundle._shape_axes), g.reshape(batch + group.identity.shape)
+        x, g = (
+            x.reshape(batch + self.bundle._chart.shape_axes),
+            g.reshape(batch + group.identity.shape),
+        )
         if not np.isfinite(g).all():
             raise DomainError(f"{self.name} is not finite: outside its domain")
         if not group.contains(g).all():

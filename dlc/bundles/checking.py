@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, frozen
-from dlc.bundles.bundle import Coordinates, common_batch, require_flat_shapes
+from dlc.bundles.bundle import require_flat_shapes
 from dlc.bundles.callbacks import BrokenAxiom
+from dlc.bundles.chart import Coordinates, common_batch
 from dlc.bundles.connection import DiscreteConnection, require_connection
 from dlc.bundles.continuous import transport_connection
 from dlc.errors import DomainError
+from dlc.lie.group import units_of
 
 _AXIOMS = {
     "group-valued": "values lie in the group",
@@ -119,8 +121,10 @@ def check_axioms(
         ('identity', 'splitting')
     """
     bundle, rng = require_connection(connection).bundle, np.random.default_rng(seed)
-    x0, x1 = bundle._sample(_SAMPLES, rng) if shapes is None else map(bundle._shapes, shapes)
-    batch = common_batch(bundle._batch(x0), bundle._batch(x1)) or (_SAMPLES,)
+    x0, x1 = (
+        bundle._chart.sample(_SAMPLES, rng) if shapes is None else map(bundle._chart.shapes, shapes)
+    )
+    batch = common_batch(bundle._chart.batch(x0), bundle._chart.batch(x1)) or (_SAMPLES,)
     # g0 is generic, while the others stay within reach of connections that solve for their values.
     g0 = bundle.group.random(*batch, seed=rng)
     f, g, h = g0 @ bundle.group.random(3, *batch, seed=rng, scale=0.2) @ bundle.group.inverse(g0)
@@ -194,13 +198,15 @@ def measure_order(
     directions = np.random.default_rng(seed).normal(size=(_SAMPLES, bundle.dimension))
     directions /= np.linalg.norm(directions, axis=-1, keepdims=True)
     q0 = bundle.section(x)
-    rank = len(bundle._batch(bundle._shapes(x)))
+    rank = len(bundle._chart.batch(bundle._chart.shapes(x)))
     vectors = lengths[:, None, None] * directions
     q1 = bundle.move(q0, np.expand_dims(vectors, tuple(range(2, 2 + rank))))
     group, exact = bundle.group, reference.one_form(q0, q1)
     gaps = group.log(exact @ group.inverse(connection.one_form(q0, q1)))
     # Each coordinate has round-off in its own unit, which must not hide another's error.
-    real = abs(gaps) > _ROUND_OFF * group._pooled(group._sizes(exact)).max(axis=(0, 1))
+    real = abs(gaps) > _ROUND_OFF * units_of(group).pooled(units_of(group).sizes(exact)).max(
+        axis=(0, 1)
+    )
     errors, seen = (
         np.linalg.norm(part, axis=-1).reshape(len(lengths), -1).max(axis=1) for part in (gaps, real)
     )

@@ -13,13 +13,14 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from dlc._arrays import Array
-from dlc.bundles.bundle import Bundle, apply
+from dlc.bundles.bundle import Bundle
+from dlc.bundles.chart import apply
 from dlc.bundles.continuous import transport
 from dlc.bundles.differences import EPSILON, Axes, dyadic
 from dlc.bundles.newton import Linear, invert, solve
 from dlc.bundles.tracking import Tracker
 from dlc.errors import DomainError, SolveError
-from dlc.lie.group import Group
+from dlc.lie.group import Group, units_of
 
 Metric = Callable[[Array], Array]
 
@@ -48,7 +49,7 @@ def _rule(count: int) -> _Rule:
 
 def geodesic_transport(bundle: Bundle, metric: Metric, x0: Array, x1: Array, f: Array) -> Array:
     """(p, size, size) the transport at zero momentum along geodesics from (x0, e) to (x1, f)."""
-    straight = bundle._displacement((x0, bundle.group.identity), (x1, f))
+    straight = bundle._chart.displacement((x0, bundle.group.identity), (x1, f))
     return _refined(bundle, metric, x0, x1, f, np.repeat(straight[:, None], _FEWEST_POINTS, axis=1))
 
 
@@ -155,18 +156,20 @@ class _Collocation:
         # The path's length, put in each coordinate's unit, is the scale of that coordinate.
         roots = np.sqrt(self.rule.weights @ np.diagonal(self.models.value, axis1=-2, axis2=-1))
         length = np.sqrt(np.vecdot(momenta, guess) @ self.rule.weights)
-        length = np.maximum(length, 1e-4 * (roots * bundle._angular).max(axis=-1))
+        length = np.maximum(length, 1e-4 * (roots * bundle._chart.angular).max(axis=-1))
         self.scale = np.where(length > 0, length, 1)[:, None] / roots
-        self.scale = np.where(bundle._angular, np.minimum(self.scale, 1), self.scale)
+        self.scale = np.where(bundle._chart.angular, np.minimum(self.scale, 1), self.scale)
         self.scales = np.repeat(self.scale[:, None], guess.shape[1] + 1, axis=1)
         self.scales[:, -1] *= roots**2
         self.error = np.zeros_like(self.scales)
-        self.error[:, -1, d:] = 4 * EPSILON * group._pooled(group._sizes(f))
+        self.error[:, -1, d:] = 4 * EPSILON * units_of(group).pooled(units_of(group).sizes(f))
         self.models.width[:] = dyadic(np.maximum(self.scale[:, :d] / 128, 2.0**-30 * abs(x0)))[
             :, None
         ]
         self.models.expand(np.arange(len(f)))
-        self.angular = np.r_[np.tile(bundle._angular, guess.shape[1]), np.zeros(bundle.dimension)]
+        self.angular = np.r_[
+            np.tile(bundle._chart.angular, guess.shape[1]), np.zeros(bundle.dimension)
+        ]
         self.last_shift = np.zeros(len(f))
         self.linear: Linear | None = None
 
@@ -307,4 +310,4 @@ def _propagate(group: Group, rule: _Rule, spins: Array) -> tuple[Array, Array]:
 
 def _turning(group: Group, spins: Array) -> Array:
     """(p,) each path's greatest angular speed."""
-    return np.linalg.norm(spins * group._angular, axis=-1).max(axis=-1)
+    return np.linalg.norm(spins * units_of(group).angular, axis=-1).max(axis=-1)

@@ -9,12 +9,22 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-import dlc.bundles.forms as forms
+import dlc.bundles.one_forms as one_forms
 from dlc._arrays import Array, Immutable
-from dlc.bundles.bundle import Bundle, Coordinates, Pair, Point, apply, common_batch
+from dlc.bundles.bundle import Bundle, Pair
 from dlc.bundles.callbacks import Callback, Function
+from dlc.bundles.chart import Coordinates, Point, apply, common_batch
 from dlc.bundles.limits import Limits
+from dlc.bundles.one_forms import Form
+from dlc.bundles.paths import (
+    closed_loop,
+    one_for_each_step,
+    placed,
+    running_products,
+    start_element,
+)
 from dlc.errors import DomainError
+from dlc.lie.group import as_elements
 
 
 class DiscreteConnection(Immutable):
@@ -40,7 +50,7 @@ class DiscreteConnection(Immutable):
     """
 
     bundle: Bundle
-    _form: forms.Form
+    _form: Form
     _limits: Limits
 
     def __init__(self) -> None:
@@ -50,14 +60,10 @@ class DiscreteConnection(Immutable):
         return f"<DiscreteConnection on {self.bundle}>"
 
     @classmethod
-    def _of(cls, bundle: Bundle, form: forms.Form, limits: Limits | None = None) -> Self:
+    def _of(cls, bundle: Bundle, form: Form, limits: Limits | None = None) -> Self:
         connection = cls.__new__(cls)
         connection._set(bundle=bundle, _form=form, _limits=limits or Limits(bundle, form))
         return connection
-
-    @classmethod
-    def _of_local(cls, bundle: Bundle, local: Callable[[Array, Array], Array]) -> Self:
-        return cls._of(bundle, partial(forms.from_local, bundle, local))
 
     @classmethod
     def from_one_form(cls, bundle: Bundle, form: Function, *, batched: bool = False) -> Self:
@@ -107,7 +113,7 @@ class DiscreteConnection(Immutable):
             [[1.0]]
         """
         given = Callback(bundle, local, "the local representation", "xx", batched)
-        return cls._of_local(bundle, given.elements)
+        return cls._of(bundle, partial(one_forms.from_local, bundle, given.elements))
 
     @classmethod
     def from_lift(cls, bundle: Bundle, lift: Function, *, batched: bool = False) -> Self:
@@ -134,7 +140,7 @@ class DiscreteConnection(Immutable):
             [[-0.5]]
         """
         given = Callback(bundle, lift, "the lift", "qx", batched)
-        return cls._of(bundle, partial(forms.from_lift, given))
+        return cls._of(bundle, partial(one_forms.from_lift, given))
 
     @classmethod
     def from_split(
@@ -174,7 +180,7 @@ class DiscreteConnection(Immutable):
             None if part is None else Callback(bundle, part, f"the {name} part", "qq", batched)
             for name, part in [("horizontal", horizontal), ("vertical", vertical)]
         )
-        return cls._of(bundle, partial(forms.from_split, along, across))
+        return cls._of(bundle, partial(one_forms.from_split, along, across))
 
     @classmethod
     def from_form_splitting(
@@ -201,7 +207,7 @@ class DiscreteConnection(Immutable):
             [0.0]
         """
         given = Callback(bundle, splitting, "the splitting", "xxg", batched)
-        return cls._of(bundle, partial(forms.from_form_splitting, bundle, given.elements))
+        return cls._of(bundle, partial(one_forms.from_form_splitting, bundle, given.elements))
 
     @classmethod
     def from_lift_splitting(
@@ -229,7 +235,7 @@ class DiscreteConnection(Immutable):
             [-4.0]
         """
         given = Callback(bundle, splitting, "the splitting", "xx", batched)
-        return cls._of(bundle, partial(forms.from_lift_splitting, given))
+        return cls._of(bundle, partial(one_forms.from_lift_splitting, given))
 
     def restrict(self, domain: Function, *, batched: bool = False) -> Self:
         """The same connection on a smaller domain, so that a step too long for it is refused.
@@ -252,7 +258,7 @@ class DiscreteConnection(Immutable):
             dlc.errors.DomainError: the pair is outside the connection's domain
         """
         given = Callback(self.bundle, domain, "the domain", "xx", batched)
-        return self._of(self.bundle, partial(forms.restricted, self._form, given), self._limits)
+        return self._of(self.bundle, partial(one_forms.restricted, self._form, given), self._limits)
 
     def one_form(self, q0: Point, q1: Point) -> Array:
         """A_d(q0, q1): how far a step is from being horizontal.
@@ -274,7 +280,7 @@ class DiscreteConnection(Immutable):
             >>> Q.group.log(slip).tolist()
             [1.0]
         """
-        return self._evaluate(self.bundle._read(q0), self.bundle._read(q1))
+        return self._evaluate(self.bundle._chart.read(q0), self.bundle._chart.read(q1))
 
     def local(self, x0: ArrayLike, x1: ArrayLike) -> Array:
         """The local representation: the 1-form between two points of the section.
@@ -296,7 +302,7 @@ class DiscreteConnection(Immutable):
             [-2.0]
         """
         bundle, e = self.bundle, self.bundle.group.identity
-        return self._evaluate((bundle._shapes(x0), e), (bundle._shapes(x1), e))
+        return self._evaluate((bundle._chart.shapes(x0), e), (bundle._chart.shapes(x1), e))
 
     def lift(self, q0: Point, x1: ArrayLike) -> Point:
         """Where a change of shape leads by itself: the end of the horizontal pair.
@@ -318,7 +324,7 @@ class DiscreteConnection(Immutable):
             >>> Q.group.log(wheel.lift(Q.section([0]), [4])[1]).tolist()
             [2.0]
         """
-        x0, g0 = self.bundle._read(q0)
+        x0, g0 = self.bundle._chart.read(q0)
         return self.bundle.point(x1, g0 @ self.lift_splitting(x0, x1))
 
     def horizontal(self, q0: Point, q1: Point) -> Pair:
@@ -380,7 +386,7 @@ class DiscreteConnection(Immutable):
             >>> Q.group.log(wheel.form_splitting([0], [4], Q.group.exp([3]))).tolist()
             [1.0]
         """
-        return self.bundle.group._members(f) @ self.local(x0, x1)
+        return as_elements(self.bundle.group, f) @ self.local(x0, x1)
 
     def lift_splitting(self, x0: ArrayLike, x1: ArrayLike) -> Array:
         """The connection as a map S × S → (Q × Q)/G that splits the Atiyah sequence.
@@ -450,8 +456,11 @@ class DiscreteConnection(Immutable):
             >>> Q.group.log(q1[1]).tolist()
             [3.0]
         """
-        bundle, g0 = self.bundle, start_element(self.bundle, self.bundle._shapes(x0)[None], start)
-        g1 = g0 @ bundle.group._members(w) @ self.lift_splitting(x0, x1)
+        bundle, g0 = (
+            self.bundle,
+            start_element(self.bundle, self.bundle._chart.shapes(x0)[None], start),
+        )
+        g1 = g0 @ as_elements(bundle.group, w) @ self.lift_splitting(x0, x1)
         return bundle.point(x0, g0), bundle.point(x1, g1)
 
     def alpha_path(self, path: Point) -> tuple[Array, Array]:
@@ -474,8 +483,8 @@ class DiscreteConnection(Immutable):
             >>> Q.group.log(w).tolist()
             [[-1.0], [-2.0]]
         """
-        inverse, (x, g) = self.bundle.group.inverse, self.bundle._read(path)
-        steps, g = self._steps(self.bundle._path(x)), inverse(g[0]) @ g
+        inverse, (x, g) = self.bundle.group.inverse, self.bundle._chart.read(path)
+        steps, g = self._steps(self.bundle._chart.path(x)), inverse(g[0]) @ g
         return x, g[1:] @ steps @ inverse(g[:-1])
 
     def alpha_path_inverse(self, shapes: ArrayLike, w: ArrayLike, *, start: Point = None) -> Point:
@@ -501,9 +510,11 @@ class DiscreteConnection(Immutable):
             >>> Q.group.log(g).ravel().tolist()
             [0.0, 1.0, 13.0]
         """
-        x = self.bundle._path(shapes)
+        x = self.bundle._chart.path(shapes)
         lifted = self.bundle.group.inverse(running_products(self._steps(x)))
-        return self._place(x, running_products(self._one_for_each_step(x, w)) @ lifted, start)
+        return placed(
+            self.bundle, x, running_products(one_for_each_step(self.bundle, x, w)) @ lifted, start
+        )
 
     def lift_path(self, shapes: ArrayLike, *, start: Point = None) -> Point:
         """The horizontal path over a path of shapes: how the system moves as its shape changes.
@@ -526,8 +537,10 @@ class DiscreteConnection(Immutable):
             >>> Q.group.log(g).ravel().tolist()
             [0.0, 1.0, 3.0]
         """
-        x = self.bundle._path(shapes)
-        return self._place(x, self.bundle.group.inverse(running_products(self._steps(x))), start)
+        x = self.bundle._chart.path(shapes)
+        return placed(
+            self.bundle, x, self.bundle.group.inverse(running_products(self._steps(x))), start
+        )
 
     def holonomy(self, loop: ArrayLike, *, start: Point = None) -> Array:
         """What transport round a loop does to a vector's components: the inverse of `phase`.
@@ -550,7 +563,7 @@ class DiscreteConnection(Immutable):
             >>> print(np.degrees(dlc.lie.SO(3).norm(turn)).round(6))
             90.0
         """
-        x = self._loop(loop)
+        x = closed_loop(self.bundle, loop)
         g0, product = start_element(self.bundle, x, start), running_products(self._steps(x))
         return g0 @ product[-1] @ self.bundle.group.inverse(g0)
 
@@ -597,7 +610,7 @@ class DiscreteConnection(Immutable):
             >>> wheel.continuous(Q.section([0]), [4, 3]).round(9).tolist()  # the speed of slipping
             [1.0]
         """
-        return self._derivative(self._limits.continuous, [self.bundle._read(q)], vector)
+        return self._derivative(self._limits.continuous, [self.bundle._chart.read(q)], vector)
 
     def potential(self, x: ArrayLike) -> Array:
         """The continuous limit as a matrix: the a(x) in 𝒜 = Ad_g(Ω + a(x)·ẋ).
@@ -646,8 +659,8 @@ class DiscreteConnection(Immutable):
             >>> (octant / np.pi).round(9).tolist()
             [0.25]
         """
-        corners = [self.bundle._shapes(x) for x in (x0, x1, x2)]
-        common_batch(*map(self.bundle._batch, corners))
+        corners = [self.bundle._chart.shapes(x) for x in (x0, x1, x2)]
+        common_batch(*map(self.bundle._chart.batch, corners))
         loop = np.stack(np.broadcast_arrays(*corners, corners[0]))
         there, back = (
             self.bundle.group.log(self.holonomy(x, start=start)) for x in (loop, loop[::-1])
@@ -695,7 +708,7 @@ class DiscreteConnection(Immutable):
             >>> wheel.horizontal_variation(Q.section([0]), Q.section([1]), [4, 3]).round(6).tolist()
             [4.0, 2.0]
         """
-        pair = [self.bundle._read(q0), self.bundle._read(q1)]
+        pair = [self.bundle._chart.read(q0), self.bundle._chart.read(q1)]
         return self._derivative(partial(self._limits.variation, False), pair, vector)
 
     def vertical_variation(self, q0: Point, q1: Point, vector: ArrayLike) -> Array:
@@ -719,69 +732,46 @@ class DiscreteConnection(Immutable):
             >>> print(wheel.vertical_variation(Q.section([0]), Q.section([1]), [4, 3])[1].round(6))
             1.0
         """
-        pair = [self.bundle._read(q0), self.bundle._read(q1)]
+        pair = [self.bundle._chart.read(q0), self.bundle._chart.read(q1)]
         return self._derivative(partial(self._limits.variation, True), pair, vector)
 
     def _evaluate(self, q0: Coordinates, q1: Coordinates) -> Array:
-        batch = common_batch(self.bundle._batch(q0[0]), self.bundle._batch(q1[0]))
+        batch = common_batch(self.bundle._chart.batch(q0[0]), self.bundle._chart.batch(q1[0]))
         return np.broadcast_to(self._form(q0, q1), batch + q0[1].shape[-2:]).copy()
 
     def _steps(self, x: Array) -> Array:
         return self.local(x[:-1], x[1:])
 
-    def _one_for_each_step(self, x: Array, w: ArrayLike) -> Array:
-        w, wanted = self.bundle.group._members(w), self.bundle._batch(x[1:])
-        if w.shape[:-2] != wanted:
-            raise DomainError(f"expected a w for each step, {wanted} in all, not {w.shape[:-2]}")
-        return w
-
-    def _loop(self, loop: ArrayLike) -> Array:
-        x = self.bundle._path(loop)
-        if not self.bundle._starts_at(x, x[-1]).all():
-            raise DomainError("a loop must end at its first shape; lift_path takes open paths")
-        return np.r_[x[:-1], x[:1]]
-
-    def _place(self, x: Array, g: Array, start: Point) -> Point:
-        """The path (x, g), which begins at e, carried to `start` or to each of a batch of them."""
-        g0 = start_element(self.bundle, x, start)
-        new_axes = tuple(range(1, 2 + g0.ndim - g.ndim))
-        return self.bundle.point(np.expand_dims(x, new_axes), g0 @ np.expand_dims(g, new_axes))
-
     def _derivative(self, matrix: Function, points: list[Coordinates], vector: ArrayLike) -> Array:
         """Apply matrix(*points in rows, the axes that the vectors use) to the vectors."""
-        vectors = self.bundle._tangents(vector)
+        vectors = self.bundle._chart.tangents(vector)
         batch = common_batch(*(g.shape[:-2] for _, g in points))
         common_batch(batch, vectors.shape[:-1])
         self._form(points[0], points[-1])  # outside the domain is an error, not a hard derivative
         used = np.flatnonzero(vectors.reshape(-1, vectors.shape[-1]).any(axis=0))
-        found = matrix(*(self.bundle._rows(q, batch) for q in points), used)
+        found = matrix(*(self.bundle._chart.rows(q, batch) for q in points), used)
         return apply(found.reshape(batch + found.shape[1:]), vectors[..., used])
 
     def _at_shapes(self, function: Function, shapes: ArrayLike) -> Array:
         """Call a function of shapes in rows, which must be in the domain."""
-        q = self.bundle._broadcast(self.bundle._shapes(shapes), self.bundle.group.identity)
+        q = self.bundle._chart.broadcast(
+            self.bundle._chart.shapes(shapes), self.bundle.group.identity
+        )
         self._form(q, q)
-        found = function(self.bundle._rows(q, q[1].shape[:-2])[0])
+        found = function(self.bundle._chart.rows(q, q[1].shape[:-2])[0])
         return found.reshape(q[1].shape[:-2] + found.shape[1:])
 
 
-def start_element(bundle: Bundle, path: Array, start: Point) -> Array:
-    """The group element of `start`, which must lie over the first of these shapes."""
-    if start is None:
-        return bundle.group.identity
-    x, g = bundle._read(start)
-    if not bundle._starts_at(path, x).all():
-        raise DomainError("the starting point must have the first shape")
-    return g @ bundle.group.inverse(bundle._chord(path[0], x)[1])
+def from_form(bundle: Bundle, form: Form, limits: Limits | None = None) -> DiscreteConnection:
+    """The connection of a 1-form on coordinates, whose derivatives are by default differences."""
+    return DiscreteConnection._of(bundle, form, limits)
 
 
-def running_products(factors: Array) -> Array:
-    """(k + 1, ...) e, F_0, F_1·F_0, ..., F_{k-1}⋯F_0, in log k passes."""
-    products = np.empty((len(factors) + 1, *factors.shape[1:]), factors.dtype)
-    products[0], products[1:] = np.eye(factors.shape[-1]), factors
-    for reach in 2 ** np.arange(len(factors).bit_length()):
-        products[reach:] = products[reach:] @ products[:-reach]
-    return products
+def from_trusted_local(
+    bundle: Bundle, local: Callable[[Array, Array], Array]
+) -> DiscreteConnection:
+    """As `from_local`, for a function of ours that broadcasts and needs no check."""
+    return from_form(bundle, partial(one_forms.from_local, bundle, local))
 
 
 def require_connection(connection: object) -> DiscreteConnection:
@@ -789,10 +779,3 @@ def require_connection(connection: object) -> DiscreteConnection:
     if not isinstance(connection, DiscreteConnection):
         raise DomainError(f"expected a DiscreteConnection, not a {type(connection).__name__}")
     return connection
-
-
-def from_trusted_local(
-    bundle: Bundle, local: Callable[[Array, Array], Array]
-) -> DiscreteConnection:
-    """As `from_local`, for a function of ours that broadcasts and needs no check."""
-    return DiscreteConnection._of_local(bundle, local)

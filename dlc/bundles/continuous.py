@@ -12,13 +12,14 @@ from math import sqrt
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.bundles.bundle import Bundle, apply, require_flat_shapes
+from dlc.bundles.bundle import Bundle, require_flat_shapes
 from dlc.bundles.callbacks import Callback, Function
-from dlc.bundles.connection import DiscreteConnection
-from dlc.bundles.forms import from_form_splitting, from_local
+from dlc.bundles.chart import apply
+from dlc.bundles.connection import DiscreteConnection, from_form
 from dlc.bundles.limits import GivenLimits
+from dlc.bundles.one_forms import from_form_splitting, from_local
 from dlc.errors import DomainError, SolveError
-from dlc.lie.group import Group
+from dlc.lie.group import Group, units_of
 
 Potential = Callable[[Array], Array]
 
@@ -126,9 +127,9 @@ def exact_connection(
 
 
 def with_limit(a: Potential, way: Function, bundle: Bundle, given: Function) -> DiscreteConnection:
-    """The connection that is `given` in one `way` of `forms`, and whose limit is known to be a."""
+    """The connection `given` in one `way` of `one_forms`, whose limit is known to be a."""
     form = partial(way, bundle, given)
-    return DiscreteConnection._of(bundle, form, GivenLimits(bundle, form, a))
+    return from_form(bundle, form, GivenLimits(bundle, form, a))
 
 
 def _transported(group: Group, a: Potential, x0: Array, x1: Array) -> Array:
@@ -176,7 +177,7 @@ def transport(group: Group, rate: Callable[[float], Array]) -> Array:
 
     # The error of a translation is measured against its length.
     rates = np.max([abs(rate(t)) for t in (0.11, 0.5, 0.83)], axis=0)
-    lengths = abs(group.hat(group._pooled(rates) * ~group._angular))
+    lengths = abs(group.hat(units_of(group).pooled(rates) * ~units_of(group).angular))
     start = np.broadcast_to(group.identity, lengths.shape)
 
     def flat(time: float, state: Array) -> Array:

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array
-from dlc.bundles.bundle import Point
-from dlc.bundles.connection import DiscreteConnection, require_connection, running_products
+from dlc.bundles.chart import Point
+from dlc.bundles.connection import DiscreteConnection, require_connection
+from dlc.bundles.paths import running_products
 from dlc.errors import DomainError, SolveError
-from dlc.lie.group import Group, whole_number
+from dlc.lie.checks import whole_number
+from dlc.lie.group import Group, as_elements, units_of
 
 _HARMONICS = np.arange(1, 4)
 _TRIES, _ITERATIONS = 6, 60
@@ -123,7 +125,7 @@ def find_loop(
 
     def loops(weights: Array) -> Array:
         offsets = modes @ weights.reshape(len(weights), -1, bundle.shape_dimension) * radii
-        return bundle._shift(x0, offsets.swapaxes(0, 1))[0]
+        return bundle._chart.shift(x0, offsets.swapaxes(0, 1))[0]
 
     def miss(weights: Array) -> tuple[Array, Array]:
         """The residual and its Jacobian, in units of what the loop's own steps do."""
@@ -144,7 +146,7 @@ def loop_goal(
 ) -> tuple[Array, Array]:
     """The shape that a loop starts from, and the phase wanted of each lap from (x0, e)."""
     bundle, group = require_connection(connection).bundle, connection.bundle.group
-    (x0, g0), phase = bundle._read(start), group._members(phase)
+    (x0, g0), phase = bundle._chart.read(start), as_elements(group, phase)
     if g0.ndim > 2 or phase.ndim > 2:
         raise DomainError("a loop has one starting point and one phase")
     if bundle.shape_dimension == 0:
@@ -157,14 +159,14 @@ def loop_goal(
 
 def phase_units(group: Group, wanted: Array, steps: Array) -> Array:
     """(dimension,) 1 for an angle; for a translation, the length wanted or else the steps'."""
-    if group._compact:
+    if units_of(group).compact:
         return np.ones(group.dimension)
     goal, travel = (
-        group._pooled(group.log(wanted)),
-        group._pooled(abs(group.log(steps)).sum(axis=0)),
+        units_of(group).pooled(group.log(wanted)),
+        units_of(group).pooled(abs(group.log(steps)).sum(axis=0)),
     )
     lengths = np.where(goal > 1e-3 * travel, goal, travel)
-    return np.where(group._angular | (lengths == 0), 1, lengths)
+    return np.where(units_of(group).angular | (lengths == 0), 1, lengths)
 
 
 def _search(miss: Miss, count: int, rng: np.random.Generator) -> Array:

@@ -8,12 +8,13 @@ from functools import partial
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.bundles.bundle import Bundle, common_batch, require_flat_shapes, rows_of
+from dlc.bundles.bundle import Bundle, require_flat_shapes
 from dlc.bundles.callbacks import Callback, Function
+from dlc.bundles.chart import common_batch, rows_of
 from dlc.bundles.collocation import geodesic_transport, locked_potential, require_definite
 from dlc.bundles.connection import DiscreteConnection
 from dlc.bundles.continuous import with_limit
-from dlc.bundles.forms import from_form_splitting
+from dlc.bundles.one_forms import from_form_splitting
 from dlc.errors import DomainError
 
 
@@ -79,7 +80,7 @@ def geodesic_connection(
 
 
 def _potential(bundle: Bundle, metric: Callable[[Array], Array], x: Array) -> Array:
-    return locked_potential(metric(bundle._shapes(x)), bundle.shape_dimension)
+    return locked_potential(metric(bundle._chart.shapes(x)), bundle.shape_dimension)
 
 
 def _geodesic_splitting(

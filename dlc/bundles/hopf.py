@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dlc._arrays import Array
-from dlc.bundles.bundle import Bundle, Coordinates, Point
+from dlc._arrays import Array, derived
+from dlc.bundles.bundle import Bundle
+from dlc.bundles.chart import Chart, Coordinates, Point
 from dlc.errors import DomainError
 from dlc.lie.abelian import U1
-from dlc.lie.group import MEMBERSHIP_TOLERANCE, first_place, shaped
+from dlc.lie.checks import MEMBERSHIP_TOLERANCE, first_place, shaped
+from dlc.lie.group import as_matrices
 
 
 class HopfBundle(Bundle):
@@ -27,37 +29,44 @@ class HopfBundle(Bundle):
 
     def __init__(self) -> None:
         super().__init__(U1(), 2)
-        self._set(_shape_axes=(3,), _angular=np.ones(3, bool))
 
     def __repr__(self) -> str:
         return "HopfBundle()"
 
     def point(self, x: ArrayLike, g: ArrayLike) -> Array:
-        return self.group._matrices(g)[..., 0] * _section(self._shapes(x))
+        return as_matrices(self.group, g)[..., 0] * _section(self._chart.shapes(x))
 
     def coordinates(self, q: Point) -> Coordinates:
-        z = self._unit(shaped(q, (2,), np.complex128, "a point", self), "point")
+        z = _unit(shaped(q, (2,), np.complex128, "a point", self), "point")
         across = 2 * z[..., 0].conj() * z[..., 1]
         x = np.stack([across.real, across.imag, abs(z[..., 0]) ** 2 - abs(z[..., 1]) ** 2], -1)
         x /= np.linalg.norm(x, axis=-1, keepdims=True)
         return x, _phase(np.vecdot(_section(x), z))[..., None, None]
 
-    def _shapes(self, x: ArrayLike) -> Array:
-        return self._unit(super()._shapes(x), "shape")
+    @derived
+    def _chart(self) -> Chart:
+        return _SphereChart(self)
 
-    def _unit(self, vectors: Array, what: str) -> Array:
-        unit = abs(np.linalg.norm(vectors, axis=-1) - 1) <= MEMBERSHIP_TOLERANCE
-        if not unit.all():
-            raise DomainError(f"the {what}{first_place(~unit)} of {self} is not a unit vector")
-        return vectors
 
-    def _shift(self, x: Array, change: Array) -> Coordinates:
+class _SphereChart(Chart):
+    """Shapes are unit vectors of R³, which move along great circles."""
+
+    flat = False
+
+    def __init__(self, bundle: HopfBundle) -> None:
+        super().__init__(bundle)
+        self.shape_axes, self.angular = (3,), np.ones(3, bool)
+
+    def shapes(self, x: ArrayLike) -> Array:
+        return _unit(super().shapes(x), "shape")
+
+    def shift(self, x: Array, change: Array) -> Coordinates:
         z, half = _section(x), (change[..., :1] + 1j * change[..., 1:]) / 2
-        return self.coordinates(
+        return self.bundle.coordinates(
             np.cos(abs(half)) * z + np.sinc(abs(half) / np.pi) * half * _perp(z)
         )
 
-    def _chord(self, x0: Array, x1: Array) -> tuple[Array, Array]:
+    def chord(self, x0: Array, x1: Array) -> tuple[Array, Array]:
         z0, z1 = _section(x0), _section(x1)
         along, across = np.vecdot(z0, z1), np.vecdot(_perp(z0), z1)
         opposite = abs(along) < 1e-8
@@ -69,10 +78,17 @@ class HopfBundle(Bundle):
         arc = 2 * np.arctan2(abs(across), abs(along)) * _phase(across * twist)
         return np.stack([arc.real, arc.imag], -1), twist[..., None, None]
 
-    def _sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         x = rng.normal(size=(count, 3))
         x /= np.linalg.norm(x, axis=-1, keepdims=True)
-        return x, self._shift(x, rng.normal(0, 0.2, (count, 2)))[0]
+        return x, self.shift(x, rng.normal(0, 0.2, (count, 2)))[0]
+
+
+def _unit(vectors: Array, what: str) -> Array:
+    unit = abs(np.linalg.norm(vectors, axis=-1) - 1) <= MEMBERSHIP_TOLERANCE
+    if not unit.all():
+        raise DomainError(f"the {what}{first_place(~unit)} of HopfBundle() is not a unit vector")
+    return vectors
 
 
 def _section(x: Array) -> Array:

@@ -14,15 +14,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array
-from dlc.bundles.bundle import Point, require_flat_shapes
+from dlc.bundles.bundle import require_flat_shapes
 from dlc.bundles.callbacks import Callback, Function
+from dlc.bundles.chart import Point
 from dlc.bundles.collocation import require_definite
 from dlc.bundles.connection import DiscreteConnection
 from dlc.bundles.control import TOLERANCE, loop_goal, phase_units
 from dlc.bundles.geodesic import symmetric_field
 from dlc.bundles.loops import Loop
 from dlc.errors import DomainError, SolveError
-from dlc.lie.group import whole_number
+from dlc.lie.checks import whole_number
+from dlc.lie.group import units_of
 
 _STATIONARY = 1e-3  # a relative slope, which leaves about its square in the effort
 _LONGEST_STEP = 0.5  # in sizes of the loop
@@ -84,7 +86,7 @@ def least_effort_loop(
         field = symmetric_field(
             Callback(bundle, metric, "the metric", "x", batched), bundle.shape_dimension
         )
-    if (abs(bundle.group.log(wanted)) <= 1e-14 * bundle.group._angular).all():
+    if (abs(bundle.group.log(wanted)) <= 1e-14 * units_of(bundle.group).angular).all():
         return np.repeat(x0[None], segments + 1, axis=0)
     axes: Array = np.eye(bundle.shape_dimension)  # orthonormal rows at x0
     if field is not None:
@@ -132,11 +134,13 @@ def _scaled(make: Callable[[Array], Loop], offsets: Array, phase: Array) -> Loop
     size = 2.0**-60
     loop = make(size * offsets)
     group = loop.group
-    wanted = group._pooled(group.log(phase))
-    sought = wanted > 1e-14 * group._angular
+    wanted = units_of(group).pooled(group.log(phase))
+    sought = wanted > 1e-14 * units_of(group).angular
     for _ in range(40):
-        share = (group._pooled(group.log(loop.products[-1]))[sought] / wanted[sought]).max()
-        turning = np.median(abs(group.log(loop.steps) * group._angular).max(axis=-1))
+        share = (
+            units_of(group).pooled(group.log(loop.products[-1]))[sought] / wanted[sought]
+        ).max()
+        turning = np.median(abs(group.log(loop.steps) * units_of(group).angular).max(axis=-1))
         if share > 0.25 or turning > 1:
             break
         factor = min(64, (2 * share + 1e-300) ** -0.5, max(2, 1 / (turning + 1e-300)))
@@ -164,9 +168,9 @@ class _Goal:
 
     def __init__(self, phase: Array, like: Loop) -> None:
         group, self.phase = like.group, phase
-        angle = group._pooled(group.log(phase))[group._angular].max(initial=0)
+        angle = units_of(group).pooled(group.log(phase))[units_of(group).angular].max(initial=0)
         angle = min(angle, 1) if angle > 1e-14 else 1
-        self.units = np.where(group._angular, angle, phase_units(group, phase, like.steps))
+        self.units = np.where(units_of(group).angular, angle, phase_units(group, phase, like.steps))
         self.tolerance = max(TOLERANCE, 1e-14 / angle)  # relative, until round-off is reached
 
     def miss(self, loop: Loop) -> Array:

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.bundles.bundle import Bundle, Coordinates
+from dlc.bundles.bundle import Bundle
+from dlc.bundles.chart import Chart, Coordinates
 from dlc.bundles.differences import EPSILON, Axes, differentiate, take
-from dlc.bundles.forms import Form
+from dlc.bundles.one_forms import Form
 from dlc.errors import SolveError
-from dlc.lie.group import Group
+from dlc.lie.group import Group, units_of
 
 
 class Estimate(NamedTuple):
@@ -36,9 +37,13 @@ class Limits:
     def __init__(self, bundle: Bundle, form: Form) -> None:
         self.bundle, self.form = bundle, form
 
+    @property
+    def chart(self) -> Chart:
+        return self.bundle._chart
+
     def continuous(self, q: Coordinates, used: Array) -> Array:
         """(m, group dimension, used) d/dt log A_d(q, q moved by t along each axis)."""
-        group, sizes = self.bundle.group, self.bundle._sizes(q)
+        group, sizes = self.bundle.group, self.chart.sizes(q)
 
         def logarithm(at: Array, moved: Coordinates) -> tuple[Array, Array]:
             values = group.log(self.form(_take(q, at), moved))
@@ -48,35 +53,35 @@ class Limits:
 
     def potential(self, x: Array) -> Array:
         """(m, group dimension, shape dimension) the limit along each shape axis, at (x, e)."""
-        return self.continuous(self._section(x), np.arange(self.bundle.shape_dimension))
+        return self.continuous(self.chart.section(x), np.arange(self.bundle.shape_dimension))
 
     def variation(self, vertical: bool, q0: Coordinates, q1: Coordinates, used: Array) -> Array:
         """(m, dimension, used) how the end of the vertical or horizontal part moves with q1."""
-        bundle, count = self.bundle, self.bundle.shape_dimension
+        chart, count = self.chart, self.bundle.shape_dimension
 
         def end(first: Coordinates, last: Coordinates) -> Coordinates:
             a = self.form(first, last)
             return (
                 (first[0], a @ first[1])
                 if vertical
-                else (last[0], bundle.group.inverse(a) @ last[1])
+                else (last[0], chart.group.inverse(a) @ last[1])
             )
 
-        base, sizes = end(q0, q1), np.maximum(bundle._sizes(q0), bundle._sizes(q1))
+        base, sizes = end(q0, q1), np.maximum(chart.sizes(q0), chart.sizes(q1))
 
         def offset(at: Array, moved: Coordinates) -> tuple[Array, Array]:
-            change = bundle._displacement(_take(base, at), end(_take(q0, at), moved))
-            turns = _rounded(bundle.group, change[..., count:], sizes[at, count:])
+            change = chart.displacement(_take(base, at), end(_take(q0, at), moved))
+            turns = _rounded(chart.group, change[..., count:], sizes[at, count:])
             return change, np.concatenate([sizes[at, :count], turns], axis=-1)
 
-        return self._along_axes(offset, q1, sizes, used, bundle.dimension)
+        return self._along_axes(offset, q1, sizes, used, chart.dimension)
 
     def curvature(self, x: Array) -> Array:
         """(m, k, d, d) ∂_i a_j - ∂_j a_i - [a_i, a_j], in the chart of `move` round each shape.
 
         The section of that chart is smooth even where the bundle's own is not.
         """
-        bundle, group, d = self.bundle, self.bundle.group, self.bundle.shape_dimension
+        chart, group, d = self.chart, self.bundle.group, self.bundle.shape_dimension
         if d < 2:
             return np.zeros((len(x), group.dimension, d, d))
         (a, components), axes = self.potential_near(x), np.eye(d)
@@ -93,7 +98,7 @@ class Limits:
 
         if np.isnan(centre).any():
             raise SolveError("the potential cannot be trusted: it is noisy, or not smooth here")
-        known = Axes.of(bundle._sizes(self._section(x))[:, :d], bundle._angular[:d])
+        known = Axes.of(chart.sizes(self.chart.section(x))[:, :d], chart.angular[:d])
         known = take(known, at * d + i)
         slopes = differentiate(sample, known, group.dimension, absolute=True, stairs=not stepped)
         slopes.require(lambda row: f"the potential along component {i[row]}")
@@ -104,31 +109,28 @@ class Limits:
 
     def potential_near(self, x: Array) -> tuple[Array, Components]:
         """The potential at these shapes, and a function that gives its columns beside them."""
-        bundle, group, d = self.bundle, self.bundle.group, self.bundle.shape_dimension
-        q, axes = self._section(x), np.eye(d)
-        sizes = bundle._sizes(q)[:, :d]
+        chart, group, d = self.chart, self.bundle.group, self.bundle.shape_dimension
+        q, axes = self.chart.section(x), np.eye(d)
+        sizes = chart.sizes(q)[:, :d]
 
         def components(at: Array, offsets: Array, j: Array, stairs: bool) -> Estimate:
             def sample(rows: Array, times: Array) -> tuple[Array, Array]:
                 centre, y = _take(q, at[rows]), offsets[rows]
                 q0, q1 = (
-                    bundle._carry(centre, v, group.identity)
+                    chart.carry(centre, v, group.identity)
                     for v in (y, y + times[..., None] * axes[j[rows]])
                 )
                 values = group.log(self.form(q0, q1))
                 values = np.broadcast_to(values, (*times.shape, group.dimension))
-                return values, _rounded(group, values, 1.0 * group._angular)
+                return values, _rounded(group, values, 1.0 * units_of(group).angular)
 
-            known = Axes.of(np.maximum(sizes[at], abs(offsets)), bundle._angular[:d])
+            known = Axes.of(np.maximum(sizes[at], abs(offsets)), chart.angular[:d])
             known = take(known, np.arange(len(at)) * d + j)
             found = differentiate(sample, known, group.dimension, absolute=True, stairs=stairs)
             values = np.where(found.trusted[:, None], found.slope, np.nan)
             return Estimate(values, found.error, bool(found.stepped.any()))
 
         return self.potential(x), components
-
-    def _section(self, x: Array) -> Coordinates:
-        return self.bundle._broadcast(x, self.bundle.group.identity)
 
     def _along_axes(
         self,
@@ -142,14 +144,14 @@ class Limits:
 
         The axes go one at a time, since each has its own unit.
         """
-        bundle, count = self.bundle, len(used)
-        axes = np.eye(bundle.dimension)[used]
+        chart, count = self.chart, len(used)
+        axes = np.eye(chart.dimension)[used]
 
         def sample(rows: Array, times: Array) -> tuple[Array, Array]:
             at, axis = np.divmod(rows, count)
-            return function(at, bundle._move(_take(q, at), times[..., None] * axes[axis]))
+            return function(at, chart.move(_take(q, at), times[..., None] * axes[axis]))
 
-        known = Axes.of(sizes[:, used], bundle._angular[used])
+        known = Axes.of(sizes[:, used], chart.angular[used])
         slopes = differentiate(sample, known, outputs, absolute=True)
         slopes.require(lambda row: f"the connection along component {used[row % count]}")
         return slopes.slope.reshape(len(sizes), count, outputs).mT
@@ -176,14 +178,16 @@ class GivenLimits(PotentialLimits):
     def potential_near(self, x: Array) -> tuple[Array, Components]:
         def components(at: Array, offsets: Array, j: Array, stairs: bool) -> Estimate:
             values = self.given(x[at] + offsets)[np.arange(len(at)), :, j]
-            return Estimate(values, 8 * EPSILON * self.bundle.group._pooled(values), False)
+            return Estimate(values, 8 * EPSILON * units_of(self.bundle.group).pooled(values), False)
 
         return self.potential(x), components
 
 
 def _rounded(group: Group, values: Array, sizes: Array) -> Array:
     """(m, k) the size of what was rounded to make logarithms (T, m, k), at elements of `sizes`."""
-    return 2 * group._pooled(np.maximum(abs(values).max(axis=0) * ~group._angular, sizes))
+    return 2 * units_of(group).pooled(
+        np.maximum(abs(values).max(axis=0) * ~units_of(group).angular, sizes)
+    )
 
 
 def _take(q: Coordinates, at: Array) -> Coordinates:

@@ -10,9 +10,10 @@ from collections.abc import Callable
 import numpy as np
 
 from dlc._arrays import Array, lazy
-from dlc.bundles.bundle import apply
+from dlc.bundles.chart import apply
 from dlc.bundles.collocation import require_definite
-from dlc.bundles.connection import DiscreteConnection, running_products
+from dlc.bundles.connection import DiscreteConnection
+from dlc.bundles.paths import running_products
 
 Metric = Callable[[Array], Array]
 
@@ -123,11 +124,11 @@ class Loop:
         return self._end_slopes(self._turns)
 
     def _shapes(self, offsets: Array) -> Array:
-        shapes = self.connection.bundle._shift(self.x0, offsets)[0]
+        shapes = self.connection.bundle._chart.shift(self.x0, offsets)[0]
         return np.where(offsets.any(axis=-1, keepdims=True), shapes, self.x0)
 
     def _costs(self, x0: Array, x1: Array) -> Array:
-        change = self.connection.bundle._chord(x0, x1)[0]
+        change = self.connection.bundle._chart.chord(x0, x1)[0]
         pull = change if self.metric is None else apply(self.metric((x0 + x1) / 2), change)
         return np.vecdot(change, pull)
 

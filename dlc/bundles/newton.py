@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.bundles.bundle import apply
+from dlc.bundles.chart import apply
 from dlc.errors import DomainError, SolveError
 
 State = TypeVar("State")

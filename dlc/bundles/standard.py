@@ -8,10 +8,11 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc.bundles.bundle import Bundle, GroupBundle, TrivialBundle, require_bundle
-from dlc.bundles.connection import DiscreteConnection
+from dlc.bundles.connection import DiscreteConnection, from_trusted_local
 from dlc.bundles.hopf import HopfBundle
 from dlc.errors import DomainError
-from dlc.lie.group import Group, first_place
+from dlc.lie.checks import first_place
+from dlc.lie.group import Group
 from dlc.lie.rotations import SO
 
 
@@ -35,7 +36,7 @@ def trivial_connection(bundle: Bundle) -> DiscreteConnection:
     """
     if isinstance(require_bundle(bundle), HopfBundle):
         raise DomainError("the Hopf bundle has no trivial connection; use hopf_connection()")
-    return DiscreteConnection._of_local(bundle, partial(_identity, bundle.group))
+    return from_trusted_local(bundle, partial(_identity, bundle.group))
 
 
 def euler_poincare_connection(group: Group) -> DiscreteConnection:
@@ -74,7 +75,7 @@ def hopf_connection() -> DiscreteConnection:
         [[45.0]]
     """
     bundle = HopfBundle()
-    return DiscreteConnection._of_local(bundle, partial(_overlap_phase, bundle))
+    return from_trusted_local(bundle, partial(_overlap_phase, bundle))
 
 
 def tidal_connection() -> DiscreteConnection:
@@ -92,7 +93,7 @@ def tidal_connection() -> DiscreteConnection:
         >>> np.allclose(quarter_orbit @ [1, 0, 0], [0, 1, 0])
         True
     """
-    return DiscreteConnection._of_local(TrivialBundle(SO(3), 3), _least_rotation)
+    return from_trusted_local(TrivialBundle(SO(3), 3), _least_rotation)
 
 
 def _identity(group: Group, x0: Array, x1: Array) -> Array:
@@ -100,7 +101,7 @@ def _identity(group: Group, x0: Array, x1: Array) -> Array:
 
 
 def _overlap_phase(bundle: HopfBundle, x0: Array, x1: Array) -> Array:
-    return bundle._chord(x0, x1)[1].conj()
+    return bundle._chart.chord(x0, x1)[1].conj()
 
 
 def _least_rotation(x0: Array, x1: Array) -> Array:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array
-from dlc.lie.group import Group, is_close, whole_number
+from dlc.lie.checks import is_close, whole_number
+from dlc.lie.group import Group
 from dlc.lie.rigid import affine
 
 

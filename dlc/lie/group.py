@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from math import comb, perm
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, Immutable, derived
 from dlc.errors import DomainError
-
-# How far a matrix may lie from its group: enough for single precision and for long products.
-MEMBERSHIP_TOLERANCE = 1e-5
+from dlc.lie.checks import first_place, shaped, whole_number
+from dlc.lie.units import Units
 
 
 class Group(Immutable, ABC):
@@ -170,31 +168,9 @@ class Group(Immutable, ABC):
         return self.hat(np.eye(self.dimension))
 
     @derived
-    def _angular(self) -> Array:
-        """(dimension,) which coordinates are pure numbers. The rest, translations, have units."""
-        return abs(np.linalg.matrix_power(self._basis, self.size)).max(axis=(1, 2)) > 0
-
-    @derived
-    def _compact(self) -> bool:
-        return bool(self._angular.all())
-
-    @derived
-    def _alike(self) -> Array:
-        """(dimension, dimension) which coordinates share a unit: angles, or those a turn mixes."""
-        axes, angular = np.eye(self.dimension), self._angular
-        mixed = self.bracket(axes[angular, None], axes).any(axis=0)
-        return mixed | (axes > 0) | np.outer(angular, angular)
-
-    def _pooled(self, vector: Array) -> Array:
-        """(..., dimension) the largest magnitude among the coordinates of each one's unit."""
-        return (abs(vector)[..., None, :] * self._alike).max(axis=-1)
-
-    def _sizes(self, element: Array) -> Array:
-        """(..., dimension) 1 for an angle; for a translation, the size of what it changes."""
-        if self._compact:
-            return np.ones((*element.shape[:-2], self.dimension))
-        g = element[..., None, :, :]
-        return np.where(self._angular, 1, abs(g * (g @ self._basis)).sum(axis=(-2, -1)))
+    def _units(self) -> Units:
+        axes = np.eye(self.dimension)
+        return Units(self._basis, self.bracket(axes[:, None], axes))
 
     def norm(self, element: ArrayLike) -> Array:
         """The distance |log g| from the identity.
@@ -420,36 +396,16 @@ class Group(Immutable, ABC):
             raise DomainError(f"the matrix{first_place(~inside)} is not an element of {self}")
 
 
-def shaped(
-    value: ArrayLike, shape: tuple[int, ...], dtype: type, what: str, owner: object
-) -> Array:
-    """`value` as an array of `dtype` whose last axes are `shape`."""
-    try:
-        array = np.asarray(value)
-        if array.dtype != dtype:
-            array = array.astype(dtype, casting="same_kind")
-    except (TypeError, ValueError):
-        kind = "real numbers" if dtype is np.float64 else "numbers"
-        raise DomainError(f"{what} of {owner} must be an array of {kind}") from None
-    if array.shape[array.ndim - len(shape) :] != shape:
-        wanted = ", ".join(["...", *map(str, shape)])
-        raise DomainError(f"{what} of {owner} has shape ({wanted}), not {array.shape}")
-    return array
+def units_of(group: Group) -> Units:
+    """Which of a group's coordinates are angles, and the sizes of the rest."""
+    return group._units
 
 
-def whole_number(value: object, what: str, *, least: int) -> int:
-    """`value`, if it is an integer of at least `least`."""
-    if not isinstance(value, Integral) or int(value) < least:
-        raise DomainError(f"{what} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
+def as_matrices(group: Group, value: ArrayLike) -> Array:
+    """`value` as matrices of the group's size and type, or else a DomainError."""
+    return group._matrices(value)
 
 
-def first_place(mask: Array | np.bool_) -> str:
-    """' at index i' for a batch's first true entry, and nothing if there is no batch."""
-    index = np.unravel_index(np.argmax(mask), np.shape(mask))
-    return f" at index {', '.join(map(str, index))}" if index else ""
-
-
-def is_close(first: Array, second: Array) -> Array:
-    """(...) whether two matrices agree to the tolerance of membership. NaN agrees with nothing."""
-    return (np.abs(first - second) <= MEMBERSHIP_TOLERANCE).all(axis=(-2, -1))
+def as_elements(group: Group, value: ArrayLike) -> Array:
+    """`value` as matrices that are in the group, or else a DomainError."""
+    return group._members(value)

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from dlc._arrays import Array
 from dlc.errors import DomainError
-from dlc.lie.group import Group, is_close
+from dlc.lie.checks import is_close
+from dlc.lie.group import Group
 from dlc.lie.rotations import SO
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc._kernels import inline, kernel, parallel
-from dlc.lie.group import MEMBERSHIP_TOLERANCE
+from dlc.lie.checks import MEMBERSHIP_TOLERANCE
 
 _FEW = 1024  # rows for which planning threads would take as long as the work
 

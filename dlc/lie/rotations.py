@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
+from importlib import import_module
 from math import pi
 from types import ModuleType
 
@@ -10,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array
-from dlc.lie.group import Group, is_close, whole_number
+from dlc.lie.checks import is_close, whole_number
+from dlc.lie.group import Group
 
 # Below this cosine θ/sin θ is steep enough to magnify round-off.
 _WIDEST_COSINE = -0.8
@@ -99,9 +101,7 @@ class SO(Group):
 @cache
 def _kernels() -> ModuleType:
     """The closed forms, which load numba, and so wait until they are needed."""
-    from dlc.lie import rotation_kernels
-
-    return rotation_kernels
+    return import_module("dlc.lie.rotation_kernels")
 
 
 def _logarithms(rotations: Array) -> Array:

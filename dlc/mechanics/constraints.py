@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.bundles.bundle import Coordinates
+from dlc.bundles.bundle import chart_of
 from dlc.bundles.callbacks import Callback
+from dlc.bundles.chart import Coordinates
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,9 @@ class Constraints:
 
     def terms(self, points: Sequence[Coordinates], time: Array) -> Array:
         """(..., m, n) numbers that add up to ω·(the move) - b·duration, at the move's middle."""
-        bundle, (q0, q1, *_) = self.given.bundle, points
-        middle = bundle._move(q0, bundle._displacement(q0, q1) / 2)
-        terms = 2 * self.forms(middle) * bundle._displacement(middle, q1)[..., None, :]
+        chart, (q0, q1, *_) = chart_of(self.given.bundle), points
+        middle = chart.move(q0, chart.displacement(q0, q1) / 2)
+        terms = 2 * self.forms(middle) * chart.displacement(middle, q1)[..., None, :]
         if self.affine is None:
             return terms
         arguments = (middle, time + self.duration / 2)[: len(self.affine.kinds)]

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.bundles.bundle import apply
+from dlc.bundles.chart import apply
 from dlc.bundles.differences import EPSILON, Slopes, dyadic
 from dlc.bundles.newton import FRACTIONS, REUSABLE, Linear, invert, solve
 from dlc.bundles.tracking import Tracker
@@ -38,7 +38,7 @@ class StepEquations:
             np.r_[like.columns(slot, skip=skip), like.inner] for slot in (0, 1)
         )
         self.skip, self.constraints = skip, constraints
-        self.angular = like.bundle._angular[self.rows % like.bundle.dimension]
+        self.angular = like.chart.angular[self.rows % like.bundle.dimension]
         self.tracker = Tracker(curved=True) if repeated else None
         self.slopes: Slopes | None = None
         self.linear: Linear | None = None

@@ -42,7 +42,7 @@ class Hessian:
 
     def __init__(self, step: Step) -> None:
         self.step, columns = step, np.arange(step.column_count)
-        self.angular = step.bundle._angular[columns % step.bundle.dimension]
+        self.angular = step.chart.angular[columns % step.bundle.dimension]
         shape, found = step.sizes.shape, self._along_columns(columns)
         bends = abs(found.slope if step.action._has_derivatives else found.bend).reshape(shape)
         power = 1 if step.action._has_derivatives else 2

@@ -10,11 +10,11 @@ from collections.abc import Callable
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.bundles.bundle import Coordinates, apply
+from dlc.bundles.chart import Coordinates, apply
 from dlc.bundles.differences import EPSILON, TRUSTED, differentiate, smooth_slope
-from dlc.bundles.forms import Form
 from dlc.bundles.limits import Components, Estimate, PotentialLimits
 from dlc.bundles.newton import invert
+from dlc.bundles.one_forms import Form
 from dlc.errors import DomainError, SolveError
 from dlc.mechanics.constraints import Constraints
 from dlc.mechanics.equations import bordered_inverse, stationary
@@ -58,7 +58,7 @@ class _Sensitivity:
 
 def _border(step: Step, constraints: Constraints, count: int) -> Array:
     """(b, m, dimension + inner) the derivatives of the discrete constraints in q1."""
-    bundle, n, q0 = step.bundle, step.bundle.dimension, step.points[0]
+    chart, n, q0 = step.chart, step.bundle.dimension, step.points[0]
     border = np.zeros((len(step.time), count, step.column_count - n))
     if not count:
         return border
@@ -68,7 +68,7 @@ def _border(step: Step, constraints: Constraints, count: int) -> Array:
     def sample(rows: Array, times: Array) -> tuple[Array, Array]:
         at, axis = np.divmod(rows, n)
         first, last = step.take(at).points[:2]
-        moved = bundle._move(last, times[..., None] * np.eye(n)[axis])
+        moved = chart.move(last, times[..., None] * np.eye(n)[axis])
         changes = constraints.terms([first, moved], step.time[at]) - centre[at]
         return changes.sum(axis=-1), rounded[at] + abs(changes).sum(axis=-1).max(axis=0)
 
@@ -131,19 +131,19 @@ class ImplicitLimits(PotentialLimits):
 
     def _velocity(self, step: Step, at: Array, base: Array, w: Array) -> Array:
         """(n, dimension) the velocity of q1 as it leaves `base` along w, in the axes there."""
-        if self.bundle._flat:
+        if self.chart.flat:
             return w[:, step.columns(1)]
         start, scale = step.points_at(base, at)[1], 16 * abs(w).max(axis=1, keepdims=True)
 
         def moved(times: Array) -> Array:
             end = step.points_at(base + times[:, None, None] * w / scale, at)[1]
-            return self.bundle._displacement(start, end)
+            return self.chart.displacement(start, end)
 
         return smooth_slope(moved) * scale
 
     def _at_rest(self, x: Array) -> tuple[Step, _Sensitivity]:
         step = stationary(
-            Step(self.action, [self._section(x)] * self.action._slots, np.zeros(len(x)))
+            Step(self.action, [self.chart.section(x)] * self.action._slots, np.zeros(len(x)))
         )
         found = _Sensitivity(step, self.constraints)
         (value, error, _), count = step.gradient(found.rows), len(found.rows)

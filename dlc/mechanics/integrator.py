@@ -12,7 +12,7 @@ from contextlib import suppress
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.bundles.bundle import Coordinates
+from dlc.bundles.chart import Coordinates
 from dlc.bundles.tracking import Tracker
 from dlc.errors import DomainError, SolveError
 from dlc.mechanics.constraints import Constraints
@@ -80,7 +80,7 @@ class Integrator:
         """The root that the last step, made once more, leads to."""
         # Seen from its end, since the axes of tangent vectors may turn or jump along a step.
         first, end, *inner = self.step.points
-        moves = -np.hstack([self.step.bundle._displacement(end, p) for p in (first, *inner)])
+        moves = -np.hstack([self.step.chart.displacement(end, p) for p in (first, *inner)])
         guess = self._guess(q, moves, shape)
         try:
             root = self._equations.solve(guess, momentum, what, advice=SHORTER, number=self.number)
@@ -96,11 +96,11 @@ class Integrator:
         return root
 
     def _guess(self, q: Coordinates, moves: Array, shape: Array | None) -> Step:
-        action, bundle = self.step.action, self.step.bundle
+        action, chart = self.step.action, self.step.chart
         step = Step.along(action, q, moves, self._start + self.number * action._duration)
         if shape is not None:
-            turn = bundle.group.exp(moves[:, self.skip : bundle.dimension])
-            step.points[1] = shape, q[1] @ turn @ bundle._chord(q[0], shape)[1]
+            turn = chart.group.exp(moves[:, self.skip : chart.dimension])
+            step.points[1] = shape, q[1] @ turn @ chart.chord(q[0], shape)[1]
         return step
 
     def _new_equations(self, *, repeated: bool) -> StepEquations:
@@ -111,7 +111,7 @@ class Integrator:
 
 def _axes_jump(step: Step) -> Array | float:
     """How far the moves differ when seen from their ends. There an old Jacobian does not hold."""
-    if step.bundle._flat:
+    if step.chart.flat:
         return 0.0
     first, *others = step.points
-    return abs(step.moves + np.hstack([step.bundle._displacement(q, first) for q in others]))
+    return abs(step.moves + np.hstack([step.chart.displacement(q, first) for q in others]))

@@ -6,24 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array
-from dlc.bundles.bundle import (
-    Bundle,
-    Coordinates,
-    Point,
-    apply,
-    common_batch,
-    require_bundle,
-    rows_of,
-)
+from dlc.bundles.bundle import Bundle, chart_of, require_bundle
 from dlc.bundles.callbacks import Callback, Function
+from dlc.bundles.chart import Coordinates, Point, apply, common_batch, rows_of
 from dlc.bundles.connection import DiscreteConnection
 from dlc.errors import DomainError
-from dlc.lie.group import whole_number
+from dlc.lie.checks import whole_number
 from dlc.mechanics.constraints import Constraints
 from dlc.mechanics.equations import StepEquations, stationary
 from dlc.mechanics.integrator import Integrator
 from dlc.mechanics.step import SHORTER, Action, Points, Step, stacked
-from dlc.mechanics.symmetry import MomentumConnection, mechanical_connection
+from dlc.mechanics.symmetry import mechanical_connection, momentum_connection
 
 
 class DiscreteLagrangian(Action):
@@ -76,7 +69,7 @@ class DiscreteLagrangian(Action):
         kinds: str,
         batched: bool,
     ) -> None:
-        if not require_bundle(bundle)._shape_axes:
+        if not chart_of(require_bundle(bundle)).shape_axes:
             raise DomainError(f"mechanics needs shapes that move continuously, unlike {bundle}")
         self._set(
             bundle=bundle, _given=Callback(bundle, function, "the Lagrangian", kinds, batched)
@@ -110,7 +103,7 @@ class DiscreteLagrangian(Action):
             >>> print(L(G.identity, G.exp([3])))
             9.0
         """
-        return self._value(self.bundle._read(q0), self.bundle._read(q1), times(time))
+        return self._value(self._chart.read(q0), self._chart.read(q1), times(time))
 
     def legendre(self, q0: Point, q1: Point, *, time: ArrayLike = 0.0) -> Array:
         """The momentum with which a step leaves its start: the discrete Legendre transform.
@@ -136,7 +129,7 @@ class DiscreteLagrangian(Action):
             >>> L.legendre(G.identity, G.exp([3])).round(6).tolist()
             [6.0]
         """
-        return -self._partial(self.bundle._read(q0), self.bundle._read(q1), times(time), 0)
+        return -self._partial(self._chart.read(q0), self._chart.read(q1), times(time), 0)
 
     def legendre_inverse(self, q0: Point, covector: ArrayLike, *, time: ArrayLike = 0.0) -> Point:
         """The first step from a position and a momentum, with which to start `flow`.
@@ -188,8 +181,8 @@ class DiscreteLagrangian(Action):
             >>> L.momentum(*L.bundle.pairs(path)).ravel().round(6).tolist()
             [6.0, 6.0, 6.0]
         """
-        group, start = self.bundle.group, self.bundle._read(q0)
-        body = self._body_momentum(start, self.bundle._read(q1), times(time))
+        group, start = self.bundle.group, self._chart.read(q0)
+        body = self._body_momentum(start, self._chart.read(q1), times(time))
         return apply(group.coadjoint(group.inverse(start[1])), body)
 
     def euler_lagrange(self, q0: Point, q1: Point, q2: Point, *, time: ArrayLike = 0.0) -> Array:
@@ -216,7 +209,7 @@ class DiscreteLagrangian(Action):
             >>> L.euler_lagrange(*G.exp([[0], [1], [3]])).round(6).tolist()  # -mass·acceleration
             [-2.0]
         """
-        (before, middle, after), t = map(self.bundle._read, (q0, q1, q2)), times(time)
+        (before, middle, after), t = map(self._chart.read, (q0, q1, q2)), times(time)
         return self._partial(before, middle, t, 1) + self._partial(
             middle, after, t + self._duration, 0
         )
@@ -275,13 +268,13 @@ class DiscreteLagrangian(Action):
             [-0.25]
         """
         self._require_conservative("a connection")
-        bundle, group = self.bundle, self.bundle.group
+        chart, group = self._chart, self.bundle.group
         if momentum is not None:
-            level = bundle._finite(momentum, (group.dimension,), "a momentum").copy()
+            level = chart.finite(momentum, (group.dimension,), "a momentum").copy()
             if level.ndim > 1 or explicit:
                 raise DomainError("a connection takes one momentum, and then cannot be explicit")
             if level.any():
-                return MomentumConnection.of(self, level)
+                return momentum_connection(self, level)
         return mechanical_connection(self, explicit=explicit)
 
     def _terms(self, points: Points, time: Array) -> Array:
@@ -314,24 +307,24 @@ class DiscreteLagrangian(Action):
     def _launch(
         self, q0: Point, covector: ArrayLike, time: ArrayLike, constraints: Constraints | None
     ) -> Point:
-        bundle, start, t = self.bundle, self.bundle._read(q0), times(time)
-        momentum = bundle._finite(covector, (bundle.dimension,), "a covector")
+        chart, start, t = self._chart, self._chart.read(q0), times(time)
+        momentum = chart.finite(covector, (chart.dimension,), "a covector")
         t = np.broadcast_to(t, common_batch(t.shape, momentum.shape[:-1]))
         rest, batch = Step.between(self, start, start, t)
         equations = StepEquations(rest, constraints=constraints)
         what = "the inverse Legendre transform"
         step = equations.solve(rest, rows_of(momentum, batch, 1), what, advice=SHORTER)
-        x, g = stacked(bundle, step.points[1:2], batch)
-        return bundle.point(x[0], g[0])
+        x, g = stacked(chart, step.points[1:2], batch)
+        return chart.bundle.point(x[0], g[0])
 
     def _march(
         self, q0: Point, q1: Point, steps: int, time: ArrayLike, constraints: Constraints | None
     ) -> Point:
-        bundle, steps = self.bundle, whole_number(steps, "steps", least=0)
-        first, batch = Step.between(self, bundle._read(q0), bundle._read(q1), times(time))
+        chart, steps = self._chart, whole_number(steps, "steps", least=0)
+        first, batch = Step.between(self, chart.read(q0), chart.read(q1), times(time))
         integrator = Integrator(stationary(first), constraints=constraints)
         points = [*first.points[:2], *(integrator.advance() for _ in range(steps))]
-        return bundle.point(*stacked(bundle, points, batch))
+        return chart.bundle.point(*stacked(chart, points, batch))
 
     def _require_conservative(self, purpose: str) -> None:
         if self._has_force or self._is_timed:

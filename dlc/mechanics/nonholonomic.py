@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, Immutable
-from dlc.bundles.bundle import Coordinates, Point, apply, common_batch, rows_of
 from dlc.bundles.callbacks import Callback, Function
-from dlc.bundles.connection import DiscreteConnection, start_element
+from dlc.bundles.chart import Coordinates, Point, apply, common_batch, rows_of
+from dlc.bundles.connection import DiscreteConnection
+from dlc.bundles.paths import start_element
 from dlc.errors import DomainError, SolveError
-from dlc.lie.group import first_place
+from dlc.lie.checks import first_place
+from dlc.lie.group import units_of
 from dlc.mechanics.constraints import Constraints
 from dlc.mechanics.integrator import Integrator
 from dlc.mechanics.lagrangian import DiscreteLagrangian, require_lagrangian, times
@@ -91,7 +93,7 @@ class NonholonomicSystem(Immutable):
             >>> skate.violation(G.identity, G.exp([0, 0.2, 0.05])).round(9).tolist()
             [0.05]
         """
-        read = self.lagrangian.bundle._read
+        read = self.lagrangian._chart.read
         return self._constraints.terms([read(q0), read(q1)], times(time)).sum(axis=-1)
 
     def legendre_inverse(self, q0: Point, covector: ArrayLike, *, time: ArrayLike = 0.0) -> Point:
@@ -181,20 +183,20 @@ class NonholonomicSystem(Immutable):
             >>> Q.group.log(wheel.drive([[0], [1], [3]])[1]).ravel().round(6).tolist()
             [0.0, 0.5, 1.5]
         """
-        action, bundle, group = (
+        action, chart, group = (
             self.lagrangian,
-            self.lagrangian.bundle,
+            self.lagrangian._chart,
             self.lagrangian.bundle.group,
         )
-        x = bundle._path(shapes)
-        g0 = start_element(bundle, x, start)
-        mu = bundle._finite(
+        x = chart.path(shapes)
+        g0 = start_element(action.bundle, x, start)
+        mu = chart.finite(
             np.zeros(group.dimension) if momentum is None else momentum,
             (group.dimension,),
             "a momentum",
         )
-        batch = common_batch(bundle._batch(x[0]), g0.shape[:-2], mu.shape[:-1])
-        points = [bundle._rows((x[0], g0), batch)]
+        batch = common_batch(chart.batch(x[0]), g0.shape[:-2], mu.shape[:-1])
+        points = [chart.rows((x[0], g0), batch)]
         if len(x) > 1:
             rest = Step.between(action, points[0], points[0], times(time))[0]
             shape, mu = rows_of(x[1], batch, 1), rows_of(mu, batch, 1)
@@ -206,7 +208,7 @@ class NonholonomicSystem(Immutable):
                 first.points[1],
                 *(integrator.advance(shape=rows_of(shape, batch, 1)) for shape in x[2:]),
             ]
-        return bundle.point(*stacked(bundle, points, batch))
+        return chart.bundle.point(*stacked(chart, points, batch))
 
     def connection(self) -> DiscreteConnection:
         """The discrete nonholonomic connection.
@@ -260,7 +262,7 @@ class NonholonomicSystem(Immutable):
             >>> print(skate.momentum(G.identity, G.exp([0, 0.2, 0]), lambda x: [0, 1, 0]).round(6))
             2.0
         """
-        read = self.lagrangian.bundle._read
+        read = self.lagrangian._chart.read
         body = self.lagrangian._body_momentum(read(q0), read(q1), times(time))
         return np.vecdot(body, self._allowed(symmetry, read(q0)))
 
@@ -291,11 +293,9 @@ class NonholonomicSystem(Immutable):
             >>> print(abs(change).round(6))  # a skate keeps its speed
             0.0
         """
-        action, bundle = self.lagrangian, self.lagrangian.bundle
-        end = bundle._read(q1)
-        arriving = action._partial(
-            bundle._read(q0), end, times(time), 1, skip=bundle.shape_dimension
-        )
+        action, chart = self.lagrangian, self.lagrangian._chart
+        end = chart.read(q1)
+        arriving = action._partial(chart.read(q0), end, times(time), 1, skip=chart.shape_dimension)
         return np.vecdot(arriving, self._allowed(symmetry, end)) - self.momentum(
             q0, q1, symmetry, time=time
         )
@@ -308,7 +308,7 @@ class NonholonomicSystem(Immutable):
             self._constraints.forms(q)[..., bundle.shape_dimension :],
         )
         broken = (
-            abs(apply(forms, spin)) > 1e-9 * apply(abs(forms), bundle.group._pooled(spin))
+            abs(apply(forms, spin)) > 1e-9 * apply(abs(forms), units_of(bundle.group).pooled(spin))
         ).any(axis=-1)
         if broken.any():
             raise DomainError(f"the symmetry{first_place(broken)} breaks the constraints")

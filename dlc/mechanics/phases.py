@@ -12,7 +12,7 @@ from dlc._arrays import Array, frozen
 from dlc.bundles.bundle import GroupBundle
 from dlc.bundles.standard import hopf_connection
 from dlc.errors import DomainError, SolveError
-from dlc.lie.group import whole_number
+from dlc.lie.checks import shaped, whole_number
 from dlc.lie.rotations import SO
 from dlc.mechanics.equations import stationary
 from dlc.mechanics.integrator import Integrator
@@ -74,7 +74,7 @@ def rigid_body_phase(
     if require_lagrangian(lagrangian).bundle != GroupBundle(group):
         raise DomainError(f"a rigid body moves on GroupBundle(SO(3)), not on {lagrangian.bundle}")
     lagrangian._require_conservative("the rigid body's phase")
-    start = group._vectors(momentum)
+    start = shaped(momentum, (3,), np.float64, "an algebra vector", group)
     if start.ndim != 1:
         raise DomainError(f"expected one momentum of shape (3,), not {start.shape}")
     attitudes = _one_period(lagrangian, start, whole_number(max_steps, "max_steps", least=1))
@@ -96,7 +96,7 @@ def _one_period(lagrangian: DiscreteLagrangian, start: Array, max_steps: int) ->
     """Attitudes from e until two steps after Π crosses the plane through its start again."""
     e = lagrangian.bundle.group.identity
     attitudes = [e, lagrangian.legendre_inverse(e, start)]
-    pair = lagrangian.bundle._read(e), lagrangian.bundle._read(attitudes[1])
+    pair = lagrangian._chart.read(e), lagrangian._chart.read(attitudes[1])
     require_invariance(lagrangian, *pair)
     heading = start @ attitudes[1] - start
     if np.linalg.norm(heading) <= 1e-10 * np.linalg.norm(start):

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array
-from dlc.bundles.bundle import Bundle, Point, common_batch, rows_of
+from dlc.bundles.bundle import Bundle
 from dlc.bundles.callbacks import Callback, Function
+from dlc.bundles.chart import Point, common_batch, rows_of
 from dlc.bundles.differences import Axes, differentiate, dyadic, smooth_slope
 from dlc.errors import DomainError
+from dlc.lie.group import units_of
 from dlc.mechanics.lagrangian import DiscreteLagrangian, times
 from dlc.mechanics.step import REMEDY, Points, summed_changes
 
@@ -103,10 +105,10 @@ class QuadratureLagrangian(DiscreteLagrangian):
             >>> body.covector(Q.group.identity, [1, 1, 1]).round(6).tolist()
             [1.0, 2.0, 3.0]
         """
-        bundle, n = self.bundle, self.bundle.dimension
-        at, v, t = bundle._read(q), bundle._tangents(velocity), times(time)
+        chart, n = self._chart, self.bundle.dimension
+        at, v, t = chart.read(q), chart.tangents(velocity), times(time)
         batch = common_batch(at[1].shape[:-2], v.shape[:-1], t.shape)
-        (x, g), v, t = bundle._rows(at, batch), rows_of(v, batch, 1), rows_of(t, batch, 0)
+        (x, g), v, t = chart.rows(at, batch), rows_of(v, batch, 1), rows_of(t, batch, 0)
         if self._has_derivatives:
             return self._two_covectors(*self._arguments((x, g), v, t))[1].reshape(*batch, n)
         centre = self._given.terms(*self._arguments((x, g), v, t))
@@ -142,18 +144,18 @@ class QuadratureLagrangian(DiscreteLagrangian):
 
     def _through_velocities(self, x: Array, g: Array, v: Array, momenta: Array) -> Array:
         """(..., slots, n) Σ momenta·∂v/∂(each point). Geometry is smooth: one width serves."""
-        bundle, (slots, n) = self.bundle, v.shape[-2:]
-        extent = np.maximum(bundle._sizes((x, g)), self.step * abs(v)).max(axis=-2)
-        extent[..., bundle.shape_dimension :] = bundle.group._pooled(
-            extent[..., bundle.shape_dimension :]
+        chart, (slots, n) = self._chart, v.shape[-2:]
+        extent = np.maximum(chart.sizes((x, g)), self.step * abs(v)).max(axis=-2)
+        extent[..., chart.shape_dimension :] = units_of(chart.group).pooled(
+            extent[..., chart.shape_dimension :]
         )
-        width = np.where(bundle._angular, 2.0**-4, dyadic(np.where(extent > 0, extent, 1)))
+        width = np.where(chart.angular, 2.0**-4, dyadic(np.where(extent > 0, extent, 1)))
         width = np.moveaxis(np.tile(width, slots), -1, 0)  # (slots·n, ...)
         axes = np.eye(slots * n).reshape(slots * n, *[1] * (v.ndim - 2), slots, n)
 
         def varied(nudges: Array) -> Array:
             offsets = np.multiply.outer(nudges, axes * width[..., None, None])
-            return self._velocities(*bundle._move((x, g), offsets))
+            return self._velocities(*chart.move((x, g), offsets))
 
         slopes = np.vecdot(smooth_slope(varied), momenta).sum(axis=-1) / width
         return np.moveaxis(slopes, 0, -1).reshape(v.shape)
@@ -167,7 +169,7 @@ class QuadratureLagrangian(DiscreteLagrangian):
         """(..., slots, n) at each point, the slope of the polynomial through its displacements."""
         slots = self._slots
         here, there = np.nonzero(~np.eye(slots, dtype=bool))
-        moves = self.bundle._displacement(*((x[..., i, :], g[..., i, :, :]) for i in (here, there)))
+        moves = self._chart.displacement(*((x[..., i, :], g[..., i, :, :]) for i in (here, there)))
         moves = moves * (np.array(_RULES[self.order][2])[here, there, None] / self.step)
         return moves.reshape(*moves.shape[:-2], slots, slots - 1, moves.shape[-1]).sum(axis=-2)
 

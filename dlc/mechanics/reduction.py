@@ -5,10 +5,13 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array, Immutable
-from dlc.bundles.bundle import Coordinates, Point, apply
-from dlc.bundles.connection import DiscreteConnection, require_connection, running_products
+from dlc.bundles.bundle import chart_of
+from dlc.bundles.chart import Coordinates, Point, apply
+from dlc.bundles.connection import DiscreteConnection, require_connection
+from dlc.bundles.paths import one_for_each_step, placed, running_products
 from dlc.errors import DomainError
-from dlc.lie.group import whole_number
+from dlc.lie.checks import whole_number
+from dlc.lie.group import as_elements
 from dlc.mechanics.equations import stationary
 from dlc.mechanics.integrator import Integrator
 from dlc.mechanics.lagrangian import DiscreteLagrangian, require_lagrangian
@@ -161,7 +164,7 @@ class Reduction(Immutable):
         identity = points[0][1]
         for _ in range(steps):
             points.append(integrator.advance((points[-1][0], identity)))
-        x, moves = stacked(bundle, points, batch)
+        x, moves = stacked(chart_of(bundle), points, batch)
         return x, self.connection.form_splitting(x[:-1], x[1:], moves[1:])
 
     def reconstruct(self, shapes: ArrayLike, w: ArrayLike, *, start: Point = None) -> Point:
@@ -186,17 +189,22 @@ class Reduction(Immutable):
             >>> Q.group.log(g).ravel().round(6).tolist()
             [0.0, 4.0, 9.0]
         """
-        connection, x = self.connection, self.connection.bundle._path(shapes)
-        moves = connection._one_for_each_step(x, w) @ connection.lift_splitting(x[:-1], x[1:])
-        return connection._place(x, running_products(moves.mT).mT, start)
+        connection, x = self.connection, chart_of(self.connection.bundle).path(shapes)
+        moves = one_for_each_step(connection.bundle, x, w) @ connection.lift_splitting(
+            x[:-1], x[1:]
+        )
+        return placed(connection.bundle, x, running_products(moves.mT).mT, start)
 
     def _leaving(
         self, x0: ArrayLike, x1: ArrayLike, w: ArrayLike
     ) -> tuple[Coordinates, Coordinates]:
         """The pair of a class that begins on the section."""
-        bundle = self.connection.bundle
-        f = bundle.group._members(w) @ self.connection.lift_splitting(x0, x1)
-        pair = (bundle._shapes(x0), bundle.group.identity), (bundle._shapes(x1), f)
+        chart = chart_of(self.connection.bundle)
+        f = as_elements(chart.group, w) @ self.connection.lift_splitting(x0, x1)
+        pair = (
+            (chart.shapes(x0), chart.group.identity),
+            (chart.shapes(x1), f),
+        )
         require_invariance(self._unreduced, *pair)
         return pair
 

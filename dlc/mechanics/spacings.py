@@ -38,7 +38,7 @@ def spacing_for_covectors(
 
     They grow from half of the `last` ones, or else from almost nothing.
     """
-    angular, count = step.bundle._angular[rows % step.bundle.dimension], np.arange(len(rows))
+    angular, count = step.chart.angular[rows % step.bundle.dimension], np.arange(len(rows))
     spacing = np.where(angular, _ANGLE, 2.0**-120) if last is None else last / 2
     spacing = np.maximum(spacing, 2.0**-36 * step.sizes[:, unknowns])
     level = abs(step.covector[:, rows]) + np.abs(momentum)

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dlc._arrays import Array, Immutable, lazy
-from dlc.bundles.bundle import Bundle, Coordinates, common_batch, rows_of
+from dlc._arrays import Array, Immutable, derived, lazy
+from dlc.bundles.bundle import Bundle, chart_of
+from dlc.bundles.chart import Chart, Coordinates, common_batch, rows_of
 from dlc.bundles.differences import EPSILON, Axes, Sampler, Slopes, differentiate
 from dlc.bundles.tracking import Tracker
 from dlc.errors import DomainError, SolveError
+from dlc.lie.group import units_of
 
 Points = Sequence[Coordinates]
 
@@ -29,6 +31,10 @@ class Action(Immutable, ABC):
     _is_timed = False
     _verified: list[bool]  # one entry, once the user's derivatives have passed their check
 
+    @derived
+    def _chart(self) -> Chart:
+        return chart_of(self.bundle)
+
     @abstractmethod
     def _terms(self, points: Points, time: Array) -> Array:
         """(..., k) numbers that add up to the action."""
@@ -43,6 +49,7 @@ class Step:
 
     def __init__(self, action: Action, points: Points, time: Array) -> None:
         self.action, self.bundle, self.points, self.time = action, action.bundle, list(points), time
+        self.chart = action._chart
         self.column_count = action._slots * action.bundle.dimension
 
     @classmethod
@@ -50,24 +57,24 @@ class Step:
         cls, action: Action, q0: Coordinates, q1: Coordinates, time: Array | float
     ) -> tuple["Step", tuple[int, ...]]:
         """The steps between points, with inner points guessed, and their leading axes."""
-        bundle, time = action.bundle, np.asarray(time)
+        chart, time = action._chart, np.asarray(time)
         batch = common_batch(
-            bundle._batch(q0[0]),
+            chart.batch(q0[0]),
             q0[1].shape[:-2],
-            bundle._batch(q1[0]),
+            chart.batch(q1[0]),
             q1[1].shape[:-2],
             time.shape,
         )
-        points = [bundle._rows(q, batch) for q in (q0, q1)]
+        points = [chart.rows(q, batch) for q in (q0, q1)]
         if action._slots == 3:
-            points.append(bundle._move(points[0], bundle._displacement(*points) / 2))
+            points.append(chart.move(points[0], chart.displacement(*points) / 2))
         return cls(action, points, rows_of(time, batch, 0)), batch
 
     @classmethod
     def along(cls, action: Action, q: Coordinates, moves: Array, time: Array) -> "Step":
         """The steps from points q with these `moves`."""
         vectors = moves.reshape(len(moves), action._slots - 1, -1).swapaxes(0, 1)
-        return cls(action, [q, *(action.bundle._move(q, vector) for vector in vectors)], time)
+        return cls(action, [q, *(action._chart.move(q, vector) for vector in vectors)], time)
 
     def take(self, at: Array) -> "Step":
         """The steps of these indices."""
@@ -86,7 +93,7 @@ class Step:
     def moves(self) -> Array:
         """(b, columns - dimension) the tangent vectors from the first point to each other."""
         first, *others = self.points
-        return np.concatenate([self.bundle._displacement(first, q) for q in others], axis=-1)
+        return np.concatenate([self.chart.displacement(first, q) for q in others], axis=-1)
 
     @lazy
     def terms(self) -> Array:
@@ -99,15 +106,13 @@ class Step:
     @lazy
     def sizes(self) -> Array:
         """(b, columns) for each column, the largest size of that coordinate among the points."""
-        sizes = self.bundle._sizes(self.points[0])
+        sizes = self.chart.sizes(self.points[0])
         for point in self.points[1:]:
-            sizes = np.maximum(sizes, self.bundle._sizes(point))
+            sizes = np.maximum(sizes, self.chart.sizes(point))
         return np.concatenate([sizes] * len(self.points), axis=1)
 
     def axes(self, columns: Array) -> Axes:
-        return Axes.of(
-            self.sizes[:, columns], self.bundle._angular[columns % self.bundle.dimension]
-        )
+        return Axes.of(self.sizes[:, columns], self.chart.angular[columns % self.bundle.dimension])
 
     def moved(self, columns: Array, change: Array) -> "Step":
         """After a change (b, len(columns))."""
@@ -218,14 +223,14 @@ class Step:
         """These steps, unless a midpoint lies on the long way round from one end to the other."""
         if len(self.inner):
             end, middle = np.split(self.moves, 2, axis=1)
-            if (np.linalg.norm((2 * middle - end) * self.bundle._angular, axis=1) > np.pi).any():
+            if (np.linalg.norm((2 * middle - end) * self.chart.angular, axis=1) > np.pi).any():
                 raise SolveError(HALF_TURN)
         return self
 
     def _refuse_half_turns(self, at: Array) -> None:
         """A logarithm jumps at a half turn, which is then why a derivative is not trusted."""
         group, (first, last, *_) = self.bundle.group, self.take(at).points
-        turns = group.log(group.inverse(first[1]) @ last[1]) * group._angular
+        turns = group.log(group.inverse(first[1]) @ last[1]) * units_of(group).angular
         if (np.linalg.norm(turns, axis=-1) > 0.99 * np.pi).any():
             raise SolveError(HALF_TURN)
 
@@ -239,7 +244,7 @@ class Step:
         points, n = [], self.bundle.dimension
         for slot, (x, g) in enumerate(self.points):
             vector, point = offsets[..., slot * n : (slot + 1) * n], (x[at], g[at])
-            points.append(self.bundle._move(point, vector) if np.count_nonzero(vector) else point)
+            points.append(self.chart.move(point, vector) if np.count_nonzero(vector) else point)
         return points
 
     def _verify(self) -> None:
@@ -278,7 +283,7 @@ def summed_changes(terms: Array, centre: Array) -> tuple[Array, Array]:
     return changes.sum(axis=-1, keepdims=True), size
 
 
-def stacked(bundle: Bundle, points: Points, batch: tuple[int, ...]) -> Coordinates:
+def stacked(chart: Chart, points: Points, batch: tuple[int, ...]) -> Coordinates:
     """A path (N, *batch, ...) from a list of points with one leading axis."""
     x, g = (np.stack(column) for column in zip(*points, strict=True))
-    return x.reshape(len(x), *batch, *bundle._shape_axes), g.reshape(len(g), *batch, *g.shape[-2:])
+    return x.reshape(len(x), *batch, *chart.shape_axes), g.reshape(len(g), *batch, *g.shape[-2:])

@@ -1,20 +1,19 @@
 """What an invariant Lagrangian gives: connections whose horizontal pairs have a set momentum."""
 
 from functools import partial
-from itertools import pairwise
-from typing import NoReturn
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dlc._arrays import Array
-from dlc.bundles.bundle import Coordinates, Point, apply, common_batch, rows_of
-from dlc.bundles.connection import DiscreteConnection, start_element
+from dlc.bundles.chart import Coordinates, apply, common_batch, rows_of
+from dlc.bundles.connection import DiscreteConnection, from_form
 from dlc.bundles.differences import EPSILON, dyadic
-from dlc.bundles.forms import from_local
+from dlc.bundles.momentum import MomentumConnection
 from dlc.bundles.newton import invert
+from dlc.bundles.one_forms import from_local
 from dlc.errors import DomainError, SolveError
-from dlc.lie.group import first_place
+from dlc.lie.checks import first_place
+from dlc.lie.group import units_of
 from dlc.mechanics.constraints import Constraints
 from dlc.mechanics.equations import StepEquations, stationary
 from dlc.mechanics.hessian import Hessian
@@ -29,9 +28,9 @@ def mechanical_connection(
     bundle, lift = action.bundle, partial(_horizontal_step, action, None, constraints)
     if explicit:
         form = partial(from_local, bundle, partial(_explicit_local, action))
-        return DiscreteConnection._of(bundle, form, ImplicitLimits(form, action))
+        return from_form(bundle, form, ImplicitLimits(form, action))
     form = partial(_lift_form, action, lift)
-    return DiscreteConnection._of(bundle, form, LiftLimits(form, action, lift, constraints))
+    return from_form(bundle, form, LiftLimits(form, action, lift, constraints))
 
 
 def step_to_shape(
@@ -41,10 +40,10 @@ def step_to_shape(
 
     Of `start` only the first point and the time count.
     """
-    action, bundle, q = start.action, start.bundle, start.points[0]
-    end = shape, q[1] @ bundle._chord(q[0], shape)[1]
+    action, chart, q = start.action, start.chart, start.points[0]
+    end = shape, q[1] @ chart.chord(q[0], shape)[1]
     guess = Step.between(action, q, end, start.time)[0]
-    equations = StepEquations(guess, skip=bundle.shape_dimension, constraints=constraints)
+    equations = StepEquations(guess, skip=chart.shape_dimension, constraints=constraints)
     root = equations.solve(guess, momentum, what)
     return root, equations.folded(Step(action, [q] * len(guess.points), start.time), root)
 
@@ -57,13 +56,13 @@ def _horizontal_step(
     x1: Array,
 ) -> Step:
     """In rows, the steps from (x0, e) to the shapes x1 that q0 would make with this momentum."""
-    bundle, group, x0 = action.bundle, action.bundle.group, q0[0]
-    batch = common_batch(bundle._batch(x0), bundle._batch(x1))
+    chart, group, x0 = action._chart, action.bundle.group, q0[0]
+    batch = common_batch(chart.batch(x0), chart.batch(x1))
     body: Array | float = 0.0
     if momentum is not None:
         batch = common_batch(batch, q0[1].shape[:-2])
         body = rows_of(apply(group.coadjoint(q0[1]), momentum), batch, 1)
-    start, end = (x0, group.identity), (x1, bundle._chord(x0, x1)[1])
+    start, end = (x0, group.identity), (x1, chart.chord(x0, x1)[1])
     require_invariance(action, start, end, constraints)
     step = Step.between(action, start, end, np.zeros(batch))[0]
     what = "the pair with no momentum" if momentum is None else "the pair with this momentum"
@@ -76,16 +75,20 @@ def _horizontal_step(
 
 def _lift_form(action: Action, lift: Lift, q0: Coordinates, q1: Coordinates) -> Array:
     """A_d = g1·(g0·f)⁻¹, where f is the group's move in the horizontal step."""
-    bundle, group = action.bundle, action.bundle.group
-    batch = common_batch(bundle._batch(q0[0]), bundle._batch(q1[0]))
+    chart, group = action._chart, action.bundle.group
+    batch = common_batch(chart.batch(q0[0]), chart.batch(q1[0]))
     move = lift(q0, q1[0]).points[1][1].reshape(batch + group.identity.shape)
     return q1[1] @ group.inverse(q0[1] @ move)
 
 
 def _explicit_local(action: Action, x0: Array, x1: Array) -> Array:
     """A = exp(h·𝕀⁻¹·J_d)."""
-    bundle, group, k = action.bundle, action.bundle.group, action.bundle.group.dimension
-    start, twist, skip = (x0, group.identity), bundle._chord(x0, x1)[1], bundle.shape_dimension
+    chart, group, k = action._chart, action.bundle.group, action.bundle.group.dimension
+    start, twist, skip = (
+        (x0, group.identity),
+        chart.chord(x0, x1)[1],
+        chart.shape_dimension,
+    )
     require_invariance(action, start, (x1, twist))
     step, batch = Step.between(action, start, (x1, twist), 0.0)
     momentum = -stationary(step).gradient(step.columns(0, skip=skip))[0]
@@ -105,8 +108,8 @@ def require_invariance(
     group, (step, _) = action.bundle.group, Step.between(action, q0, q1, 0.0)
     columns = step.columns(1, skip=action.bundle.shape_dimension)
     units = np.ones((len(step.time), group.dimension))
-    if not group._compact:
-        units = np.where(group._angular, 1, 16 * _lengths(step, columns))
+    if not units_of(group).compact:
+        units = np.where(units_of(group).angular, 1, 16 * _lengths(step, columns))
     turn, nudge = np.random.default_rng(0).normal(size=(2, 1, group.dimension)) * units
     beside, turn = step.moved(columns, nudge / 16), group.exp(turn)
     turned = action._terms([(x, turn @ g) for x, g in beside.points], step.time)
@@ -138,51 +141,15 @@ def _require_same_kernel(first: Array, second: Array) -> None:
         raise DomainError("the constraints are not invariant: ω must depend on the shape alone")
 
 
-class MomentumConnection(DiscreteConnection):
-    """A connection whose horizontal pairs have a given momentum in space.
-
-    Its lifts depend on the whole of their starting point, so it has no local representation.
-    """
-
-    @classmethod
-    def of(cls, action: Action, momentum: Array) -> "MomentumConnection":
-        lift = partial(_horizontal_step, action, momentum, None)
-        form = partial(_momentum_form, action, lift)
-        return cls._of(action.bundle, form, LiftLimits(form, action, lift))
-
-    def lift(self, q0: Point, x1: ArrayLike) -> Point:
-        return self.bundle.point(x1, self._lifted(self.bundle._read(q0), self.bundle._shapes(x1)))
-
-    def lift_path(self, shapes: ArrayLike, *, start: Point = None) -> Point:
-        x = self.bundle._path(shapes)
-        g = self._lifted_path(x, start)
-        return self.bundle.point(np.expand_dims(x, tuple(range(1, g.ndim - x.ndim))), g)
-
-    def holonomy(self, loop: ArrayLike, *, start: Point = None) -> Array:
-        g = self._lifted_path(self._loop(loop), start)
-        return g[0] @ self.bundle.group.inverse(g[-1])
-
-    def _lifted(self, q0: Coordinates, x1: Array) -> Array:
-        group = self.bundle.group
-        return group.inverse(self._form(q0, (x1, group.identity)))
-
-    def _lifted_path(self, x: Array, start: Point) -> Array:
-        g = [start_element(self.bundle, x, start)]
-        for x0, x1 in pairwise(x):
-            g.append(self._lifted((x0, g[-1]), x1))
-        return np.stack(np.broadcast_arrays(*g))
-
-    def _refuse(self, *_: object, **__: object) -> NoReturn:
-        raise DomainError(
-            "at a non-zero momentum a connection has a 1-form, parts, lifts and phases, "
-            "but no local representation, α, curvature or continuous limit"
-        )
-
-    local = continuous = potential = curvature = continuous_curvature = _refuse
+def momentum_connection(action: Action, momentum: Array) -> DiscreteConnection:
+    """The connection whose horizontal pairs have this momentum in space."""
+    lift = partial(_horizontal_step, action, momentum, None)
+    form = partial(_momentum_form, action, lift)
+    return MomentumConnection.of(action.bundle, form, LiftLimits(form, action, lift))
 
 
 def _momentum_form(action: Action, lift: Lift, q0: Coordinates, q1: Coordinates) -> Array:
-    return _lift_form(action, lift, action.bundle._broadcast(*q0), q1)
+    return _lift_form(action, lift, action._chart.broadcast(*q0), q1)
 
 
 def _lengths(step: Step, columns: Array) -> Array:

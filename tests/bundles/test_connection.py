@@ -3,6 +3,7 @@ import pytest
 
 from dlc import DomainError, SolveError, bundles
 from dlc.bundles import Bundle, DiscreteConnection, HopfBundle, TrivialBundle, check_axioms
+from dlc.bundles.bundle import chart_of
 from dlc.lie import SE, SO, U1
 from tests.bundles.systems import BUNDLE, arbitrary, gap, metric_on, potential_on
 from tests.lie.groups import GROUPS
@@ -22,7 +23,7 @@ FORMS = {
 @pytest.mark.parametrize("connection", [A, bundles.hopf_connection()], ids=["trivial", "hopf"])
 def test_functions_of_single_points_serve_for_batches(connection):
     Q = connection.bundle
-    x0, x1 = Q._sample(3, np.random.default_rng(0))
+    x0, x1 = chart_of(Q).sample(3, np.random.default_rng(0))
     q0, q1 = Q.point(x0, Q.group.random(2, 1, seed=1)), Q.point(x1, Q.group.random(seed=2))
     parts = {"horizontal": connection.horizontal, "vertical": connection.vertical}
     others = [getattr(DiscreteConnection, a)(Q, getattr(connection, b)) for a, b in FORMS.items()]

@@ -8,6 +8,7 @@ import pytest
 import dlc
 from dlc import bundles
 from dlc.bundles import DiscreteConnection
+from dlc.bundles.bundle import chart_of
 from tests.bundles.systems import connections_on, gap
 from tests.lie.groups import GROUPS
 
@@ -28,7 +29,7 @@ def case(request):
             dlc.shapes.simplex_boundary(int(request.param[-1]))
         )
     bundle, rng = connection.bundle, np.random.default_rng(6)
-    x0, x1 = bundle._sample(2, rng)
+    x0, x1 = chart_of(bundle).sample(2, rng)
     g0, g1, g, h = bundle.group.random(4, 2, seed=rng)
     points = {"q0": bundle.point(x0, g0), "q1": bundle.point(x1, g1)}
     value = connection.one_form(**points)

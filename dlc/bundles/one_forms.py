@@ -9,10 +9,11 @@ from collections.abc import Callable
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.bundles.bundle import Bundle, Coordinates
+from dlc.bundles.bundle import Bundle
 from dlc.bundles.callbacks import BrokenAxiom, Callback
+from dlc.bundles.chart import Coordinates
 from dlc.errors import DomainError
-from dlc.lie.group import first_place, is_close
+from dlc.lie.checks import first_place, is_close
 
 Form = Callable[[Coordinates, Coordinates], Array]
 
@@ -74,12 +75,12 @@ def restricted(form: Form, domain: Callback, q0: Coordinates, q1: Coordinates) -
 
 def _end(part: Callback, q0: Coordinates, q1: Coordinates) -> Coordinates:
     (x, g), end = part.pair(q0, q1)
-    if not np.all(part.bundle._same_shape(x, q0[0]) & is_close(g, q0[1])):
+    if not np.all(part.bundle._chart.same_shape(x, q0[0]) & is_close(g, q0[1])):
         raise BrokenAxiom("projection", f"{part.name} must start at q0")
     return end
 
 
 def _ratio(source: Callback, q1: Coordinates, q0: Coordinates, rule: str) -> Array:
-    if not source.bundle._same_shape(q0[0], q1[0]).all():
+    if not source.bundle._chart.same_shape(q0[0], q1[0]).all():
         raise BrokenAxiom("projection", f"{source.name} {rule}")
-    return source.bundle._divide(q1, q0)
+    return source.bundle._chart.divide(q1, q0)
