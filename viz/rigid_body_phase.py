@@ -29,13 +29,8 @@ def main(folder: Path) -> None:
     rim = np.linspace(0, 2 * np.pi, 90)
     sphere.fill(np.cos(rim), np.sin(rim), color="#e3edf5")
     for momentum in np.array([[1, 0, 2], [2, 0, 1]]):
-        phases, size = (
-            [rigid_body_phase(body(h), momentum) for h in STEPS],
-            np.linalg.norm(momentum),
-        )
-        rate = momentum**2 @ (1 / INERTIA) / size
-        formula = STEPS * [rate * p.period for p in phases] - [p.solid_angle for p in phases]
-        gaps = abs(np.angle(np.exp(1j * (formula - [p.angle for p in phases]))))
+        phases = [rigid_body_phase(body(h), momentum) for h in STEPS]
+        gaps, size = [abs(phase.drift) for phase in phases], np.linalg.norm(momentum)
         outline = view @ phases[-1].momenta.T / size
         sphere.fill(*outline, alpha=0.6)
         sphere.text(*outline.mean(axis=1), f"Λ = {phases[-1].solid_angle:.3f}", ha="center")
@@ -44,7 +39,7 @@ def main(folder: Path) -> None:
         print(f"phase and order from {momentum}: {phases[-1].angle:.4f} {slope:.2f}")
     sphere.set(aspect=1, title="Loops of the body momentum")
     sphere.set_axis_off()
-    graph.set(xlabel="time step", ylabel="gap (radians)", title="The turn against 2HT/‖Π‖ − Λ")
+    graph.set(xlabel="time step", ylabel="drift (radians)", title="The turn beyond 2HT/‖Π‖ − Λ")
     graph.set_xticks(STEPS, map(str, STEPS))
     graph.set_xticks([], minor=True)
     graph.legend()

@@ -29,12 +29,17 @@ def logarithms(matrices: Array, width: int) -> tuple[Array, int]:
     Those give NaN.
     """
     if matrices.ndim == 2:  # a Lagrangian of single points spends its time on calls like this
-        out = np.empty((1, width))
-        return out[0], (_log2 if len(matrices) == 2 else _log3)(0, 1, _row(matrices), out)
+        out, row = np.empty((1, width)), np.ascontiguousarray(matrices)[None]
+        row.setflags(False)
+        return out[0], (_log2 if len(matrices) == 2 else _log3)(0, 1, row, out)
     rows = _rows(matrices, matrices.shape[-2:])
     out = np.empty((len(rows), width))
-    strangers = parallel(_log2 if rows.shape[1] == 2 else _log3, len(rows), rows, out)
-    return out.reshape(*matrices.shape[:-2], width), sum(strangers)
+    closed_form = _log2 if rows.shape[1] == 2 else _log3
+    if len(rows) <= _FEW:
+        strangers = closed_form(0, len(rows), rows, out)
+    else:
+        strangers = sum(parallel(closed_form, len(rows), rows, out))
+    return out.reshape(*matrices.shape[:-2], width), strangers
 
 
 def _rows(array: Array, shape: tuple[int, ...]) -> Array:
@@ -42,13 +47,6 @@ def _rows(array: Array, shape: tuple[int, ...]) -> Array:
     rows = np.ascontiguousarray(array).reshape(-1, *shape)
     rows.setflags(write=False)
     return rows
-
-
-def _row(array: Array) -> Array:
-    """`_rows`, for one."""
-    row = np.ascontiguousarray(array)[None]
-    row.setflags(write=False)
-    return row
 
 
 @kernel

@@ -158,9 +158,10 @@ class StepEquations:
         value[:, : len(self.rows)] += self.target
         correction = apply(linear.inverse, value)
         doubt = linear.doubt + least * (abs(correction) / linear.spacing).max()
-        if doubt > REUSABLE or (linear.orientation != last.orientation).any():
+        if (linear.orientation != last.orientation).any():
             return step, last
-        return self.move(step, -correction), linear._replace(doubt=doubt)
+        step = self.move(step, -correction)
+        return step, last if doubt > REUSABLE else linear._replace(doubt=doubt)
 
     def _estimate(self, step: Step, spacing: Array) -> Array:
         """(b, r) the residual less the target, to about ten digits."""

@@ -142,9 +142,7 @@ class ImplicitLimits(PotentialLimits):
         return smooth_slope(moved) * scale
 
     def _at_rest(self, x: Array) -> tuple[Step, _Sensitivity]:
-        step = stationary(
-            Step(self.action, [self.chart.section(x)] * self.action._slots, np.zeros(len(x)))
-        )
+        step = stationary(Step.at_rest(self.action, self.chart.section(x), np.zeros(len(x))))
         found = _Sensitivity(step, self.constraints)
         (value, error, _), count = step.gradient(found.rows), len(found.rows)
         inverse, lengths = found.inverse[:, :count, :count], found.hessian.lengths[:, found.rows]

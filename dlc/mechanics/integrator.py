@@ -2,9 +2,9 @@
 
 The step that continues a motion is the end of the Newton path from the last step, made once more.
 That takes several Jacobians, so there is a short cut. The past steps are extrapolated, and the root
-beside that guess is taken if it is *familiar*: no coordinate's move differs from its last by over
-half of its longest so far. Those were all on the motion's own branch, so no other branch is that
-near, but for one across a fold, which Newton's method refuses by the sign of its determinant.
+beside that guess is taken if it is *familiar*: each coordinate's move lies in the range of its past
+ones, give or take half of the longest. Those were all on the motion's own branch, so no other is
+that near, but for one across a fold, which Newton's method refuses by the sign of its determinant.
 """
 
 from contextlib import suppress
@@ -37,7 +37,7 @@ class Integrator:
         self._start, self._arriving = step.time, Tracker(curved=True)
         self._equations = self._new_equations(repeated=True)
         self._past = Extrapolation(0, step.moves, _HIGHEST_ORDER)
-        self._longest = abs(step.moves)
+        self._least = self._most = step.moves
 
     def advance(self, q: Coordinates | None = None, *, shape: Array | None = None) -> Coordinates:
         """The next point. An invariant system may go on from any `q` in the last point's fibre."""
@@ -57,22 +57,26 @@ class Integrator:
             kind = DomainError if isinstance(error, DomainError) else SolveError
             raise kind(f"{what}: {error}") from error
         self._past.add(self.number, self.step.moves)
-        self._longest = np.maximum(self._longest, abs(self.step.moves))
+        self._least = np.minimum(self._least, self.step.moves)
+        self._most = np.maximum(self._most, self.step.moves)
         return self.step.points[1]
 
     def _short_cut(self, q: Coordinates, shape: Array | None, momentum: Array) -> Step | None:
         """The root beside the extrapolated step, if both are familiar."""
-        linear, last = self._equations.linear, self.step.moves
+        linear = self._equations.linear
         if linear is None or self.number < 3:  # too little is known to extrapolate
             return None
-        weights, allowed = np.zeros_like(last), self._longest / 2
+        weights, margin = np.zeros_like(self._most), np.maximum(self._most, -self._least) / 2
         weights[:, self.skip :] = 1 / linear.spacing
-        allowed[:, self.skip :] += linear.spacing  # for a coordinate that has never moved
+        margin[:, self.skip :] += linear.spacing  # for a coordinate that has never moved
+        low, high = self._least - margin, self._most + margin
         moves = self._past.at(self.number, weights)[0]
-        if (abs(moves - last) <= allowed).all():
+        if ((low <= moves) & (moves <= high)).all():
             with suppress(DomainError, SolveError):
                 root = self._equations.resume(self._guess(q, moves, shape), momentum, self.number)
-                if (abs(root.moves - last) + _axes_jump(root) <= allowed).all():
+                if (
+                    (low <= root.moves) & (root.moves <= high) & (_axes_jump(root) <= margin)
+                ).all():
                     return root
         return None
 

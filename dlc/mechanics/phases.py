@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -18,18 +18,24 @@ from dlc.mechanics.equations import stationary
 from dlc.mechanics.integrator import Integrator
 from dlc.mechanics.lagrangian import DiscreteLagrangian, require_lagrangian
 from dlc.mechanics.step import Step
-from dlc.mechanics.symmetry import require_invariance
+from dlc.mechanics.symmetry import mobility, require_invariance
 
 
 @dataclass(frozen=True, eq=False)
 class RigidBodyPhase:
-    """One period of the body momentum Π. Montgomery's formula is angle = 2HT/‖Π‖ - Λ, mod 2π.
+    """One period of the body momentum Π. The turn is geometric + dynamic + drift, mod 2π.
+
+    The first two parts are Montgomery's formula, which holds for continuous motion. With the third
+    the sum is exact for the simulation, to round-off, however long its time step is.
 
     Attributes:
         period: T, in steps and parts of a step.
         angle: how far the body has then turned about its spatial momentum, in [0, 2π).
         solid_angle: Λ in (-2π, 2π), positive if Π circles it anticlockwise.
         momenta: (N, 3) the closed loop of Π.
+        dynamic: 2HT/‖Π‖, for the energy H = ½·Πᵀ·𝕀⁻¹·Π and the Lagrangian's inertia 𝕀 at rest.
+        drift: how far the steps' own twists about Π add up to more than that. It falls as the
+            square of the time step, at any order, since Λ is a polygon's.
 
     Example:
         >>> from dlc import bundles, lie, mechanics
@@ -44,6 +50,13 @@ class RigidBodyPhase:
     angle: float
     solid_angle: float
     momenta: Array
+    dynamic: float = field(default=np.nan, kw_only=True)
+    drift: float = field(default=np.nan, kw_only=True)
+
+    @property
+    def geometric(self) -> float:
+        """-Λ, the part of the turn that depends on the loop alone, however fast it is run."""
+        return -self.solid_angle
 
 
 def rigid_body_phase(
@@ -57,7 +70,7 @@ def rigid_body_phase(
         max_steps: how many steps to take before giving up.
 
     Returns:
-        The period, the angle turned, and the loop of momenta with its solid angle.
+        The period, the loop of momenta, and the angle turned with its three parts.
 
     Raises:
         DomainError: for any other Lagrangian, or a steady rotation, which makes no loop.
@@ -86,10 +99,27 @@ def rigid_body_phase(
     part = float(roots[np.argmin(abs(roots - 0.5))].real)
     spins = polynomial.polyfit(times, group.log(attitudes[-3].T @ attitudes[-4:]), 3)
     turn = group.log(attitudes[-3] @ group.exp(polynomial.polyval(part, spins)))
-    loop, size = np.vstack([momenta[:-2], start]), np.linalg.norm(start)
-    solid_angle = 2 * np.angle(hopf_connection().holonomy(loop / size)).item()
+    size, period = np.linalg.norm(start), len(attitudes) - 3 + part
     angle = float(turn @ start / size % (2 * np.pi))
-    return RigidBodyPhase(len(attitudes) - 3 + part, angle, solid_angle, frozen(loop))
+    # The last part of a step ends at that turn about the momentum, which closes the loop exactly.
+    attitudes = np.r_[attitudes[:-2], [group.exp(angle * start / size)]]
+    loop = np.vstack([momenta[:-2], start])
+    solid_angle = 2 * np.angle(hopf_connection().holonomy(loop / size)).item()
+    twist = _twists(group.log(attitudes[:-1].mT @ attitudes[1:]), loop[:-1] / size).sum()
+    rest = np.empty((1, 0)), group.identity[None]
+    dynamic = float(period * start @ mobility(lagrangian, rest)[0] @ start / size)
+    return RigidBodyPhase(
+        period, angle, solid_angle, frozen(loop), dynamic=dynamic, drift=float(twist - dynamic)
+    )
+
+
+def _twists(turns: Array, axes: Array) -> Array:
+    """(n,) the part of each rotation about a unit axis: 2·atan2(v·axis, w) for its quaternion.
+
+    What is left of it is the least rotation that takes the axis where it goes.
+    """
+    halves = np.linalg.norm(turns, axis=-1) / 2
+    return 2 * np.arctan2(np.vecdot(turns, axes) * np.sinc(halves / np.pi) / 2, np.cos(halves))
 
 
 def _one_period(lagrangian: DiscreteLagrangian, start: Array, max_steps: int) -> Array:

@@ -17,11 +17,23 @@ from dlc.lie.group import units_of
 from dlc.mechanics.lagrangian import DiscreteLagrangian, times
 from dlc.mechanics.step import REMEDY, Points, summed_changes
 
-# For each order: the points' times (first, last, middle), their weights, and the matrix that takes
-# a polynomial's values at those times to its slopes.
+
+class _Rule:
+    """A rule by its points' times (first, last, middle), their weights, and the matrix `slopes`.
+
+    That takes a polynomial's values at those times to its slopes. It is kept without its diagonal,
+    as a factor for each ordered pair (here, there) of points.
+    """
+
+    def __init__(self, times: list[float], weights: list[float], slopes: list[list[int]]) -> None:
+        self.times, self.weights = np.array(times), np.array(weights)[:, None]
+        self.here, self.there = np.nonzero(~np.eye(len(times), dtype=bool))
+        self.factors = np.array(slopes)[self.here, self.there, None]
+
+
 _RULES = {
-    2: ([0, 1], [1 / 2, 1 / 2], [[-1, 1], [-1, 1]]),
-    4: ([0, 1, 1 / 2], [1 / 6, 1 / 6, 2 / 3], [[-3, -1, 4], [1, 3, -4], [-1, 1, 0]]),
+    2: _Rule([0, 1], [1 / 2, 1 / 2], [[-1, 1], [-1, 1]]),
+    4: _Rule([0, 1, 1 / 2], [1 / 6, 1 / 6, 2 / 3], [[-3, -1, 4], [1, 3, -4], [-1, 1, 0]]),
 }
 
 
@@ -80,7 +92,7 @@ class QuadratureLagrangian(DiscreteLagrangian):
         if not isinstance(step, Real) or not 0 < float(step) < np.inf:
             raise DomainError(f"the step must be a positive number, not {step!r}")
         self._set(step=float(step), order=int(order), _duration=float(step), _is_timed=timed)
-        self._set(_slots=len(_RULES[order][0]), _has_force=force is not None)
+        self._set(_slots=len(_RULES[order].times), _has_force=force is not None)
         if force is not None:
             self._set(_force=Callback(bundle, force, "the force", kinds, batched))
 
@@ -162,23 +174,27 @@ class QuadratureLagrangian(DiscreteLagrangian):
 
     def _nodes(self, points: Points) -> tuple[Array, Array]:
         """The points' coordinates, along one more axis after the leading ones."""
-        shapes, elements = (np.broadcast_arrays(*column) for column in zip(*points, strict=True))
-        return np.stack(shapes, axis=-2), np.stack(elements, axis=-3)
+        batch = common_batch(*(a for x, g in points for a in (x.shape[:-1], g.shape[:-2])))
+        first = points[0]
+        shapes = np.empty((*batch, len(points), first[0].shape[-1]))
+        elements = np.empty((*batch, len(points), *first[1].shape[-2:]), first[1].dtype)
+        for slot, (x, g) in enumerate(points):
+            shapes[..., slot, :], elements[..., slot, :, :] = x, g
+        return shapes, elements
 
     def _velocities(self, x: Array, g: Array) -> Array:
         """(..., slots, n) at each point, the slope of the polynomial through its displacements."""
-        slots = self._slots
-        here, there = np.nonzero(~np.eye(slots, dtype=bool))
-        moves = self._chart.displacement(*((x[..., i, :], g[..., i, :, :]) for i in (here, there)))
-        moves = moves * (np.array(_RULES[self.order][2])[here, there, None] / self.step)
-        return moves.reshape(*moves.shape[:-2], slots, slots - 1, moves.shape[-1]).sum(axis=-2)
+        rule = _RULES[self.order]
+        here, there = ((x.take(i, -2), g.take(i, -3)) for i in (rule.here, rule.there))
+        moves = self._chart.displacement(here, there) * (rule.factors / self.step)
+        return moves if self._slots == 2 else moves[..., ::2, :] + moves[..., 1::2, :]
 
     @property
     def _weights(self) -> Array:
-        return self.step * np.array(_RULES[self.order][1])[:, None]
+        return self.step * _RULES[self.order].weights
 
     def _times(self, start: Array) -> Array:
-        return start[..., None] + self.step * np.array(_RULES[self.order][0])
+        return start[..., None] + self.step * _RULES[self.order].times
 
     def _arguments(self, q: tuple[Array, Array], v: Array, time: Array) -> tuple[object, ...]:
         return (q, v, time) if self._is_timed else (q, v)

@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
-from dlc._arrays import Array, Immutable, derived, lazy
+from dlc._arrays import Array, Immutable, derived, frozen, lazy
 from dlc.bundles.bundle import Bundle, chart_of
 from dlc.bundles.chart import Chart, Coordinates, common_batch, rows_of
 from dlc.bundles.differences import EPSILON, Axes, Sampler, Slopes, differentiate
@@ -76,6 +77,11 @@ class Step:
         vectors = moves.reshape(len(moves), action._slots - 1, -1).swapaxes(0, 1)
         return cls(action, [q, *(action._chart.move(q, vector) for vector in vectors)], time)
 
+    @classmethod
+    def at_rest(cls, action: Action, q: Coordinates, time: Array) -> "Step":
+        """The steps that stay at the points q."""
+        return cls(action, [q] * action._slots, time)
+
     def take(self, at: Array) -> "Step":
         """The steps of these indices."""
         return Step(self.action, [(x[at], g[at]) for x, g in self.points], self.time[at])
@@ -120,13 +126,13 @@ class Step:
         offsets[:, columns] = change
         return Step(self.action, self.points_at(offsets, slice(None)), self.time)
 
-    def sampler(self, directions: Array) -> Sampler:
-        """For rows that take each step along each of its directions (b or 1, c, columns)."""
-        count, centre = directions.shape[1], self.terms
+    def sampler(self, columns: Array) -> Sampler:
+        """For b·c rows, which take each step along each of these columns."""
+        centre, directions = self.terms, _identity(self.column_count)[columns]
 
         def sample(rows: Array, times: Array) -> tuple[Array, Array]:
-            at, which = np.divmod(rows, count)
-            offsets = times[..., None] * directions[at % len(directions), which]
+            at, which = np.divmod(rows, len(columns))
+            offsets = times[..., None] * directions[which]
             return summed_changes(self.terms_at(offsets, at), centre[at])
 
         return sample
@@ -135,7 +141,7 @@ class Step:
         self, columns: Array, *, width: Array | None = None, tracker: Tracker | None = None
     ) -> Slopes:
         """The action's differences, in b·c rows, by `tracker` or else a search from `width`."""
-        sample = self.sampler(np.eye(self.column_count)[None, columns])
+        sample = self.sampler(columns)
         if tracker is not None:
             return tracker(sample, lambda: self.axes(columns), self.sizes[:, columns].ravel(), 1)
         axes = self.axes(columns)
@@ -145,7 +151,7 @@ class Step:
 
     def widest(self, columns: Array, *, where: Array | bool = True) -> Slopes:
         """`slopes`, whose widths shrink only for roughness, in the rows `where` (b, c) is true."""
-        plain = self.sampler(np.eye(self.column_count)[None, columns])
+        plain = self.sampler(columns)
         chosen = np.broadcast_to(where, (len(self.time), len(columns))).reshape(-1, 1)
 
         def sample(rows: Array, times: Array) -> tuple[Array, Array]:
@@ -212,6 +218,8 @@ class Step:
     def terms_at(self, offsets: Array, at: Array) -> Array:
         """(..., k) the action's terms at `points_at`."""
         terms = self.action._terms(self.points_at(offsets, at), self.time[at])
+        if terms.shape[:-1] == offsets.shape[:-1]:
+            return terms
         return np.broadcast_to(terms, offsets.shape[:-1] + terms.shape[-1:])
 
     def covector_at(self, offsets: Array, at: Array) -> Array:
@@ -274,6 +282,11 @@ class Step:
             )
         if (abs(slope) > 1e-3 * scale).any():  # at rest every derivative passes
             action._verified.append(True)
+
+
+@cache
+def _identity(size: int) -> Array:
+    return frozen(np.eye(size))
 
 
 def summed_changes(terms: Array, centre: Array) -> tuple[Array, Array]:

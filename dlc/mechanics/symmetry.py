@@ -45,7 +45,7 @@ def step_to_shape(
     guess = Step.between(action, q, end, start.time)[0]
     equations = StepEquations(guess, skip=chart.shape_dimension, constraints=constraints)
     root = equations.solve(guess, momentum, what)
-    return root, equations.folded(Step(action, [q] * len(guess.points), start.time), root)
+    return root, equations.folded(Step.at_rest(action, q, start.time), root)
 
 
 def _horizontal_step(
@@ -83,22 +83,28 @@ def _lift_form(action: Action, lift: Lift, q0: Coordinates, q1: Coordinates) -> 
 
 def _explicit_local(action: Action, x0: Array, x1: Array) -> Array:
     """A = exp(h·𝕀⁻¹·J_d)."""
-    chart, group, k = action._chart, action.bundle.group, action.bundle.group.dimension
-    start, twist, skip = (
-        (x0, group.identity),
-        chart.chord(x0, x1)[1],
-        chart.shape_dimension,
-    )
+    chart, group = action._chart, action.bundle.group
+    start, twist = (x0, group.identity), chart.chord(x0, x1)[1]
     require_invariance(action, start, (x1, twist))
     step, batch = Step.between(action, start, (x1, twist), 0.0)
-    momentum = -stationary(step).gradient(step.columns(0, skip=skip))[0]
-    hessian = Hessian(stationary(Step(action, [step.points[0]] * len(step.points), step.time)))
-    columns = np.r_[step.columns(1, skip=skip), step.inner]
+    momentum = -stationary(step).gradient(step.columns(0, skip=chart.shape_dimension))[0]
+    turn = apply(mobility(action, step.points[0]), momentum)
+    return group.inverse(twist) @ group.exp(turn.reshape(*batch, group.dimension))
+
+
+def mobility(action: Action, q: Coordinates) -> Array:
+    """(b, k, k) h·𝕀⁻¹ at rest at these points: a short step's move for each unit of momentum."""
+    step, k = (
+        stationary(Step.at_rest(action, q, np.zeros(len(q[1])))),
+        action.bundle.group.dimension,
+    )
+    hessian = Hessian(step)
+    columns = np.r_[step.columns(1, skip=action.bundle.shape_dimension), step.inner]
     try:
-        mobility = invert(hessian.block(columns, columns), hessian.masses[:, columns] ** -0.5)[0]
+        inverse = invert(hessian.block(columns, columns), hessian.masses[:, columns] ** -0.5)[0]
     except np.linalg.LinAlgError:
         raise SolveError("the Lagrangian's locked inertia is degenerate") from None
-    return group.inverse(twist) @ group.exp(apply(mobility[:, :k, :k], momentum).reshape(*batch, k))
+    return inverse[:, :k, :k]
 
 
 def require_invariance(

@@ -12,6 +12,8 @@ from scipy.special import j1
 
 GALLERY = Path(__file__).resolve().parents[2] / "viz"
 SQUARE = [-0.546335738201, 0.946281256555, 0.946281256555]
+# The axis of greatest inertia, in degrees from the pole, under a load of 0.4 at 12° from it.
+WANDER = np.degrees(np.arctan2(0.4 * np.sin(pi / 7.5), 0.1 - 0.4 * np.cos(pi / 7.5))) / 2
 
 
 @pytest.mark.parametrize(
@@ -23,6 +25,7 @@ SQUARE = [-0.546335738201, 0.946281256555, 0.946281256555]
         ("rigid_body_phase.png", [5.718, 2, 5.266, 2], 0.01),
         ("tidal_locking.png", [pi / 2, pi / 3, pi / 4, 0, 0, 0], 1e-9),
         ("snakeboard.png", [1.8 * 2 * pi**2 * j1(0.3), 0], 0.02),
+        ("true_polar_wander.png", [WANDER, WANDER, 0], 0.5),
         ("approximation_orders.png", [1, 2, 2, 2, 4], 0.2),
     ],
 )

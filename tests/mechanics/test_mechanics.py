@@ -4,7 +4,7 @@ import pytest
 from dlc import DomainError, SolveError, bundles
 from dlc.bundles import GroupBundle, HopfBundle, TrivialBundle
 from dlc.lie import SE, SO, Rn
-from dlc.mechanics import DiscreteLagrangian, Reduction, rigid_body_phase
+from dlc.mechanics import DiscreteLagrangian, QuadratureLagrangian, Reduction, rigid_body_phase
 from tests.bundles.systems import BUNDLE, arbitrary, gap, lagrangian_of, metric_on, potential_on
 
 G = SO(3)
@@ -26,6 +26,12 @@ def rigid_body(step):
         GroupBundle(G),
         lambda g0, g1: ((g1 - g0) ** 2).sum(axis=1) @ masses / (2 * step),
         batched=True,
+    )
+
+
+def smooth_body(step, order):
+    return QuadratureLagrangian(
+        GroupBundle(G), lambda g, v: v**2 @ [1, 2, 3] / 2, step, order=order, batched=True
     )
 
 
@@ -186,6 +192,34 @@ def test_the_rigid_body_phase_converges_at_order_two(momentum, expected):
     slopes = np.polyfit(np.log(steps), np.log(abs(found - expected)), 1)[0]
     assert gap(slopes, 2) < 0.2
     assert gap((4 * found[2] - found[1]) / 3, expected) < 1e-4
+
+
+def wrapped(angle):
+    return np.angle(np.exp(1j * angle))
+
+
+@pytest.mark.parametrize("momentum", [(1, 0, 2), (2, 0, 1), (-0.4, 1, -0.9)])
+@pytest.mark.parametrize("order", ["Moser-Veselov", 2, 4])
+def test_the_discrete_phase_is_exact_at_a_long_step(order, momentum):
+    momentum, step = np.array(momentum) * (0.6 if order == "Moser-Veselov" else 1), 0.5
+    body = rigid_body(step) if order == "Moser-Veselov" else smooth_body(step, order)
+    phase, size = rigid_body_phase(body, momentum), np.linalg.norm(momentum)
+    assert abs(wrapped(phase.geometric + phase.dynamic + phase.drift - phase.angle)) < 1e-12
+    assert (
+        gap(phase.dynamic / (phase.period * step), momentum**2 @ [1, 1 / 2, 1 / 3] / size) < 1e-10
+    )
+    assert phase.geometric == -phase.solid_angle and abs(phase.drift) > 1e-6
+    # The angle is the simulation's own: the attitude passes through it within the last step.
+    path = body.flow(G.identity, body.legendre_inverse(G.identity, momentum), int(phase.period))
+    before, after = G.log(G.exp(phase.angle * momentum / size).T @ path[-2:])
+    part = phase.period % 1
+    assert gap((1 - part) * before + part * after, 0) < 0.05 * gap(before, after)
+
+
+@pytest.mark.parametrize("order", [2, 4])
+def test_the_drift_falls_as_the_square_of_the_step(order):
+    coarse, fine = (rigid_body_phase(smooth_body(h, order), [2, 0, 1]) for h in (0.2, 0.1))
+    assert abs(np.log2(coarse.drift / fine.drift) - 2) < 0.1
 
 
 def test_a_root_of_the_wrong_branch_is_outside_the_mechanical_connections_domain():

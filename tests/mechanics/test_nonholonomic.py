@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from dlc import DomainError, SolveError
 from dlc.bundles import GroupBundle, TrivialBundle, check_axioms
 from dlc.lie import SE, SO, Rn
-from dlc.mechanics import NonholonomicSystem, QuadratureLagrangian
+from dlc.mechanics import DiscreteLagrangian, NonholonomicSystem, QuadratureLagrangian
 from tests.bundles.systems import BUNDLE, gap, lagrangian_of, metric_on
 
 G = SE(2)
@@ -180,6 +180,69 @@ def test_a_batch_of_constrained_flows_is_each_of_them():
     paths = run(sleigh(0.1), np.eye(3), velocities, 5)
     assert gap(paths[:, 2], run(sleigh(0.1), np.eye(3), velocities[2], 5)) < 1e-11
     assert gap(paths[:, 1], np.eye(3)) < 1e-15
+
+
+def ball_on_a_table(step, rate, radius=0.1, **options):
+    """A solid ball of unit mass. The shape is its centre, and `rate` gives the table's, from t."""
+
+    def energy(q, v, *t):
+        return v**2 @ [1, 1, *[0.4 * radius**2] * 3] / 2
+
+    def contact(q):  # the velocity of the ball's lowest point
+        rolling = radius * np.stack([-q[1][:, 1], q[1][:, 0]], axis=1)
+        return np.concatenate([np.broadcast_to(np.eye(2), (len(rolling), 2, 2)), rolling], axis=-1)
+
+    def table(q, *t):
+        return np.reshape(rate(*t), (-1, 1)) * q[0][:, ::-1] * [-1, 1]
+
+    free = QuadratureLagrangian(BUNDLE, energy, step, batched=True, **options)
+    return NonholonomicSystem(free, contact, affine=table, batched=True)
+
+
+def roll(ball, rate, count, radius=0.1):
+    x, u, g = np.array([0.5, 0]), np.array([0, 0.1]), SO(3).random(seed=0)
+    slip = (u - [0, rate * x[0]]) / radius
+    path = run(ball, (x, g), [*u, *g.T @ [-slip[1], slip[0], 0.3]], count)
+    return path, path[0] @ [1, 1j]
+
+
+def test_a_solid_ball_on_a_turntable_circles_at_two_sevenths_of_its_rate():
+    rates = []
+    for count in 50, 100:
+        ball = ball_on_a_table(2 / count, lambda: 1.4)
+        path, z = roll(ball, 1.4, count)
+        assert gap(ball.violation(*BUNDLE.pairs(path)), 0) < 1e-13
+        assert gap(abs(z - 0.25), 0.25) < 2e-3  # the speed over the rate is the radius
+        rates.append(np.angle(np.diff(z)[-1] / np.diff(z)[0]) / (2 - 2 / count) / 1.4)
+    errors = np.array(rates) - 2 / 7
+    assert abs(errors[0] / errors[1] - 4) < 0.1 and abs(4 * errors[1] - errors[0]) < 1e-5
+
+
+def test_a_turntable_that_speeds_up():
+    def error(count):
+        ball = ball_on_a_table(2 / count, lambda t: 0.3 * t, radius=0.5, timed=True)
+        path, z = roll(ball, 0, count, radius=0.5)
+        assert (
+            gap(ball.violation(*BUNDLE.pairs(path), time=np.arange(count) * 2 / count), 0) < 1e-13
+        )
+        # The centre's velocity is its first, plus 2/7 of the table's beneath it.
+        return abs(z[-1] - integrate(lambda t, y: 0.1j + 0.6j / 7 * t * y, [0.5 + 0j])[0])
+
+    assert_order_two(error)
+
+
+def test_a_wheel_driven_on_a_moving_belt():
+    Q = TrivialBundle(Rn(1), 1)
+    per_step = DiscreteLagrangian(Q, lambda a, b: (Q.displacement(a, b) ** 2).sum())
+    for free, step in (QuadratureLagrangian(Q, lambda q, v: v @ v / 2, 0.1), 0.1), (per_step, 1):
+        wheel = NonholonomicSystem(free, lambda q: [[-0.5, 1]], affine=lambda q: [2.0])
+        places = Rn(1).log(wheel.drive([[0], [1], [3]])[1])[:, 0]
+        assert gap(places, [0, 0.5 + 2 * step, 1.5 + 4 * step]) < 1e-12
+    with pytest.raises(DomainError, match="forbid rest"):
+        wheel.connection()
+    wrong = NonholonomicSystem(per_step, lambda q: [[-0.5, 1]], affine=lambda q: [1, 2])
+    with pytest.raises(DomainError, match=r"`affine` must give an array of shape \(1,\)"):
+        wrong.drive([[0], [1]])
 
 
 def test_bad_constraints():
