@@ -1,8 +1,9 @@
-"""Flows and geodesics from functions of single points, beside release 1d75c17 and SciPy's DOP853.
+"""Flows and geodesics from functions of single points, beside earlier releases and SciPy's DOP853.
 
 The flow is a body with two rotors on springs, which has five degrees of freedom, at a step of 0.1.
 DOP853 is given its equations of motion, written out by hand. The geodesic connection is on
-R² × SO(3), round a circle of 50 segments; the release lifts 5 of them, and its time is scaled.
+R² × SO(3), round a circle of 50 segments; release 1d75c17 lifts 5, and its time is scaled.
+The satellite has three rotors, at zero angles, and its Lagrangian is batched.
 Times are of the processor. An energy error is the largest relative one along the path.
 """
 
@@ -24,6 +25,7 @@ METRIC = np.diag([0.0, 0, 1, 2, 3]) + AXES.T @ AXES / 2
 MOBILITY = np.linalg.inv(METRIC)
 START, MOMENTUM = (np.array([0.3, 0.1]), np.eye(3)), np.array([0, 0.2, 1, 0, 2])
 SEGMENTS = 50
+LAST_RELEASE = "a1b06b0"
 
 
 def seconds(job: Callable[[], object], repeats: int = 1) -> float:
@@ -45,6 +47,25 @@ def step_time(steps: int) -> float:
     system = mechanics.DiscreteLagrangian(Q, midpoint_action)
     q1 = system.legendre_inverse(START, MOMENTUM)
     return seconds(lambda: system.flow(START, q1, steps), repeats=3) / steps
+
+
+def lagrangian(q: tuple, v: np.ndarray) -> np.ndarray:
+    return (np.vecdot(v, v @ METRIC) - np.vecdot(q[0], q[0])) / 2
+
+
+def batched_step_time(steps: int, step: float) -> float:
+    system = mechanics.QuadratureLagrangian(Q, lagrangian, step, batched=True)
+    q1 = system.legendre_inverse(START, MOMENTUM)
+    return seconds(lambda: system.flow(START, q1, steps), repeats=3) / steps
+
+
+def satellite_curvature_time() -> float:
+    rotors = 0.08 * np.eye(3)
+    metric = np.block([[rotors, rotors], [rotors, np.diag([900, 1100, 1500])]])
+    satellite = mechanics.QuadratureLagrangian(
+        bundles.TrivialBundle(G, 3), lambda q, v: np.vecdot(v @ metric, v) / 2, 1.0, batched=True
+    )
+    return seconds(lambda: satellite.connection().continuous_curvature([0, 0, 0]), repeats=2)
 
 
 def curved_metric(x: np.ndarray) -> np.ndarray:
@@ -82,10 +103,6 @@ def dop853(duration: float, tolerance: float) -> tuple[float, float]:
 
 def variational(steps: int, order: int) -> tuple[float, float, float]:
     """Its time, and its energy error over the first tenth of the path and over all of it."""
-
-    def lagrangian(q: tuple, v: np.ndarray) -> np.ndarray:
-        return (np.vecdot(v, v @ METRIC) - np.vecdot(q[0], q[0])) / 2
-
     system = mechanics.QuadratureLagrangian(Q, lagrangian, STEP, order=order, batched=True)
     began = time.process_time()
     x, g = system.flow(START, system.legendre_inverse(START, MOMENTUM), steps)
@@ -103,6 +120,14 @@ def rows(*, steps: int = 3000, short: int = 5) -> Iterator[Row]:
             peer = f"release {RELEASE}"
             yield Row(flow, step, "s", peer, measure(code, step_time, steps // 50), 1 / 5)
             yield Row(lift, loop, "s", peer, measure(code, loop_time, short), 1 / 30)
+    with release(LAST_RELEASE) as code:
+        if code is not None:
+            peer = f"release {LAST_RELEASE}"
+            yield Row(flow, step, "s", peer, measure(code, step_time, steps // 15), 1)
+            for h in STEP, 0.5:
+                ours, theirs = (measure(c, batched_step_time, steps // 15, h) for c in (ROOT, code))
+                yield Row(f"{flow}, batched, at a step of {h}", ours, "s", peer, theirs, 1)
+    yield Row("a satellite's continuous curvature", satellite_curvature_time(), at_most=1)
     duration = steps * STEP
     for order, tolerance in (2, 1e-3), (4, 1e-6):
         ours, early, late = variational(steps, order)

@@ -13,7 +13,7 @@ half-width h of a difference, here its *width*, is found from the values alone.
 4. `_trusted` tells whether the result has seven digits.
 
 Work comes as m independent *rows*, each a function of one number t with k outputs. A row is sampled
-in at most 2·`_MOST_FITS` + 2·`_ZOOMS` batches, and usually in two or three.
+in at most 2·`_MOST_FITS` + 5·`_ZOOMS` batches, and a smooth one usually in under ten.
 """
 
 from collections.abc import Callable
@@ -35,10 +35,15 @@ Sampler = Callable[[Array, Array], tuple[Array, Array]]
 NODES = np.array([1091, 2213, 3299, 4096]) / 4096
 
 TRUSTED = 1e-7  # the largest relative error of a result that is returned
+_GUESS = 1 / 16  # the first width, in sizes of the coordinate; or that of one which is zero
 _RANGE = 2.0**100  # how far a width may lie from its first guess, either way
 _LEAP = 2.0**24  # the most that a width grows by at once: a feature that it passes still shows
 _MOST_FITS = 20  # 9 leaps cross the range, and 7 bisections close any bracket that they leave
-_ZOOMS = 7
+_ZOOMS = 7  # enough that a smooth trend's fourth difference falls below any stair
+_FINEST = 2.0**-40  # of a coordinate's size: narrower, and the 12 bits of the nodes would round
+_AT_REST = 2.0**-20  # of a coordinate's size: the floor for a width that is merely swamped
+_SWAMPED = 64  # the most round-off, over the least possible, that a wide fit may cost
+_ENOUGH = 2.0**-9  # of the values' size: a change of this much leaves 13 digits
 
 Table = TypeVar("Table", bound=tuple[Array, ...])
 
@@ -74,7 +79,7 @@ class Axes(NamedTuple):
     def of(cls, sizes: Array, angular: Array) -> "Axes":
         """From the sizes (..., n) of points' coordinates. A zero borrows its point's largest."""
         largest = (sizes * ~angular).max(axis=-1, keepdims=True, initial=0)
-        guess = np.where(sizes > 0, sizes, np.where(largest > 0, largest, 1)) / 16
+        guess = np.where(sizes > 0, sizes, np.where(largest > 0, largest, 1)) * _GUESS
         return cls(
             sizes.ravel(), np.broadcast_to(angular, sizes.shape).ravel(), dyadic(guess).ravel()
         )
@@ -163,13 +168,22 @@ def differentiate(
 
     with np.errstate(all="ignore"):
         first = fit(rows, axes.width)
+        # A tiny coordinate that shows no value and no slope may be a zero's round-off, beside
+        # which a term has rounded away. It starts again as a zero would.
+        blank = (first.size + abs(first.linear) <= TRUSTED * first.spread).all(axis=1)
+        at = np.flatnonzero(blank & (axes.sizes > 0) & (axes.sizes < 1 / _LEAP))
+        if len(at):
+            axes = take(axes, rows)
+            axes.width[at] = _GUESS
+            first = fit(rows, axes.width)
         best, rough, span = _search(fit, rows, first, axes, curved)
         trusted = _trusted(best, first, hidden, absolute)
         # The misfit that stopped the search matters only if, as round-off, it would spoil digits.
         at = np.flatnonzero((rough.misfit > TRUSTED / 100 * best.spread).any(axis=1) & stairs)
         if len(at):
             widths = np.where(best.excess <= 1, rough.width, first.width / 32)[at]
-            hidden[at] = _hidden_round_off(sample, at, widths, axes.angular[at], outputs)
+            least = np.maximum(rough.misfit / 16, 4 * rough.noise)[at]
+            hidden[at] = _hidden_round_off(sample, at, widths, axes.angular[at], least)
             at = np.flatnonzero(hidden.any(axis=1))
         if len(at):
             second = _search(fit, at, fit(at, axes.width[at]), take(axes, at), curved)
@@ -202,15 +216,15 @@ def _search(
     dominates. The search ends within a factor of 4 of a width that is too wide, or, if nothing was
     rough, once the values change enough that the first term has stopped mattering.
     """
-    least = dyadic(np.maximum(2.0**-40 * axes.sizes, axes.width / _RANGE))
+    least = dyadic(np.maximum(_FINEST * axes.sizes, axes.width / _RANGE))
     most = np.where(axes.angular, 1, _RANGE * np.maximum(axes.width, 1))
     at, (low, span, retreats) = np.arange(len(rows)), np.zeros((3, len(rows)))
     high = np.full(len(rows), np.inf)  # the width lies between low and high
     best, last_rough = take(fit, at), take(fit._replace(misfit=np.zeros_like(fit.size)), at)
     for _ in range(_MOST_FITS):
-        h, rough, swamped = fit.width, fit.excess > 1, fit.swamping > 64
+        h, rough, swamped = fit.width, fit.excess > 1, fit.swamping > _SWAMPED
         # With no value and no slope, as at rest, every width is swamped, so there is a floor.
-        good = ~rough & (~swamped | (h <= np.maximum(2.0**-20 * axes.sizes[at], least[at])))
+        good = ~rough & (~swamped | (h <= np.maximum(_AT_REST * axes.sizes[at], least[at])))
         low[at[good]], high[at[~good]] = h[good], h[~good]
         kept = good | (low[at] == 0)
         put(best, at[kept], take(fit, kept))
@@ -220,10 +234,11 @@ def _search(
             retreats[at] += rough
 
         share = worst(abs(fit.quadratic) if curved else fit.spread, fit.size + fit.spread)
-        enough = good & ((share >= 2.0**-9) & (retreats[at] == 0) | (h >= most[at]))
+        enough = good & ((share >= _ENOUGH) & (retreats[at] == 0) | (h >= most[at]))
         going = ~enough & (high[at] > np.maximum(4 * low[at], least[at]))
         if not going.any():
             break
+        # Growth aims at a change of 1/32 of the values, as if it were quadratic.
         factor = np.where(good, ((32 * share) ** -0.5).clip(2, _LEAP), _retreat(fit, retreats[at]))
         middle = np.sqrt(low[at]) * np.sqrt(high[at])
         following = np.where((middle > 0) & (middle < np.inf), middle, h * factor)[going]
@@ -235,52 +250,54 @@ def _search(
 def _retreat(fit: _Fit, retreats: Array) -> Array:
     """(m,) the factor that should make a width narrow enough, after so many rough fits."""
     # A smooth function's misfit falls as h⁷. Where it has not, each retreat squares the last.
-    smoother = np.minimum(fit.excess.clip(max=1e12) ** (-1 / 7) / 1.5, 0.5**2 ** (retreats - 1))
+    smoother = np.minimum(
+        fit.excess.clip(max=1e12) ** (-1 / 7) / 1.5, np.exp2(-np.exp2(retreats - 1))
+    )
+    # A swamping spread is quadratic. Bring it down to 8 times the size, or the linear change.
     calmer = np.maximum(np.sqrt(8 / worst(fit.spread, fit.size)), 8 / fit.swamping)
     return np.fmin(
         np.where(fit.excess > 1, smoother, 1),
-        np.where(fit.swamping > 64, calmer.clip(1 / _LEAP), 1),
+        np.where(fit.swamping > _SWAMPED, calmer.clip(1 / _LEAP), 1),
     )
 
 
 def _hidden_round_off(
-    sample: Sampler, rows: Array, width: Array, angular: Array, outputs: int
+    sample: Sampler, rows: Array, width: Array, angular: Array, least: Array
 ) -> Array:
-    """(m, k) the height of the stairs that make a fit of this width rough, or 0 if there are none.
+    """(m, k) the height of stairs above `least` that make a fit of this width rough, or else 0.
 
     A kink or a ripple is continuous, and a lone jump, as where an angle wraps, does no harm beside
     it. Round-off makes jumps of like height on both sides, however far one looks.
     """
-    stairs = _jumps(sample, rows, np.zeros((1, 1)), width[None], outputs)[0]
-    at = np.flatnonzero(stairs.any(axis=1))
-    if len(at):
-        # The nearest stair may be far nearer than the next, so there are two intervals a side.
-        halves = np.array([[2.0**5], [2.0**11], [2.0**5], [2.0**11]]) * width[at]
-        halves = np.where(angular[at], np.minimum(halves, 0.25), halves)
-        centres = (halves + 2 * width[at]) * [[1], [1], [-1], [-1]]
-        beside = _jumps(sample, rows[at], centres, halves, outputs)
-        lower = np.minimum(beside[:2].max(axis=0), beside[2:].max(axis=0))
-        stairs[at] *= (lower > stairs[at] / 16).any(axis=1, keepdims=True)
+    stairs = _jumps(sample, rows, np.zeros(len(rows)), width, least)
+    for side in 1, -1:
+        missing = stairs.any(axis=1)
+        for multiple in 2.0**5, 2.0**11:  # the nearest stair may be far nearer than the next
+            at = np.flatnonzero(missing)
+            half = np.minimum(multiple * width[at], np.where(angular[at], 0.25, np.inf))
+            least = np.where(stairs[at] > 0, stairs[at] / 16, np.inf)
+            beside = _jumps(sample, rows[at], side * (half + 2 * width[at]), half, least)
+            missing[at] = ~beside.any(axis=1)
+        stairs[missing] = 0
     return stairs
 
 
-def _jumps(sample: Sampler, rows: Array, centres: Array, halves: Array, outputs: int) -> Array:
-    """(n, m, k) the height of a jump within each of n intervals of each row, or 0 if none is found.
+def _jumps(sample: Sampler, rows: Array, centre: Array, half: Array, least: Array) -> Array:
+    """(m, k) the height of a jump above `least` within centre ± half, or 0 if none is found.
 
     Each zoom closes in fourfold on the largest fourth difference. Across a jump that stays three
     times the jump's height, while across a kink it falls with the spacing.
     """
-    grid, heights = np.linspace(-1, 1, 17), []
+    grid, heights = np.linspace(-1, 1, 17)[:, None], []
+    if not len(rows):
+        return np.zeros_like(least)
     for _ in range(_ZOOMS):
-        times = centres + halves * grid[:, None, None]
-        changes = sampled(sample, np.tile(rows, len(halves)), times.reshape(17, -1), outputs)[0]
-        fourth = np.nan_to_num(abs(np.diff(changes, 4, axis=0)), posinf=0).reshape(
-            13, *halves.shape, outputs
-        )
-        heights.append(fourth.max(axis=0) / 3)
-        centres = centres + halves * grid[2 + fourth.max(axis=-1).argmax(axis=0)]
-        halves = halves / 4
-    return heights[-1] * (heights[-1] > heights[-3] / 4)
+        changes = sampled(sample, rows, centre + half * grid, least.shape[1])[0]
+        fourth = np.nan_to_num(abs(np.diff(changes, 4, axis=0)), posinf=0) / 3
+        heights.append(fourth.max(axis=0))
+        largest = (fourth / (least + 1e-300)).max(axis=-1).argmax(axis=0)
+        centre, half = centre + half * grid[2 + largest, 0], half / 4
+    return heights[-1] * (heights[-1] > np.maximum(least, heights[-3] / 4))
 
 
 def _trusted(fit: _Fit, first: _Fit, hidden: Array, absolute: bool) -> Array:
@@ -289,10 +306,10 @@ def _trusted(fit: _Fit, first: _Fit, hidden: Array, absolute: bool) -> Array:
     # if it followed a curve: its secant, or the slope √(size·f″) that such values go with.
     secant = np.minimum(first.spread, np.sqrt(first.spread * first.size)) / first.width[:, None]
     secant = np.where(first.misfit < first.spread / 100, secant, 0)
-    change = np.maximum(fit.spread, secant * fit.width[:, None])
+    change = np.maximum(fit.spread, secant * np.minimum(fit.width, first.width)[:, None])
     precise = fit.misfit + EPSILON * (fit.size + fit.spread) < TRUSTED * change
     acceptable = precise | (fit.spread == 0) & (hidden == 0)
-    if absolute:
+    if absolute:  # a slope may be zero, unless roughness has shrunk the width until all is flat
         declared = fit.size - hidden / EPSILON
         as_declared = hidden <= 1e-10 * declared
         only_round_off = declared + fit.spread < 256 * hidden

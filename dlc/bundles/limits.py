@@ -17,6 +17,9 @@ from dlc.bundles.one_forms import Form
 from dlc.errors import SolveError
 from dlc.lie.group import Group, units_of
 
+# Of a 1-form for one shape's curvature. It may be a solve itself, and is split up where it fails.
+_MOST_CALLS = 300
+
 
 class Estimate(NamedTuple):
     """Numbers that a search for differences gave. The first axis runs over them."""
@@ -111,10 +114,13 @@ class Limits:
         """The potential at these shapes, and a function that gives its columns beside them."""
         chart, group, d = self.chart, self.bundle.group, self.bundle.shape_dimension
         q, axes = self.chart.section(x), np.eye(d)
-        sizes = chart.sizes(q)[:, :d]
+        sizes, widths = chart.sizes(q)[:, :d], np.full((len(x), d), np.inf)
+        calls = iter(range(_MOST_CALLS * len(x)))
 
         def components(at: Array, offsets: Array, j: Array, stairs: bool) -> Estimate:
             def sample(rows: Array, times: Array) -> tuple[Array, Array]:
+                if next(calls, None) is None:  # the search then fails at once
+                    raise SolveError("the connection has been called too often")
                 centre, y = _take(q, at[rows]), offsets[rows]
                 q0, q1 = (
                     chart.carry(centre, v, group.identity)
@@ -126,7 +132,10 @@ class Limits:
 
             known = Axes.of(np.maximum(sizes[at], abs(offsets)), chart.angular[:d])
             known = take(known, np.arange(len(at)) * d + j)
+            known = known._replace(width=np.minimum(known.width, widths[at, j]))
             found = differentiate(sample, known, group.dimension, absolute=True, stairs=stairs)
+            if not offsets.any():  # searches nearby start no wider
+                widths[at, j] = found.span
             values = np.where(found.trusted[:, None], found.slope, np.nan)
             return Estimate(values, found.error, bool(found.stepped.any()))
 

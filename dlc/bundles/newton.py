@@ -17,7 +17,8 @@ from dlc.errors import DomainError, SolveError
 
 State = TypeVar("State")
 
-_MOST_ITERATIONS, _MOST_HALVINGS = 60, 14
+_MOST_ITERATIONS = 60
+_CUTS = [2] * 6 + [8] * 4 + [64] * 4  # what a step that keeps failing is divided by, in turn
 _DEGENERATE = 1e13  # the condition number, after scaling, of a Jacobian that counts as singular
 REUSABLE = 0.03  # the largest relative error of a Jacobian that is kept for another step
 _LONG = 1e3  # in spacings, a step that might reach another root
@@ -83,13 +84,13 @@ def solve(
         slight = (abs(step) <= 1e3 * floor + 1e-2 * linear.spacing).all(axis=-1)
         long = (size > _LONG) & (not stale)
         damping = 1 / np.maximum(abs(step * system.angular).max(axis=-1) / _LARGEST_TURN, 1)
-        for _ in range(1 if stale else _MOST_HALVINGS):
+        for cut in _CUTS[: 1 if stale else None]:
             failed = np.ones(len(step), bool)
             try:
                 if long.any():
                     unsteady = long & ~_falls_steadily(system, state, step, damping, linear)
                     if unsteady.any():
-                        damping[unsteady] /= 2
+                        damping[unsteady] /= cut
                         continue
                 trial = system.move(state, -damping[:, None] * step)
                 outcome = system.residual(trial)
@@ -99,7 +100,7 @@ def solve(
                 obstacle = f"; further on, {refusal}"
             if not failed.any():
                 break
-            damping[failed] /= 2
+            damping[failed] /= cut
         else:
             if not stale:
                 break

@@ -71,6 +71,41 @@ def test_what_cannot_be_differentiated_is_not_trusted(function, curved):
     assert not slopes(function, 0.7, curved=curved).trusted.any()
 
 
+def cancelling(rng, x):
+    large = 10 ** rng.uniform(0, 6)
+    return lambda t: (large + np.sin(t)) - large + 5 * (t - x - 0.01) ** 2, np.cos(x) - 0.1
+
+
+def kinked(rng, x):
+    gap = rng.normal() * 10 ** rng.uniform(-5, 0)
+    return lambda t: abs(t - x - gap) + t**2, 2 * x - np.sign(gap)
+
+
+def stepped(rng, x):
+    gap, height = rng.normal() * 10 ** rng.uniform(-5, 0), 10 ** rng.uniform(-4, 1)
+    return lambda t: np.sin(t) + height * (t > x + gap), np.cos(x)
+
+
+def wrapping(rng, x):
+    turn = rng.uniform(-3.14, 3.14)
+    return lambda t: (np.angle(np.exp(1j * (t - x + turn))) + 0.5) ** 2, 2 * turn + 1
+
+
+def rippled(rng, x):
+    rate = 10 ** rng.uniform(1, 5)
+    return lambda t: t + 0.1 / rate * np.sin(rate * t), 1 + 0.1 * np.cos(rate * x)
+
+
+@pytest.mark.parametrize("family", [cancelling, kinked, stepped, wrapping, rippled])
+def test_families_in_random_units_and_at_random_places(family):
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        unit, x = 10 ** rng.uniform(-9, 9), rng.normal() * [0, 1e-17, 1e-6, 1][seed % 4]
+        function, expected = family(rng, x)
+        found = slopes(lambda t, f=function, u=unit: f(t / u), x * unit, curved=bool(seed & 4))
+        assert found.trusted.all() and abs(found.slope.item() * unit - expected) < 1e-8, seed
+
+
 def test_a_constant_has_no_slope():
     found = slopes(lambda t: 0 * t + 3, [0, 1e-9, 1e9])
     assert found.trusted.all() and not found.slope.any()

@@ -124,6 +124,17 @@ def test_a_long_turn_short_of_half_is_found():
     assert gap(G.log(top.legendre_inverse(G.identity, 2 * turns)), turns) < 1e-11
 
 
+@pytest.mark.parametrize(
+    ("energy", "momentum"),
+    [(np.cosh, np.sinh(14)), (lambda v: v**4 + 1e-6 * v**2, 4 * 14**3 + 28e-6)],
+    ids=["cosh", "quartic"],
+)
+def test_a_first_correction_that_is_far_too_long_is_cut_back(energy, momentum):
+    system = QuadratureLagrangian(GroupBundle(Rn(1)), lambda g, v: energy(v[0]), 0.1)
+    with np.errstate(over="ignore"):
+        assert gap(Rn(1).log(system.legendre_inverse(np.eye(2), [momentum])), 1.4) < 1e-10
+
+
 def test_a_flow_on_a_far_branch_stays_there():
     system, moves = DiscreteLagrangian(HINGE, chord, batched=True), np.array([[2.5], [7.0]])
     x, _ = system.flow(HINGE.section([0]), HINGE.section(moves), 5)

@@ -113,6 +113,12 @@ def test_the_theorem_agrees_with_differences_of_the_solve(name):
         assert gap(A.continuous_curvature(X)[:, 0, 1], field) < 1e-8
 
 
+def test_a_solve_that_a_user_has_wrapped_is_called_few_times():
+    solved, calls = lagrangian_of(BUNDLE, metric_on(G)).connection(), []
+    wrapped = DiscreteConnection.from_local(BUNDLE, counted(solved.local, calls), batched=True)
+    assert gap(wrapped.continuous_curvature(X)[:, 0, 1], field_of(G, X)) < 1e-8 and len(calls) < 60
+
+
 @pytest.mark.parametrize("constrained", [False, True])
 def test_a_free_particle_on_the_hopf_bundle_has_hopfs_curvature(constrained):
     system = DiscreteLagrangian(

@@ -222,6 +222,7 @@ ROUGH = {
     "a small swing of 1 - cos": (lambda x: 1 - np.cos(x), np.sin, 1e-3, 1e-9),
     "a tiny one": (lambda x: 1 - np.cos(x), np.sin, 1e-6, 1e-6),
     "one of a few bits": (lambda x: 1 - np.cos(x), np.sin, 1e-7, 1e-5),
+    "a slope from almost zero": (lambda x: (x - 1) ** 2 - 1, lambda x: 2 * (x - 1), 1e-17, 1e-11),
     "a step that is passed": (lambda x: 1e-3 * (x > 0.9) - np.cos(x), np.sin, 1, 1e-11),
     "single precision": (lambda x: -np.cos(x.astype(np.float32)), np.sin, 1, 1e-6),
     "a drop from the ground's potential": (
