@@ -271,7 +271,7 @@ def _hidden_round_off(
     """
     stairs = _jumps(sample, rows, np.zeros(len(rows)), width, least)
     for side in 1, -1:
-        missing = stairs.any(axis=1)
+        missing = stairs.sum(axis=1) > 0
         for multiple in 2.0**5, 2.0**11:  # the nearest stair may be far nearer than the next
             at = np.flatnonzero(missing)
             half = np.minimum(multiple * width[at], np.where(angular[at], 0.25, np.inf))

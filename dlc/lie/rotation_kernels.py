@@ -30,7 +30,7 @@ def logarithms(matrices: Array, width: int) -> tuple[Array, int]:
     """
     if matrices.ndim == 2:  # a Lagrangian of single points spends its time on calls like this
         out, row = np.empty((1, width)), np.ascontiguousarray(matrices)[None]
-        row.setflags(False)
+        row.setflags(write=False)
         return out[0], (_log2 if len(matrices) == 2 else _log3)(0, 1, row, out)
     rows = _rows(matrices, matrices.shape[-2:])
     out = np.empty((len(rows), width))
