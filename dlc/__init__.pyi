@@ -29,11 +29,16 @@ from .forms.laplace import laplacian as laplacian
 from .forms.smoothing import smooth as smooth
 from .forms.spectra import Spectrum as Spectrum
 from .forms.spectra import spectrum as spectrum
+from .geodesics.contours import geodesic_contours as geodesic_contours
 from .geodesics.curves import Geodesic as Geodesic
 from .geodesics.distance import geodesic_distance as geodesic_distance
+from .geodesics.distance import geodesic_matrix as geodesic_matrix
 from .geodesics.exponential import geodesic_ray as geodesic_ray
 from .geodesics.exponential import logarithmic_map as logarithmic_map
+from .geodesics.locations import Location as Location
+from .geodesics.locations import locate as locate
 from .geodesics.shortest import geodesic_path as geodesic_path
+from .geodesics.shortest import geodesic_polyline as geodesic_polyline
 from .geometry.data import MeshData as MeshData
 from .geometry.diagnosis import Finding as Finding
 from .geometry.diagnosis import diagnose as diagnose

@@ -93,6 +93,7 @@ OBJECTS = {
     "PrincipalCurvatures": [lambda: dlc.principal_curvatures(ball())],
     "CurvatureTensors": [lambda: dlc.curvature_tensors(ball())],
     "Geodesic": [lambda: dlc.geodesic_path(ball(), 0, 7)],
+    "Location": [lambda: dlc.locate(shapes.cube(), [0.1, 0.2, 1])],
     "Refinement": [lambda: dlc.refine(ball(), max_cells=400)],
     "Remeshing": [lambda: dlc.remesh(ball(), cells=100)],
     "Filling": [lambda: dlc.fill(shapes.cube(), max_edge=2)],
