@@ -147,10 +147,8 @@ class Callback:
             raise DomainError(f"{self.name} must give one point for each argument")
         if self._is_padded(count):
             x, g = x[0, :count], g[0, :count]
-        x, g = (
-            x.reshape(batch + self.bundle._chart.shape_axes),
-            g.reshape(batch + group.identity.shape),
-        )
+        x = x.reshape(batch + self.bundle._chart.shape_axes)
+        g = g.reshape(batch + group.identity.shape)
         if not np.isfinite(g).all():
             raise DomainError(f"{self.name} is not finite: outside its domain")
         if not group.contains(g).all():

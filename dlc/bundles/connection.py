@@ -456,10 +456,8 @@ class DiscreteConnection(Immutable):
             >>> Q.group.log(q1[1]).tolist()
             [3.0]
         """
-        bundle, g0 = (
-            self.bundle,
-            start_element(self.bundle, self.bundle._chart.shapes(x0)[None], start),
-        )
+        bundle = self.bundle
+        g0 = start_element(self.bundle, self.bundle._chart.shapes(x0)[None], start)
         g1 = g0 @ as_elements(bundle.group, w) @ self.lift_splitting(x0, x1)
         return bundle.point(x0, g0), bundle.point(x1, g1)
 

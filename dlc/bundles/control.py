@@ -161,10 +161,8 @@ def phase_units(group: Group, wanted: Array, steps: Array) -> Array:
     """(dimension,) 1 for an angle; for a translation, the length wanted or else the steps'."""
     if units_of(group).compact:
         return np.ones(group.dimension)
-    goal, travel = (
-        units_of(group).pooled(group.log(wanted)),
-        units_of(group).pooled(abs(group.log(steps)).sum(axis=0)),
-    )
+    goal = units_of(group).pooled(group.log(wanted))
+    travel = units_of(group).pooled(abs(group.log(steps)).sum(axis=0))
     lengths = np.where(goal > 1e-3 * travel, goal, travel)
     return np.where(units_of(group).angular | (lengths == 0), 1, lengths)
 

@@ -76,10 +76,8 @@ def least_effort_loop(
     """
     x0, wanted = loop_goal(connection, start, phase, 1)
     bundle, rng = connection.bundle, np.random.default_rng(seed)
-    segments, tries = (
-        whole_number(segments, "segments", least=3),
-        whole_number(tries, "tries", least=1),
-    )
+    segments = whole_number(segments, "segments", least=3)
+    tries = whole_number(tries, "tries", least=1)
     field = None
     if metric is not None:
         require_flat_shapes(bundle, "a metric of effort")

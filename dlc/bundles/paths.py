@@ -47,6 +47,6 @@ def running_products(factors: Array) -> Array:
     """(k + 1, ...) e, F_0, F_1·F_0, ..., F_{k-1}⋯F_0, in log k passes."""
     products = np.empty((len(factors) + 1, *factors.shape[1:]), factors.dtype)
     products[0], products[1:] = np.eye(factors.shape[-1]), factors
-    for reach in 2 ** np.arange(len(factors).bit_length()):
-        products[reach:] = products[reach:] @ products[:-reach]
+    for stride in 2 ** np.arange(len(factors).bit_length()):
+        products[stride:] = products[stride:] @ products[:-stride]
     return products

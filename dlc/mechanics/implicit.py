@@ -146,9 +146,8 @@ class ImplicitLimits(PotentialLimits):
         found = _Sensitivity(step, self.constraints)
         (value, error, _), count = step.gradient(found.rows), len(found.rows)
         inverse, lengths = found.inverse[:, :count, :count], found.hessian.lengths[:, found.rows]
-        if (
-            abs(apply(inverse, value)) > 100 * apply(abs(inverse), error) + TRUSTED * lengths
-        ).any():
+        allowed = 100 * apply(abs(inverse), error) + TRUSTED * lengths
+        if (abs(apply(inverse, value)) > allowed).any():
             raise DomainError(
                 "the Lagrangian has momentum at rest, so A(x, x) is not the identity, "
                 "and the connection has no continuous limit"

@@ -24,6 +24,7 @@ class NonholonomicSystem(Immutable):
     """A Lagrangian whose velocities v = (ẋ, Ω) must keep ω(q)·v = 0, as a wheel's or a skate's do.
 
     With `affine` the rule is ω(q)·v = b(q), as for a ball on a turntable.
+
     A pair keeps the constraints if they hold at the middle of its move, and the flow solves
     D2 L_d(q0, q1) + D1 L_d(q1, q2) = ω(q1)ᵀ·λ. It has order 2 if L_d has that or more. Leading axes
     broadcast, and the methods' `time` is that of their first point.
@@ -183,11 +184,9 @@ class NonholonomicSystem(Immutable):
             >>> Q.group.log(wheel.drive([[0], [1], [3]])[1]).ravel().round(6).tolist()
             [0.0, 0.5, 1.5]
         """
-        action, chart, group = (
-            self.lagrangian,
-            self.lagrangian._chart,
-            self.lagrangian.bundle.group,
-        )
+        action = self.lagrangian
+        chart = self.lagrangian._chart
+        group = self.lagrangian.bundle.group
         x = chart.path(shapes)
         g0 = start_element(action.bundle, x, start)
         mu = chart.finite(
@@ -303,10 +302,8 @@ class NonholonomicSystem(Immutable):
     def _allowed(self, symmetry: Function, q: Coordinates) -> Array:
         bundle = self.lagrangian.bundle
         given = Callback(bundle, symmetry, "the symmetry", "x", self._constraints.given.batched)
-        spin, forms = (
-            given.array((bundle.group.dimension,), q[0]),
-            self._constraints.forms(q)[..., bundle.shape_dimension :],
-        )
+        spin = given.array((bundle.group.dimension,), q[0])
+        forms = self._constraints.forms(q)[..., bundle.shape_dimension :]
         broken = (
             abs(apply(forms, spin)) > 1e-9 * apply(abs(forms), units_of(bundle.group).pooled(spin))
         ).any(axis=-1)

@@ -46,7 +46,7 @@ class Action(Immutable, ABC):
 
 
 class Step:
-    """A batch of b steps of a action. A *column* is one component of one point's tangent vector."""
+    """A batch of b time steps. A *column* is one component of one point's tangent vector."""
 
     def __init__(self, action: Action, points: Points, time: Array) -> None:
         self.action, self.bundle, self.points, self.time = action, action.bundle, list(points), time
@@ -199,10 +199,8 @@ class Step:
                 [-along[1:], (across[:, None] + along).reshape(-1, *along.shape[1:])]
             )
             terms = action._terms(self.points_at(offsets, slice(None)), self.time)
-            behind, table = (
-                terms[:count],
-                terms[count:].reshape(len(across), count + 1, *terms.shape[1:]),
-            )
+            behind = terms[:count]
+            table = terms[count:].reshape(len(across), count + 1, *terms.shape[1:])
             changes = table[:, 1:] - table[:, :1]
             mixed = changes[1:] - changes[0]
             mixed *= abs(mixed) > 8 * EPSILON * abs(table[1:, 1:])
@@ -261,14 +259,10 @@ class Step:
         if action._verified or not len(self.time):
             return
         first = self.take(np.arange(1))
-        found, given = (
-            first.slopes(np.arange(self.column_count)),
-            action._covector(first.points, first.time, force=False)[0],
-        )
-        slope, scale = (
-            found.slope[:, 0],
-            abs(found.slope[:, 0]) + abs(found.bend[:, 0]) * found.width,
-        )
+        found = first.slopes(np.arange(self.column_count))
+        given = action._covector(first.points, first.time, force=False)[0]
+        slope = found.slope[:, 0]
+        scale = abs(found.slope[:, 0]) + abs(found.bend[:, 0]) * found.span
         wrong = (
             found.trusted
             & (abs(given - slope) > 1e-6 * scale + 100 * found.error[:, 0])

@@ -94,10 +94,8 @@ def _explicit_local(action: Action, x0: Array, x1: Array) -> Array:
 
 def mobility(action: Action, q: Coordinates) -> Array:
     """(b, k, k) h·𝕀⁻¹ at rest at these points: a short step's move for each unit of momentum."""
-    step, k = (
-        stationary(Step.at_rest(action, q, np.zeros(len(q[1])))),
-        action.bundle.group.dimension,
-    )
+    step = stationary(Step.at_rest(action, q, np.zeros(len(q[1]))))
+    k = action.bundle.group.dimension
     hessian = Hessian(step)
     columns = np.r_[step.columns(1, skip=action.bundle.shape_dimension), step.inner]
     try:
