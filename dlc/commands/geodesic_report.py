@@ -182,7 +182,7 @@ def _distances(
 ) -> tuple[dict[str, Array], _Part]:
     """The data for the vertices, and its summary."""
     found = measure(mesh, sources, options.get("tolerance", TOLERANCE), limit=limit)
-    notify_if_rough(mesh)
+    notify_if_rough(mesh, sources)
     vertices = _vertices_for(mesh, entries)
     names = np.array([-1 if vertex is None else vertex for vertex in vertices])[sources.entries]
     names = np.where(names < 0, sources.names, names)

@@ -96,7 +96,7 @@ def geodesic_distance(
     starts = find_sources(require_manifold(mesh), sources)
     targets = None if at is None else as_locations(mesh, at)
     found = measure(mesh, starts, tolerance, targets=targets, limit=limit)
-    notify_if_rough(mesh)
+    notify_if_rough(mesh, starts)
     labels = starts.names if starts.on_vertices else starts.entries
     if targets is not None:
         closest = np.where(found.target_origins < 0, -1, labels[found.target_origins])
@@ -148,7 +148,7 @@ def geodesic_matrix(
         finally:
             deque(rows, maxlen=0)  # after an error or Ctrl-C, the other threads stop too
 
-    notify_if_rough(mesh)
+    notify_if_rough(mesh, find_sources(mesh, (cells, weights)))
     together(work, [()] * max(min(thread_count(), len(cells) - 1), 1))
     return matrix
 

@@ -26,7 +26,7 @@ from dlc.geodesics.locations import (
     weights_in,
 )
 from dlc.geodesics.sides import find_sides
-from dlc.geodesics.solids import in_plain_view, straight_to
+from dlc.geodesics.solids import in_plain_view, notify_if_rough, straight_to
 from dlc.geodesics.sources import Sources, find_sources
 from dlc.geodesics.wavefront import propagate
 from dlc.geometry.manifold import Manifold, require_manifold
@@ -129,6 +129,7 @@ def _between(mesh: Manifold, first: Location, last: Location, tolerance: float) 
     else:
         from dlc.geodesics.straightening import solid_path
 
+        notify_if_rough(mesh)
         path = solid_path(mesh, first, last)
     if path is None:
         raise _apart(_words(mesh, first), _words(mesh, last))

@@ -15,10 +15,8 @@ from dlc._kernels import inline, kernel
 from dlc.geodesics.marching import solid_space
 from dlc.geodesics.shooting import ARRIVED, Space, follow
 from dlc.geodesics.sources import Measured
-from dlc.geodesics.stars import vertex_stars
-from dlc.geodesics.workspaces import per_mesh
+from dlc.geodesics.stars import vertex_neighbors, vertex_stars
 from dlc.geometry.manifold import Manifold
-from dlc.topology.faces import counting_sort
 
 _FARTHEST = 256  # cells that a line of sight may cross, which keeps the time linear
 _TRIES = 6  # anchors that a vertex looks for
@@ -40,15 +38,9 @@ def shorten(mesh: Manifold, found: Measured) -> None:
     distances, origins = np.empty(count), np.empty(count, np.int64)
     distances[vertices], origins[vertices] = found.distances, found.origins
     order = vertices[np.argsort(found.distances, kind="stable")]
-    _shorten(_solid(mesh), solid_space(mesh), order, np.full(count, -1), distances, origins)
+    solid = _Solid(mesh._chart, mesh.frames, *vertex_stars(mesh), *vertex_neighbors(mesh))
+    _shorten(solid, solid_space(mesh), order, np.full(count, -1), distances, origins)
     found.distances[:], found.origins[:] = distances[vertices], origins[vertices]
-
-
-@per_mesh
-def _solid(mesh: Manifold) -> _Solid:
-    ends = mesh.edges.reshape(-1)
-    offsets, steps = counting_sort(ends, mesh.vertex_count)
-    return _Solid(mesh._chart, mesh.frames, *vertex_stars(mesh), offsets, ends[steps ^ 1])
 
 
 @kernel

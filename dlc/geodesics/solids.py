@@ -6,6 +6,7 @@ import numpy as np
 
 from dlc._arrays import Array
 from dlc._notices import notify
+from dlc.geodesics.chords import by_chords, has_chords
 from dlc.geodesics.locations import Location, nearest_corners, positions
 from dlc.geodesics.marching import march
 from dlc.geodesics.sides import is_flat
@@ -16,13 +17,15 @@ from dlc.geometry.closest.triangles import TriangleTree
 from dlc.geometry.manifold import Manifold
 from dlc.topology.generators import spanning_forest
 
-_ROUGH = 0.1  # radians of deficit, in the mean over the hinges; above it errors pass 2%
+_ROUGH = 0.025  # radians, doubled for each dimension over 2; above it some errors pass 2%
 
 
 def measure_solid(
     mesh: Manifold, sources: Sources, targets: Location | None, limit: float
 ) -> Measured:
     """Measure the vertices up to `limit` and some beyond it, or else the `targets`."""
+    if _rough(mesh) and has_chords(mesh, sources):
+        return by_chords(mesh, sources, targets, limit)
     if not in_plain_view(mesh, sources):
         return _marched(mesh, sources, targets, limit)
     none = np.empty(0, np.int64)
@@ -41,18 +44,22 @@ def measure_solid(
     return Measured(vertices, distances, origins, np.empty(0), none)
 
 
-def notify_if_rough(mesh: Manifold) -> None:
-    """Say so if flat cells make a poor likeness of a solid's metric."""
-    if mesh.dimension > 2 and mesh.metric is not None and _roughness(mesh) > _ROUGH:
+def notify_if_rough(mesh: Manifold, sources: Sources | None = None) -> None:
+    """Say so if paths, or distances from `sources`, rest on a poor likeness of the metric."""
+    if _rough(mesh) and not (mesh.dimension > 2 and sources and has_chords(mesh, sources)):
         notify(
-            "the cells are too large or too thin for the way the metric changes, so distances may "
+            "the cells are too large or too thin for the way the metric changes, so lengths may "
             "be off by several percent; use smaller cells, or ones of good shape in the metric"
         )
 
 
 @per_mesh
-def _roughness(mesh: Manifold) -> float:
-    return float(np.abs(mesh._angle_sums.deficit).mean())
+def _rough(mesh: Manifold) -> bool:
+    """Whether the cells crumple: their deficits are large, and of both signs."""
+    if mesh.metric is None or mesh.metric_on == "cells":
+        return False
+    deficits = mesh._angle_sums.deficit
+    return bool(np.abs(deficits).mean() - abs(deficits.mean()) > _ROUGH * 2 ** (mesh.dimension - 2))
 
 
 def _marched(mesh: Manifold, sources: Sources, targets: Location | None, limit: float) -> Measured:

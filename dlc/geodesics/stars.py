@@ -23,6 +23,14 @@ def vertex_stars(mesh: Manifold) -> Stars:
     return Stars(*counting_sort(mesh.simplices.reshape(-1), mesh.vertex_count))
 
 
+@per_mesh
+def vertex_neighbors(mesh: Manifold) -> tuple[Array, Array]:
+    """Offsets (V + 1,), and the vertices that edges join to each vertex."""
+    ends = mesh.edges.reshape(-1)
+    offsets, steps = counting_sort(ends, mesh.vertex_count)
+    return offsets, ends[steps ^ 1]
+
+
 def cells_round(mesh: Manifold, vertices: Array) -> tuple[Array, Array]:
     """Every pair of a row of `vertices` (K,) and a cell that has that vertex."""
     offsets, corners = vertex_stars(mesh)

@@ -6,7 +6,10 @@ from scipy.spatial import Delaunay
 
 import dlc
 from dlc import Manifold, geodesic_distance
-from tests.geodesics.spaces import points_of, random_places
+from dlc.geodesics.chords import by_chords
+from dlc.geodesics.locations import as_locations
+from dlc.geodesics.sources import find_sources
+from tests.geodesics.spaces import at, holed, points_of, random_places
 
 pytestmark = pytest.mark.filterwarnings("ignore::dlc.Notice")
 
@@ -73,8 +76,12 @@ def test_it_is_never_two_percent_short(make):
         assert errors.min() > -0.02 and np.abs(errors).mean() < 0.01
         start, ends = dlc.locate(mesh, points.mean(axis=0)), random_places(mesh, 50)
         exact = truth(points_of(mesh, ends), points.mean(axis=0))
-        errors = geodesic_distance(mesh, start, at=ends)[exact > 0.15] / exact[exact > 0.15] - 1
-        assert errors.min() > -0.02 and np.abs(errors).mean() < 0.01
+        found = geodesic_distance(mesh, start, at=ends)
+        assert np.abs(found / exact - 1)[exact > 0.15].mean() < 0.01
+        # The middle of a long flat cell is not quite where the chart has it, for a path either.
+        worst = (found / exact).argmin()
+        path = dlc.geodesic_path(mesh, start, (ends.cell[worst], ends.barycentric[worst]))
+        assert found[worst] > 0.99 * path.length
 
 
 def sheared_errors(points, cells):
@@ -87,12 +94,65 @@ def sheared_errors(points, cells):
     return geodesic_distance(mesh, source)[near] / exact[near] - 1
 
 
-@pytest.mark.parametrize("make", [lambda: delaunay(3, 2000), lambda: by_gmsh(3, 0.1)])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: delaunay(2, 500),
+        lambda: delaunay(3, 500),
+        lambda: delaunay(4, 800),
+        lambda: by_gmsh(3, 0.16),
+    ],
+)
 def test_a_sheared_chart_is_within_three_percent(make):
-    assert np.abs(sheared_errors(*make())).mean() < 0.03
+    errors = sheared_errors(*make())
+    assert np.abs(errors).mean() < 0.03 and errors.min() > -0.02
 
 
 def test_a_flat_metric_in_a_sheared_chart_is_exact():
     (points, cells), shear = delaunay(3, 400), np.array([[20, 9, 0], [0, 1, 0], [0, 0, 1.0]])
     found = geodesic_distance(Manifold.from_metric(points, cells, shear.T @ shear), 0)
     np.testing.assert_allclose(found, np.linalg.norm((points - points[0]) @ shear.T, axis=1), 1e-6)
+
+
+def test_chords_cross_no_hole():
+    solid, stretch = holed(3, 9), np.diag([1, 1, 100.0])
+    mesh = Manifold.from_metric(solid.points, solid.simplices, stretch)
+    found = by_chords(mesh, find_sources(mesh, at(mesh, 4 / 9, 2 / 9, 0)), None, np.inf)
+    (row,) = np.flatnonzero(found.vertices == at(mesh, 4 / 9, 7 / 9, 0))
+    assert found.distances[row] == pytest.approx(1 / 3 + 2 * 2**0.5 / 9)
+
+
+def test_chords_miss_no_wall_that_the_mesh_can_show():
+    """The cells are thin across the wall, so that chords reach over many of them."""
+    grid, wide = dlc.shapes.grid(3, divisions=12), np.diag([100.0, 100, 0])
+
+    def walled(x):
+        return (
+            wide
+            + np.diag([0, 0, 1]) * (1 + 3 * np.exp(-(((x[:, 2:, None] - 0.4) / 0.1) ** 2))) ** 2
+        )
+
+    for metric in (walled, walled(grid.points)):
+        mesh = Manifold.from_metric(grid.points, grid.simplices, metric)
+        found = by_chords(
+            mesh, find_sources(mesh, 0), as_locations(mesh, at(mesh, 0, 0, 1)), np.inf
+        )
+        assert 0.98 < found.target_distances[0] / (1 + 0.3 * np.sqrt(np.pi)) < 1.05
+
+
+def test_a_rough_solid_has_limits_nearest_sources_and_notices():
+    (points, cells), shear = delaunay(3, 300), np.array([[5, 3, 0], [0, 1, 0], [0, 0, 1.0]])
+    mesh = Manifold.from_metric(points, cells, lambda x: shear.T @ half_space(x) @ shear)
+    sources = [7, dlc.locate(mesh, [0.5, 0.5, 0.5])]
+    each = np.array([geodesic_distance(mesh, source) for source in sources])
+    found, nearest = geodesic_distance(mesh, sources, nearest=True)
+    ends = np.array([points[7], [0.5, 0.5, 0.5]]) @ shear.T
+    exact = np.array([in_half_space(points @ shear.T, end) for end in ends])
+    assert (found >= 0.999 * exact[nearest, np.arange(300)]).all()
+    assert np.median(found - exact.min(axis=0)) < 0.03 * np.median(found)
+    limited = geodesic_distance(mesh, 7, limit=0.6)
+    np.testing.assert_allclose(limited, np.where(each[0] <= 0.6, each[0], np.inf))
+    matrix = dlc.geodesic_matrix(mesh, [7, 7, 20])
+    np.testing.assert_allclose(matrix[0], [0, 0, each[0, 20]], rtol=0.02)
+    with pytest.warns(dlc.Notice, match="too large or too thin"):
+        assert np.isfinite(geodesic_distance(mesh, mesh.edges[:3])).all()
