@@ -12,6 +12,7 @@ from scipy import sparse
 import dlc
 from dlc import bundles, fields, lie, mechanics, shapes
 from dlc.bundles import DiscreteConnection
+from dlc.bundles.bundle import chart_of
 from tests.product.public import CLASSES, members
 
 G = lie.SO(3)
@@ -227,7 +228,7 @@ def test_a_mesh_pickles_to_little_more_than_its_arrays_and_stays_read_only():
 def test_a_connection_comes_back_with_the_same_values(name):
     connection = CONNECTIONS[name]()
     bundle, twin = connection.bundle, copied(connection)
-    x0, x1 = bundle._sample(2, np.random.default_rng(0))
+    x0, x1 = chart_of(bundle).sample(2, np.random.default_rng(0))
     pair = bundle.section(x0), bundle.point(x1, bundle.group.random(2, seed=0, scale=0.1))
     assert type(twin) is type(connection) and twin.bundle == bundle
     np.testing.assert_equal(twin.one_form(*pair), connection.one_form(*pair))
