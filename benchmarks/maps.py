@@ -1,4 +1,13 @@
-"""Curvature maps with their defaults, beside libigl's `principal_curvature`. Errors are relative
+"""Curvature maps with their defaults, beside libigl's `principal_curvature`.
+
+The real rows are 42 public scans, masks and digitised shapes with a known truth. Their error is the
+mean |error| by area, over the mean |truth|. The peers are the best fixed scale and libigl's best
+radius, both chosen knowing the truth. The rule was fitted on these surfaces;
+`python -m benchmarks.fit_rule --check` scores subjects that a fit left out. The changes are the
+greatest, in the same measure, when a mesh is turned, is shaken by 0.002 of an edge, or loses 1% of
+its cells.
+
+The other rows are generated. Their errors are relative
 RMS, on the torus R = 1, r = 0.4. Its mesh is an n by n/2 grid with random diagonals and each vertex
 moved by up to 0.2 of a cell; noise is along the normal, in median edges, at n = 160; the mask has
 voxels of 0.04, and the fine one of 0.02 before twenty passes of a windowed sinc filter. The patch
@@ -9,7 +18,6 @@ and a cell is wrong if a principal curvature is off by over 10% of the larger. T
 arrays.
 """
 
-import sys
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -19,26 +27,22 @@ import igl
 import numpy as np
 
 import dlc
-from benchmarks.harness import Row, best_times, peak_memory
+from benchmarks.harness import Row, best_times
 from benchmarks.inputs import raw
+from benchmarks.map_cost import both_maps, peak_bytes, seconds
+from benchmarks.release import ROOT, measure, release
+from benchmarks.scan_cases import SHARED, changes, error, real_cases
 from dlc._arrays import Array
 from dlc.maps.surface_map import SurfaceMap
 from tests.curvature.surfaces import relative_rms, torus
 from tests.surface.parts import flange
 from tests.surface.scans import filtered, isosurface, noisy, part_of, torus_curvatures, torus_depth
 
-_MEMORY = """import sys, dlc
-mesh = dlc.load(sys.argv[1])
-found = dlc.gaussian_curvature(mesh), dlc.principal_curvatures(mesh)"""
+_BEFORE = "a1b06b0"  # the release whose cascade of verdicts the rule for scale replaced
 
 
 def _gaussian(points: Array, cells: Array) -> Array:
     return dlc.gaussian_curvature(dlc.Manifold.from_points(points, cells))
-
-
-def _both(points: Array, cells: Array) -> None:
-    mesh = dlc.Manifold.from_points(points, cells)
-    dlc.gaussian_curvature(mesh), dlc.principal_curvatures(mesh)
 
 
 def _libigl(points: Array, cells: Array, rings: int) -> Array:
@@ -47,10 +51,35 @@ def _libigl(points: Array, cells: Array, rings: int) -> Array:
 
 
 def rows() -> Iterator[Row]:
+    yield from _real()
     yield from _clean()
     yield from _rough()
     yield _part()
     yield from _large()
+
+
+def _real() -> Iterator[Row]:
+    if not (folder := SHARED / "real" / "scans").is_dir():
+        return
+    found, moves = [], []
+    for case, libigl in zip(real_cases(folder), real_cases(folder, "libigl"), strict=True):
+        bending = dlc.principal_curvatures(case.mesh, side="winding")
+        values = dlc.gaussian_curvature(case.mesh), bending.mean
+        errors = [error(a, b, case.weights) for a, b in zip(values, case.truth, strict=True)]
+        found.append([errors, case.goals, libigl.goals])
+        moves.append(changes(case.mesh))
+    for (ours, best, theirs), name, mean, worst in zip(
+        np.transpose(found, (2, 1, 0)), "KH", (1.15, 1.08), (3, 1.9), strict=True
+    ):
+        usual = [float(np.exp(np.log(part).mean())) for part in (ours, best, theirs)]
+        work = f"real: error of {name}, geometric mean"
+        yield Row(work, usual[0], "", "best fixed scale", usual[1], mean)
+        yield Row(work, usual[0], "", "libigl", usual[2], 1)
+        yield Row(
+            f"real: {name} over the best fixed scale, worst", max(ours / best), "", at_most=worst
+        )
+    for name, most in [("turned", 0.03), ("jittered", 0.2), ("trimmed", 0.2)]:
+        yield Row(f"real: change of H, {name}", max(m[name] for m in moves), "", at_most=most)
 
 
 def _clean() -> Iterator[Row]:
@@ -109,14 +138,19 @@ def _part() -> Row:
 
 def _large() -> Iterator[Row]:
     small, large = (noisy(torus(n)[0], 0.1) for n in (316, 1000))
-    tenth, ours = best_times(partial(_both, *raw(small)), partial(_both, *raw(large)), repeats=2)
+    tenth, ours = best_times(
+        partial(both_maps, *raw(small)), partial(both_maps, *raw(large)), repeats=2
+    )
     [theirs] = best_times(partial(_libigl, *raw(large), 5), repeats=1)
     work = "K and principal curvatures, 1 M noisy triangles"
     yield Row(work, ours, "s", "libigl, 5 rings", theirs, 0.5)
     yield Row("its growth", ours, "s", "a tenth as many", tenth, 13)
-    with TemporaryDirectory() as folder:
-        dlc.save(path := Path(folder) / "scan.ply", large)
-        peak = peak_memory(sys.executable, "-c", _MEMORY, path)
-    yield Row(
-        "its peak memory a triangle, whole process", peak / len(large.simplices), "B", at_most=600
-    )
+    with TemporaryDirectory() as folder, release(_BEFORE) as code:
+        dlc.save(path := str(Path(folder) / "scan.ply"), large)
+        peak = measure(ROOT, peak_bytes, path) / len(large.simplices)
+        yield Row("its peak memory a triangle, whole process", peak, "B", at_most=600)
+        if code:  # its time goes first, since compiling takes memory
+            times = [measure(tree, seconds, path) for tree in (ROOT, code)]
+            yield Row("its time", times[0], "s", f"release {_BEFORE}", times[1], 1)
+            before = measure(code, peak_bytes, path) / len(large.simplices)
+            yield Row("its peak memory a triangle", peak, "B", f"release {_BEFORE}", before, 1)

@@ -22,6 +22,7 @@ def curvature(
     Examples:
       dlc curvature scan.ply -o map.png -o map.html -o map.vtp
       dlc curvature scan.ply --field mean_curvature --side 0,0,0 -o mean.glb
+      dlc curvature liver.nii.gz --field mean_curvature --fade -o mean.png
       dlc curvature block.vtu --metric g -o edges.csv --json
     """
     from dlc._kernels import meanwhile
@@ -32,7 +33,7 @@ def curvature(
         scalar_figures,
     )
     from dlc.commands.map_files import write_data
-    from dlc.commands.surface_report import map_figures, map_rows
+    from dlc.commands.surface_report import map_figures, map_rows, value_figures, value_rows
     from dlc.connection.curvature import Curvature
 
     outputs.check(MAP_SUFFIXES, [source.path])
@@ -68,6 +69,9 @@ def curvature(
                 notify(f"wrote {', '.join(map(str, written))}")
             raise
     rows = curvature_rows(mesh, figures)
+    if fields.surface:
+        figures |= value_figures(fields.surface, contents.facing)
+        rows += value_rows(figures)
     if fields.surface and fields.surface.reading:
         figures |= map_figures(fields.surface, contents.facing)
         rows += map_rows(figures)

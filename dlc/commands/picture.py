@@ -196,11 +196,14 @@ class MapOptions:
         ),
     ] = None
     histogram: Annotated[bool, Option("--histogram", help="Draw the field's histogram.")] = False
+    fade: Annotated[
+        bool, Option("--fade", help="Turn the map grey where it depends much on the scale.")
+    ] = False
 
     @property
     def draws(self) -> bool:
         """Whether any option is set that only a picture can use."""
-        return self.dual or self.frames or self.hinge is not None or self.histogram
+        return self.dual or self.frames or self.hinge is not None or self.histogram or self.fade
 
     @property
     def facing(self) -> str | tuple[float, ...]:
@@ -221,5 +224,6 @@ class MapOptions:
             frames=self.frames,
             hinge=_hinge(self.hinge),
             histogram=self.histogram,
+            fade=self.fade,
             title=title,
         )

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from dlc.commands.report import counted
+from dlc.maps.summary import region_figures, whole_figures
 from dlc.maps.surface_map import SurfaceMap
 from dlc.surface.reading import Reading
 from dlc.surface.sides import Side
 
+_MOST_LISTED = 12  # regions
 _KINDS = {
     "smooth": "smooth",
     "part": "a part",
@@ -20,13 +22,13 @@ _KINDS = {
 
 def reading_figures(reading: Reading) -> dict[str, Any]:
     """The kind of surface, its noise as a length, and the numbers of its features."""
-    mesh, noise = reading.mesh, reading.noise
+    mesh, scan = reading.mesh, None if reading.tessellated.all() else reading.scan
     return {
         "surface_kind": reading.kind,
-        "noise": noise.size if noise else 0.0,
-        "noise_in_edges": noise.size / _usual_edge(reading) if noise else 0.0,
+        "noise": reading.noise,
+        "noise_in_edges": reading.noise and reading.noise / _usual_edge(reading),
         "noisy_share": _noisy_share(reading),
-        "stray_vertices": len(reading.strays),
+        "stray_vertices": len(scan.outliers) if scan else 0,
         "crease_edges": np.count_nonzero(reading.creases) // 2,
         "tangent_join_edges": np.count_nonzero(reading.joins) // 2,
         "corners": np.count_nonzero(reading.corners),
@@ -70,10 +72,12 @@ def map_figures(surface: SurfaceMap, side: Side) -> dict[str, Any]:
         "scale_min": least,
         "scale_max": most,
         "side": surface.sides(side).words,
+        "uncertainty": surface.relative_uncertainty,
+        "curvature_left_out": surface.left_out,
     }
     if surface.has_creases:
         form, concentrated = surface.form, surface.concentrated
-        on_faces = surface.gaussian("vertices") * form._dual_areas
+        on_faces = surface.gaussian("vertices") * surface.areas
         figures["face_curvature"] = np.nansum(on_faces[~form.boundary])
         figures["crease_curvature"] = concentrated[~reading.corners].sum()
         figures["corner_curvature"] = concentrated[reading.corners].sum()
@@ -88,6 +92,11 @@ def map_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
         ("scale", scale if figures["scale_max"] else "0: no smoothing"),
         ("side", figures["side"]),
     ]
+    if figures["uncertainty"]:
+        change = f"{100 * figures['uncertainty']:.2g}"
+        rows.insert(-1, ("uncertainty", f"{float(change):g}% for a change of scale by √2"))
+    if abs(left := round(figures["curvature_left_out"] / pi, 4)):
+        rows.append(("left out", f"{left:g}π of the total curvature is not in the map of K"))
     if "face_curvature" in figures:
         shares = [
             f"{round(figures[f'{place}_curvature'] / pi, 4) + 0.0:g}π on {place}s"
@@ -97,10 +106,40 @@ def map_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
     return rows
 
 
+def value_figures(surface: SurfaceMap, side: Side) -> dict[str, Any]:
+    """The range, median and integral of K and H, and the same for each of the `regions`."""
+    return {**whole_figures(surface, side), "regions": region_figures(surface, side)}
+
+
+def value_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
+    """`value_figures` in words."""
+    rows, regions = _values(figures), figures["regions"]
+    for region in regions[:_MOST_LISTED]:
+        name = "" if region["name"] is None else f"{region['name']}, "
+        rows.append((f"{region['array']} {region['label']}", f"{name}area {region['area']:.4g}"))
+        rows += [(f"  {label}", words) for label, words in _values(region)]
+    if len(regions) > _MOST_LISTED:
+        rows.append(("", f"--json has {counted(len(regions) - _MOST_LISTED, 'more region')}"))
+    return rows
+
+
+def _values(figures: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = []
+    for name, label in [("gaussian_curvature", "Gaussian K"), ("mean_curvature", "mean H")]:
+        keys = ("min", "max", "median", "integral")
+        low, high, median, integral = (figures.get(f"{name}_{key}") for key in keys)
+        if integral is not None:
+            total = (
+                f"{integral:.4g}" if label == "mean H" else f"{round(integral / pi, 4) + 0.0:g}π"
+            )
+            rows.append((label, f"{low:.4g} to {high:.4g}, median {median:.4g}, integral {total}"))
+    return rows
+
+
 def _noisy_share(reading: Reading) -> float:
-    if (noise := reading.noise) is None or noise.places is None or noise.spots is None:
-        return float(noise is not None)
-    return float(np.average(noise.spots > 0, weights=reading.sheet.areas))
+    """The share of the area that has noise; all of it, if it is on most."""
+    noise = reading.scan.noise if reading.noise else None
+    return 0.0 if noise is None else 1.0 if noise.share > 1 / 2 else noise.share
 
 
 def _usual_edge(reading: Reading) -> float:

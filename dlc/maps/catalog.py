@@ -26,6 +26,7 @@ class Catalog(dict[str, Field]):
     """Fields by name, and for a surface the map that they come from."""
 
     surface: SurfaceMap | None = None
+    side: Side = "auto"
 
 
 def curvature_fields(
@@ -51,7 +52,7 @@ def curvature_fields(
         return Catalog(at_hinges | tensor_fields(mesh, scale))
     surface = SurfaceMap(form, scale=scale, crease_angle=crease_angle)
     catalog = Catalog(_surface_fields(surface, checked_side(side)) | at_hinges)
-    catalog.surface = surface
+    catalog.surface, catalog.side = surface, side
     return catalog
 
 
@@ -83,4 +84,7 @@ def _surface_fields(surface: SurfaceMap, side: Side) -> dict[str, Field]:
         )
     if surface.scale != 0 and surface.reading.noise:
         fields["scale"] = Field("scale", "point", 1, "positive", lambda: surface.scales)
+    if surface.smooths:
+        label = "change of curvature with the scale"
+        fields["uncertainty"] = Field(label, "point", -1, "positive", lambda: surface.uncertainty)
     return fields

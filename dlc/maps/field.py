@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
-from dlc._arrays import Array
+from dlc._arrays import Array, lazy
 
 
 @dataclass(frozen=True)
@@ -27,11 +26,11 @@ class Field:
     compute: Callable[[], Array]
     compute_in_cells: Callable[[], Array | None] = lambda: None
 
-    @cached_property
+    @lazy
     def values(self) -> Array:
         return self.compute()
 
-    @cached_property
+    @lazy
     def cell_values(self) -> Array | None:
         """A row for each cell, if the field jumps between the faces of a part."""
         return self.compute_in_cells()

@@ -28,13 +28,13 @@ def gaussian_curvature(
 
     Each face gets its own curvature: what sits on creases and corners is left out. On a mesh with
     neither noise nor creases, K times `mesh.dual_volumes(0)`, summed over the interior vertices, is
-    the total deficit. Where noise swamps the curvature, a `dlc.Notice` says so.
+    the total deficit. If the map depends much on the choice of scale, a `dlc.Notice` says so.
 
     Args:
         mesh: a surface. One that is not in R³ is read from its lengths alone, or, if it has a
             metric in a chart, from that metric's derivatives. Their total is near that of the
             deficits.
-        scale: "auto" measures the noise and smooths as much as that needs, place by place. A length
+        scale: "auto" smooths as much as the noise needs, place by place. A length
             is the resolution: detail is kept as by a Gaussian of that standard deviation. 0 gives
             `curvature(mesh).density`.
         on: "vertices", or "cells" for values that can jump at a crease.

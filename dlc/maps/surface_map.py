@@ -1,5 +1,6 @@
 """The pointwise curvatures of one surface at one scale, which all its fields share."""
 
+from collections.abc import Iterable, Iterator
 from typing import Literal
 
 import numpy as np
@@ -8,23 +9,26 @@ from dlc._arrays import Array, Immutable, derived, frozen
 from dlc._notices import notify
 from dlc.connection.curvature import Curvature
 from dlc.errors import DomainError
-from dlc.geometry.vector_arrays import dots
+from dlc.geometry.vector_arrays import dots, norms
 from dlc.maps.gauss_bonnet import Budget, balanced_budget
 from dlc.maps.normal_cycle import polyhedral_shapes
 from dlc.maps.places import cell_means, corner_areas, diagonalized, in_cells, widest_nodes
 from dlc.maps.principal import PrincipalCurvatures
 from dlc.maps.smoothing import Scale, checked_scale
 from dlc.surface.bends import in_space
-from dlc.surface.denoising import RADII_PER_SCALE
 from dlc.surface.reading import Reading, checked_crease_angle
+from dlc.surface.scans.scale_space import RADII_PER_SCALE
+from dlc.surface.scans.scan import WIDESPREAD
 from dlc.surface.sheet import Sheet
 from dlc.surface.sides import Side, Sides, choose_sides
 from dlc.surface.windows import Fitted
 
 Place = Literal["vertices", "cells"]
 
-_SWAMPED = 0.5  # the error, over the curvature, at which a value says little
-_NOTABLE = 0.15  # the share of the area that is worth a notice
+# The relative uncertainty above which a map gets a notice: if it has no noise, and if it has. What
+# was smoothed, by us or before, has also lost detail that no scale shows.
+_DOUBTFUL = 0.3, 0.18
+_FADING = 0.25, 0.75  # the same ratio at one place: where its colour begins to fade, and is gone
 
 
 class SurfaceMap(Immutable):
@@ -37,6 +41,7 @@ class SurfaceMap(Immutable):
     form: Curvature
     scale: Scale
     reading: Reading | None
+    _in_series = False  # whether further scales will need the reading's fits
 
     def __init__(
         self,
@@ -67,8 +72,10 @@ class SurfaceMap(Immutable):
             else self._intrinsic
         )
 
-    def principal(self, on: Place, side: Side = "auto") -> PrincipalCurvatures:
-        """At the vertices or in the cells, seen from `side`."""
+    def principal(
+        self, on: Place, side: Side = "auto", *, quietly: bool = False
+    ) -> PrincipalCurvatures:
+        """At the vertices or in the cells, seen from `side`. `quietly` leaves out any notice."""
         complex, pieces = self.form.mesh.complex, self.sides(side).signs
         if _in_cells(on):
             (normals, shapes), signs = self._cells, pieces[complex.component_labels]
@@ -77,8 +84,18 @@ class SurfaceMap(Immutable):
             signs = np.full(complex.vertex_count, pieces[0])
             if np.ptp(pieces):
                 signs[complex.simplices] = pieces[complex.component_labels, None]
-        self._notify()
+        if not quietly:
+            self._notify()
         return PrincipalCurvatures(*map(frozen, diagonalized(normals, shapes, signs)))
+
+    def at_scales(self, scales: Iterable[float]) -> Iterator["SurfaceMap"]:
+        """The maps at other scales, which share this one's reading."""
+        assert self.reading is not None
+        for scale in scales:
+            other = SurfaceMap(self.form, scale=scale)
+            other._set(reading=self.reading, _in_series=True)
+            yield other
+        self.reading.release()
 
     def sides(self, side: Side) -> Sides:
         if isinstance(side, str) and side == "auto":
@@ -87,12 +104,70 @@ class SurfaceMap(Immutable):
 
     @derived
     def _outside(self) -> Sides:
-        return choose_sides(self.form.mesh.complex, self.sheet.points, "auto")
+        mesh = self.form.mesh
+        if "voxels" in mesh.data.header:  # its winding is sure, and knows a cavity from a piece
+            return Sides(np.ones(mesh.complex.components), "out of the mask")
+        return choose_sides(mesh.complex, self.sheet.points, "auto")
 
     @property
     def concentrated(self) -> Array:
         """(V,) the curvature on creases and corners, which `gaussian` leaves out."""
         return self._budget.concentrated
+
+    @derived
+    def left_out(self) -> float:
+        """The part of the total deficit that is neither in K nor `concentrated`, in radians."""
+        if self.reading is None or self.scale == 0:
+            return 0.0
+        on_faces = np.nansum((self._budget.at_vertices * self.areas)[~self.form.boundary])
+        return float(self.form.total_curvature - on_faces - self.concentrated.sum())
+
+    @derived
+    def smooths(self) -> bool:
+        """Whether any values come from fits, and so depend on a scale."""
+        if self.reading is None or self.scale == 0:
+            return False
+        return not (self._has_parts and self._from_part.all())
+
+    @derived
+    def uncertainty(self) -> Array:
+        """(V,) by how much the principal curvatures near each vertex would change, as a root mean
+        square, if the scale there were √2 times finer or wider."""
+        return self._at_vertices(self._uncertainty)
+
+    @derived
+    def doubts(self) -> Array:
+        """(V,) from 0, where `uncertainty` is nothing beside the curvature, to 1, where it is as
+        large. A place that is flatter than the median is measured against the median."""
+        sizes = self._at_vertices(norms(self._nodes[1]))
+        sizes = np.maximum(sizes, np.nanmedian(sizes)) + 1e-300
+        return np.interp(self.uncertainty / sizes, _FADING, (0, 1))
+
+    @derived
+    def relative_uncertainty(self) -> float:
+        """The mean `uncertainty` over the mean curvedness, by area."""
+        if not self.smooths:
+            return 0.0
+        sizes, areas = np.nan_to_num(norms(self._nodes[1])), self.sheet.areas
+        least = 1e-3 / np.sqrt(areas.sum() or 1)  # a curvature that nobody can see
+        return float(areas @ self._uncertainty / (areas @ (sizes + least) or 1))
+
+    @derived
+    def areas(self) -> Array:
+        """(V,) the area that each vertex's values stand for.
+
+        That is its dual area. But noise and steps make triangles larger than the surface that they
+        stand for, so there only their shadow on that surface counts.
+        """
+        areas = self.form.mesh.dual_volumes(0)
+        if not self.smooths or not (roughness := self._roughness):
+            return areas
+        sheet, normals = self.sheet, np.nan_to_num(self._fitted.normals)
+        shadows, whole = (
+            np.bincount(sheet.vertices, part, len(areas))
+            for part in (np.maximum(dots(sheet.vector_areas, normals), 0), sheet.areas)
+        )
+        return (1 - roughness) * areas + roughness * np.where(whole > 0, shadows, areas)
 
     @derived
     def has_creases(self) -> bool:
@@ -111,8 +186,7 @@ class SurfaceMap(Immutable):
     @derived
     def scales(self) -> Array:
         """(V,) the scale used at each vertex, or 0 where its own edges sufficed."""
-        scales = self._fitted.radii[widest_nodes(self.sheet)] / RADII_PER_SCALE
-        return np.where(self.form.mesh.complex.used, scales, np.nan)
+        return self._at_vertices(self._fitted.radii / RADII_PER_SCALE)
 
     @derived
     def sheet(self) -> Sheet:
@@ -120,6 +194,30 @@ class SurfaceMap(Immutable):
         if self.reading is None:
             raise DomainError("principal curvatures need a surface in R³, with no other metric")
         return Sheet(self.form.mesh) if self.scale == 0 else self.reading.sheet
+
+    def _at_vertices(self, values: Array) -> Array:
+        return np.where(self.form.mesh.complex.used, values[widest_nodes(self.sheet)], np.nan)
+
+    @property
+    def _length(self) -> float | None:
+        return None if self.scale == "auto" else float(self.scale)
+
+    @derived
+    def _uncertainty(self) -> Array:
+        if not self.smooths:
+            return np.zeros(len(self.sheet.points))
+        assert self.reading is not None
+        found = self.reading.sampling.uncertainty(self._length)
+        self.reading.release()
+        return found
+
+    @derived
+    def _roughness(self) -> float:
+        """From 0, if the deficits are those of the surface itself, to 1, if noise is widespread."""
+        assert self.reading is not None
+        if self.reading.tessellated.all() or not (noise := self.reading.scan.noise):
+            return float(self.reading.kind == "stairs")
+        return min(noise.share / WIDESPREAD, 1.0)
 
     @derived
     def _intrinsic(self) -> Array:
@@ -136,8 +234,8 @@ class SurfaceMap(Immutable):
         if self._has_parts and self._from_part.all():
             assert self.reading.part is not None
             return Fitted(*self.reading.part.at_nodes(sheet), *np.zeros((2, len(sheet.points))))
-        fitted = self.reading.sampling.fitted(None if self.scale == "auto" else float(self.scale))
-        if self.reading.noise is None:
+        fitted = self.reading.sampling.fitted(self._length)
+        if not self._in_series:
             self.reading.release()
         if part := self.reading.part:
             own = sheet.at_nodes(np.c_[~self._from_part])[:, None] == 0
@@ -169,8 +267,14 @@ class SurfaceMap(Immutable):
     def _budget(self) -> Budget:
         assert self.reading is not None
         mean, a, b = (self._cells[1] if self._has_parts else self._nodes[1]).T
+        values, roughness = mean * mean - a * a - b * b, self._roughness
         return balanced_budget(
-            self.form, self.reading, mean * mean - a * a - b * b, per_cell=self._has_parts
+            self.form,
+            self.reading,
+            values,
+            self.areas,
+            per_cell=self._has_parts,
+            trust=1 - roughness,
         )
 
     @derived
@@ -192,23 +296,21 @@ class SurfaceMap(Immutable):
     @derived
     def _caveat(self) -> str:
         """What a user must be told of the values, if anything."""
-        if self.reading is None or self.scale == 0:
+        if not self.smooths:
             return ""
-        if self.reading.crumpled:
+        assert self.reading is not None
+        if self.reading.scan.crumpled:
             return (
                 "noise swamps the cells, and folds many over: the curvature is unreliable, and the "
                 "noise is larger than measured"
             )
-        if (noise := self.reading.noise) is None or not noise.rough:
+        limit = np.interp(self._roughness, (0, 1), _DOUBTFUL)
+        if self.reading.sampling.clean or self.relative_uncertainty < limit:
             return ""
-        powers = self.reading.sampling.ladder.refined(noise.powers, 0)
-        powers += 0 if noise.spots is None else noise.spots
-        swamped = _swamped(self.sheet.areas, self._fitted.shapes, self._fitted.gains * powers)
-        if swamped or noise.grain >= 1 or self.scale != "auto":
-            return swamped
         return (
-            "fine detail covers the surface, and was kept; if it is only the ripple that smoothing "
-            "leaves on a scan or a mask, give a scale of a few edges"
+            f"the map is doubtful: it changes by {self.relative_uncertainty:.0%} if the scale "
+            "changes by √2. The field uncertainty and --fade show where, and the slider of an "
+            ".html page helps to choose a --scale"
         )
 
     @property
@@ -220,13 +322,3 @@ def _in_cells(on: object) -> bool:
     if not isinstance(on, str) or on not in ("vertices", "cells"):
         raise DomainError(f'on must be "vertices" or "cells", not {on!r}')
     return on == "cells"
-
-
-def _swamped(areas: Array, shapes: Array, variances: Array) -> str:
-    swamped = (variances > _SWAMPED**2 * dots(shapes, shapes)) & (areas > 0)
-    if (share := areas[swamped].sum() / areas.sum()) < _NOTABLE:
-        return ""
-    return (
-        f"noise swamps the curvature on {share:.0%} of the area: a principal curvature under about "
-        f"{2 * np.sqrt(np.median(variances[swamped])):.2g} there cannot be told from 0"
-    )

@@ -12,9 +12,11 @@ from dlc.connection.curvature import Curvature
 from dlc.errors import DlcError
 from dlc.geometry.manifold import Manifold
 from dlc.maps.catalog import Field
+from dlc.maps.surface_map import SurfaceMap
 from dlc.render.display import Display
 from dlc.render.flatness import is_flat, is_plane
 from dlc.surface.bends import in_space
+from dlc.surface.sides import Side
 
 Place = Literal["point", "cell", "hinge"]
 
@@ -67,10 +69,19 @@ class Atlas(Immutable):
     def __init__(self, form: Curvature, fields: Mapping[str, Field]) -> None:
         self._set(form=form, mesh=form.mesh, _fields=fields)
 
+    @property
+    def surface(self) -> SurfaceMap | None:
+        """The map that a surface's pointwise fields come from."""
+        return getattr(self._fields, "surface", None)
+
+    @property
+    def side(self) -> Side:
+        """The side that the signed fields are seen from."""
+        return getattr(self._fields, "side", "auto")
+
     @derived
     def display(self) -> Display:
-        surface = getattr(self._fields, "surface", None)
-        return Display(self.mesh, reading=surface and surface.reading)
+        return Display(self.mesh, reading=self.surface.reading if self.surface else None)
 
     @property
     def names(self) -> list[str]:
@@ -86,7 +97,7 @@ class Atlas(Immutable):
     @derived
     def faceted(self) -> bool:
         """Whether a surface is a part or a polyhedron, where deficits would stain whole faces."""
-        if not in_space(self.mesh) or self._plane:
+        if not in_space(self.mesh) or self.plane:
             return False
         reading = self.display.reading
         return reading.kind == "part" or reading.polyhedral
@@ -94,7 +105,7 @@ class Atlas(Immutable):
     @property
     def maps(self) -> list[str]:
         """The names of a surface's pointwise fields, between which a page can switch."""
-        pointwise = [name for name in POINTWISE if name in self._fields]
+        pointwise = [name for name in (*POINTWISE, "uncertainty") if name in self._fields]
         return pointwise if self.mesh.dimension == 2 else []
 
     def quantity(self, field: str | ArrayLike | None) -> Quantity:
@@ -108,6 +119,13 @@ class Atlas(Immutable):
         if field in self._stored:
             return _plain(field, *self._stored[field])
         raise DlcError(f"there is no field {field!r}; this mesh has {', '.join(self.names)}")
+
+    def doubts(self, quantity: Quantity) -> Array | None:
+        """Beside each value, from 0 to 1, how unsure it is; or None if it depends on no scale."""
+        if quantity.name not in POINTWISE or not (self.surface and self.surface.smooths):
+            return None
+        doubts = self.surface.doubts
+        return doubts[self.mesh.simplices].mean(axis=1) if quantity.on == "cell" else doubts
 
     def weights(self, quantity: Quantity) -> tuple[Array, str]:
         """How much each value counts towards a percentile, and the word for what is counted."""
@@ -125,7 +143,7 @@ class Atlas(Immutable):
         in_cells = field.cell_values if field.kind != "direction" else None
         values = np.asarray(field.values if in_cells is None else in_cells, np.float64)
         intrinsic = name in INTRINSIC or name.startswith("ricci")
-        flat = (intrinsic and self._flat) or (name in EXTRINSIC and self._plane)
+        flat = (intrinsic and self._flat) or (name in EXTRINSIC and self.plane)
         measured = field.kind in ("signed", "positive", "tensor") and field.power is not None
         label = field.label[:1].upper() + field.label[1:]
         return Quantity(
@@ -177,7 +195,8 @@ class Atlas(Immutable):
         return is_flat(self.form)
 
     @derived
-    def _plane(self) -> bool:
+    def plane(self) -> bool:
+        """Whether the mesh lies in one plane, so that it does not even bend."""
         return self._flat and is_plane(self.mesh)
 
 

@@ -10,6 +10,7 @@ from dlc.errors import DlcError
 from dlc.render.style import Style
 
 INK, MUTED, NEUTRAL = "#23272e", "#5d6570", "#eeece8"
+UNSURE = "#b9bcc2"  # a grey that neither of our colour maps has
 RED, BLUE, ORANGE, GREEN = "#c8322f", "#2563ad", "#e8890c", "#1b9160"
 
 # Both ends stay light enough for shading to show the shape where the colours are clipped.
@@ -40,10 +41,13 @@ class ColorScale:
         """Where values lie along the bar: 0 at `low` and 1 at `high`."""
         return (np.asarray(values, np.float64) - self.low) / (self.high - self.low)
 
-    def colors(self, values: Array) -> Array:
-        """(N, 3) uint8 colours of values."""
+    def colors(self, values: Array, doubts: Array | None = None) -> Array:
+        """(N, 3) uint8 colours of values, faded to grey by their `doubts` from 0 to 1."""
         rows = np.clip(np.nan_to_num(self.fractions(values)), 0, 1) * (len(self.table) - 1)
         colors = self.table[np.rint(rows).astype(np.int64)]
+        if doubts is not None:
+            faded = colors + np.nan_to_num(doubts)[:, None] * (rgb(UNSURE) - colors)
+            colors = np.rint(faded).astype(np.uint8)
         colors[~np.isfinite(values)] = rgb(self.undefined or NEUTRAL)
         return colors
 

@@ -54,8 +54,11 @@ def quantity_scale(
     return scale
 
 
-def map_panel(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
-    """The drawing that suits a quantity. Its subtitle says how to read it, where that is needed."""
+def map_panel(atlas: Atlas, quantity: Quantity, style: Style, *, fade: bool = False) -> Panel:
+    """The drawing that suits a quantity. Its subtitle says how to read it, where that is needed.
+
+    With `fade`, a surface's colours turn grey where they depend much on the scale.
+    """
     display = atlas.display
     if quantity.kind == "direction":
         layers = [display.surface(edges=bool(style.edges)), _strokes(display, quantity.values)]
@@ -66,7 +69,7 @@ def map_panel(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
         return (_rods if quantity.on == "hinge" else _slices)(atlas, quantity, style)
     if _sits_in_corners(atlas, quantity):
         return _corners(atlas, quantity, style)
-    return _painted(atlas, quantity, style)
+    return _painted(atlas, quantity, style, atlas.doubts(quantity) if fade else None)
 
 
 def ghost(display: Display) -> list[Layer]:
@@ -84,14 +87,16 @@ def _sits_in_corners(atlas: Atlas, quantity: Quantity) -> bool:
     return atlas.faceted and quantity.name in INTRINSIC and quantity.on == "point"
 
 
-def _painted(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
+def _painted(atlas: Atlas, quantity: Quantity, style: Style, doubts: Array | None) -> Panel:
     """The surface, or the skin of a flat 3-manifold, in the colours of its values."""
     mesh, display, words = atlas.mesh, atlas.display, []
     few = len(display.triangles) <= _MOST_OUTLINED
     edges = quantity.flat and few if style.edges is None else style.edges  # they show the shape
     values = np.zeros(mesh.vertex_count) if quantity.on == "hinge" else quantity.values
     surface = display.surface(values, per_cell=quantity.on == "cell", edges=edges)
-    layers = [_part(surface, ~display.walls), display.outline()]
+    layers = [_part(replace(surface, doubts=doubts), ~display.walls), display.outline()]
+    if doubts is not None:
+        words.append("grey where the value depends much on the scale")
     if quantity.on == "cell" and quantity.name in INTRINSIC and len(display.creases):
         words.append("creases and corners hold the rest")
     if mesh.embedded and mesh.dimension == mesh._chart.shape[1] == 3:
@@ -103,8 +108,11 @@ def _painted(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:
 
 
 def _part(layer: Layer, kept: Array) -> Layer:
-    values = layer.values[kept] if layer.per_cell and layer.values is not None else layer.values
-    return replace(layer, cells=layer.cells[kept], values=values)
+    values, doubts = (
+        part[kept] if layer.per_cell and part is not None else part
+        for part in (layer.values, layer.doubts)
+    )
+    return replace(layer, cells=layer.cells[kept], values=values, doubts=doubts)
 
 
 def _corners(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:

@@ -19,13 +19,15 @@ const SURFACE = `
 layout(location = 0) in vec3 point;
 layout(location = 1) in float value;
 layout(location = 2) in vec3 normal;
+layout(location = 3) in float doubt;
 centroid out vec3 facing;
-centroid out float fraction;
+centroid out float fraction, faded;
 out vec3 corner;
 void main() {
   gl_Position = project(point);
   facing = mat3(turn) * normal;
   fraction = value;
+  faded = doubt / 255.0;
   corner = vec3(equal(ivec3(gl_VertexID % 3), ivec3(0, 1, 2)));
 }`;
 
@@ -36,7 +38,7 @@ layout(location = 1) in vec2 values;
 layout(location = 2) in vec3 end;
 uniform float width;
 centroid out vec3 facing;
-centroid out float fraction;
+centroid out float fraction, faded;
 out vec3 corner;
 void main() {
   vec4 a = project(start), b = project(end);
@@ -45,20 +47,22 @@ void main() {
   gl_Position.xy += vec2(-along.y, along.x) * pixel * width * (float(gl_VertexID % 2) - 0.5);
   facing = vec3(0, 0, 1);
   fraction = values[gl_VertexID / 2];
+  faded = 0.0;
   corner = vec3(1);
 }`;
 
 const PAINT = `
 centroid in vec3 facing;
-centroid in float fraction;
+centroid in float fraction, faded;
 in vec3 corner;
 uniform sampler2D table;
-uniform vec3 color, unknown, ink, key, fill;
-uniform float opacity, ambient, edges;
+uniform vec3 color, unknown, unsure, ink, key, fill;
+uniform float opacity, ambient, edges, fading;
 uniform bool mapped, lit;
 out vec4 result;
 void main() {
   vec3 base = !mapped ? color : fraction < -1e20 ? unknown : texture(table, vec2(fraction, 0.5)).rgb;
+  base = mix(base, unsure, fading * faded);
   vec3 normal = normalize(gl_FrontFacing ? facing : -facing);
   float light = ambient + max(dot(normal, key), 0.0) + max(dot(normal, fill), 0.0);
   vec3 inside = corner / (fwidth(corner) + 1e-9); // pixels from each edge
@@ -86,11 +90,11 @@ function link(gl, vertexSource) {
   return program;
 }
 
-// Copies each cell's rows of `array`, `width` numbers each, to the graphics card.
-function upload(gl, array, width, cells) {
+// Copies each cell's rows of `array`, `width` numbers each, to a buffer on the graphics card.
+function upload(gl, array, width, cells, buffer = gl.createBuffer()) {
   const rows = new array.constructor(width * cells.length);
   for (let i = 0; i < rows.length; i++) rows[i] = array[width * cells[Math.floor(i / width)] + (i % width)];
-  gl.bindBuffer(gl.ARRAY_BUFFER, gl.createBuffer());
+  gl.bindBuffer(gl.ARRAY_BUFFER, buffer);
   gl.bufferData(gl.ARRAY_BUFFER, rows, gl.STATIC_DRAW);
 }
 
@@ -99,7 +103,8 @@ async function loadLayer(gl, layer) {
   const cells = await unpack(layer.cells, Uint32Array);
   const values = layer.values && (await unpack(layer.values, Float32Array));
   const normals = layer.normals && (await unpack(layer.normals, Int8Array));
-  const arrays = gl.createVertexArray();
+  const doubts = layer.doubts && (await unpack(layer.doubts, Uint8Array));
+  const arrays = gl.createVertexArray(), buffer = gl.createBuffer();
   const bind = (location, size, type, stride = 0, offset = 0) => {
     gl.enableVertexAttribArray(location);
     gl.vertexAttribPointer(location, size, type, false, stride, offset);
@@ -107,8 +112,12 @@ async function loadLayer(gl, layer) {
   };
   gl.bindVertexArray(arrays);
   if (values) {
-    upload(gl, values, 1, cells);
+    upload(gl, values, 1, cells, buffer);
     bind(1, normals ? 1 : 2, gl.FLOAT);
+  }
+  if (doubts) {
+    upload(gl, doubts, 1, cells);
+    bind(3, 1, gl.UNSIGNED_BYTE);
   }
   upload(gl, points, 3, cells);
   bind(0, 3, gl.FLOAT, normals ? 12 : 24);
@@ -118,7 +127,7 @@ async function loadLayer(gl, layer) {
   } else {
     bind(2, 3, gl.FLOAT, 24, 12);
   }
-  return { ...layer, arrays, count: cells.length, data: { points, cells, values } };
+  return { ...layer, arrays, buffer, home: values, count: cells.length, data: { points, cells, values } };
 }
 
 async function loadPanel(canvas, panel) {
@@ -158,6 +167,8 @@ function drawLayer(panel, layer) {
   set("3fv", "key", scene.lights[0]);
   set("3fv", "fill", scene.lights[1]);
   set("3fv", "unknown", panel.undefined);
+  set("3fv", "unsure", scene.unsure);
+  set("1f", "fading", layer.data.values === layer.home ? 1 : 0); // doubts are those of the first scale
   set("3fv", "ink", scene.ink);
   set("3fv", "color", layer.color);
   set("1f", "opacity", layer.opacity);
@@ -188,6 +199,7 @@ function drawPanel(panel) {
 // Shows the panel that the menu names. Each is loaded when it is first chosen.
 function offerChoices(menu, panels, redraw) {
   const section = menu.closest("section"), loaded = [panels[0]];
+  const rescale = offerScales(section, menu, () => panels[0], redraw);
   menu.onchange = async () => {
     const i = menu.selectedIndex;
     const panel = await (loaded[i] ??= loadPanel(panels[0].canvas, scene.stacks[0][i]));
@@ -197,6 +209,7 @@ function offerChoices(menu, panels, redraw) {
     section.querySelector("footer")?.remove();
     panel.canvas.after(words);
     panels[0] = panel;
+    await rescale();
     redraw();
   };
 }

@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.render.colors import INK, ColorScale, rgb
-from dlc.render.scene import AMBIENT, LIGHTS, Layer, Panel, Scene
-from dlc.render.shading import edge_opacity, shade
+from dlc.render.colors import INK, UNSURE, ColorScale, number, rgb
+from dlc.render.scene import AMBIENT, LIGHTS, Layer, Panel, Scene, Slider
+from dlc.render.shading import edge_opacity, laid_out, shade
 
+_SCRIPTS = "pointer.js", "slider.js", "page.js"
+_DIGITS = np.uint32(0xFFFFF000)  # the bits of a float that a slider's values keep: four digits
 _UNDEFINED = -1e30  # stands for NaN, which shaders need not support
 _FAR = 1e6  # fractions of the colour bar are clipped to this, well short of `_UNDEFINED`
 
@@ -27,7 +29,10 @@ def page(scene: Scene) -> str:
     # Each canvas has one or more panels, of which it shows the chosen one.
     chosen = [make() for make in scene.choices.values()]
     stacks = [chosen] if len(chosen) > 1 else [[panel] for panel in scene.panels]
+    slider = packer.slider(scene.slider, list(scene.choices), chosen) if scene.slider else None
     data = {
+        "slider": slider,
+        "unsure": (rgb(UNSURE) / 255).tolist(),
         "half": (half / packer.radius).tolist(),
         "ambient": AMBIENT,
         "lights": [(power * np.divide(way, np.linalg.norm(way))).tolist() for way, power in LIGHTS],
@@ -38,14 +43,14 @@ def page(scene: Scene) -> str:
     folder = files("dlc.render")
     text = Template((folder / "page.html").read_text("utf-8")).substitute(
         title=escape(scene.panels[0].title or "dlc"),
-        panels="\n".join(_stack_markup(stack, list(scene.choices)) for stack in stacks),
+        panels="\n".join(_stack_markup(stack, list(scene.choices), slider) for stack in stacks),
         data=json.dumps(data),
-        script="\n".join((folder / name).read_text("utf-8") for name in ("pointer.js", "page.js")),
+        script="\n".join((folder / name).read_text("utf-8") for name in _SCRIPTS),
     )
     return text.encode(errors="replace").decode()  # a file's name may be no valid Unicode
 
 
-def _stack_markup(stack: list[Panel], names: list[str]) -> str:
+def _stack_markup(stack: list[Panel], names: list[str], slider: dict[str, Any] | None) -> str:
     panel = stack[0]
     if panel.image is not None:
         from PIL import Image
@@ -60,6 +65,11 @@ def _stack_markup(stack: list[Panel], names: list[str]) -> str:
         if len(stack) > 1
         else ""
     )
+    if slider:
+        menu += (
+            f'<label class="scale">Scale <input type="range" max="{len(slider["stops"])}" '
+            f'value="0" autocomplete="off"><output>{slider["home"]}</output></label>'
+        )
     parts = [
         f"<p>{escape(one.subtitle)}</p>{_bar_markup(one.scale) if one.scale else ''}"
         for one in stack
@@ -101,6 +111,18 @@ class _Packer:
             "layers": [self._layer(layer, scale) for layer in panel.drawn],
         }
 
+    def slider(self, slider: Slider, names: list[str], panels: list[Panel]) -> dict[str, Any]:
+        """Each stop's principal curvatures, from which the page works out the other fields."""
+        fields = [name if name in slider.fields else None for name in names]
+        layer, stops = panels[names.index("mean_curvature")].layers[0], []
+        for length, curvatures in slider.stops():
+            # Times the length, they are far from the ends of single precision.
+            parts = (laid_out(layer, part * length, self._splits) for part in curvatures)
+            bits = [(part.astype("<f4").view("<u4") + 2048) & _DIGITS for part in parts]
+            packed = [self._packed(part, "<u4") for part in bits]
+            stops.append({"length": length, "label": number(length), "curvatures": packed})
+        return {"home": slider.home, "fields": fields, "stops": stops}
+
     def _layer(self, layer: Layer, scale: ColorScale | None) -> dict[str, Any]:
         """A layer in the camera's axes, inside the unit ball."""
         points, cells, normals, values = shade(layer, self._splits)
@@ -117,6 +139,9 @@ class _Packer:
         if values is not None and scale is not None:
             fractions = np.clip(scale.fractions(values), -_FAR, _FAR)
             data["values"] = self._packed(np.nan_to_num(fractions, nan=_UNDEFINED), "<f4")
+        if layer.doubts is not None:
+            doubts = np.nan_to_num(laid_out(layer, layer.doubts, self._splits))
+            data["doubts"] = self._packed(np.rint(255 * doubts), "u1")
         return data
 
     def _packed(self, array: Array, dtype: str) -> int:

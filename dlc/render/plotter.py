@@ -12,7 +12,7 @@ from dlc.render.captions import Captions, panel_size
 from dlc.render.colors import INK, ColorScale, rgb
 from dlc.render.opengl import has_screen, working_opengl
 from dlc.render.scene import AMBIENT, BOTTOM, LIGHTS, SIDE, TOP, Layer, Panel, Scene, text_unit
-from dlc.render.shading import edge_opacity, shade
+from dlc.render.shading import edge_opacity, laid_out, shade
 
 
 class Plotter(pyvista.Plotter):
@@ -97,6 +97,9 @@ def draw_layer(
         data.point_data["values"] = values
         table, limits = _lookup_table(scale), (scale.low, scale.high)
         colors = {"scalars": "values", "cmap": table, "clim": limits, "show_scalar_bar": False}
+        if layer.doubts is not None:
+            data.point_data["colors"] = scale.colors(values, laid_out(layer, layer.doubts))
+            colors = {"scalars": "colors", "rgb": True}
     actor = plotter.add_mesh(
         data, reset_camera=False, render=False, pickable=layer.opacity == 1, **colors
     )

@@ -33,6 +33,7 @@ class Options(TypedDict, total=False):
     frames: bool
     hinge: int | str | None
     histogram: bool
+    fade: bool
     title: str
     limits: tuple[float, float] | None
     cmap: str | None
@@ -58,6 +59,7 @@ def plot(
         frames: draw the cells' frames.
         hinge: draw only the loop round this hinge, or round the most curved for "max".
         histogram: count the values instead of drawing them on the mesh.
+        fade: turn the colours grey where the curvature depends much on the choice of scale.
         title: the heading.
         limits: the values at the ends of the colour bar. By default outliers are clipped.
         cmap: the name of a matplotlib colour map.

@@ -1,6 +1,6 @@
 """What a picture holds, as plain arrays. Making a scene needs no OpenGL."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -28,6 +28,7 @@ class Layer:
         edges: whether to outline the triangles.
         width: of segments, in pixels of a picture of the default size.
         crease: the angle in degrees above which shading is not smoothed across an edge.
+        doubts: beside each of `values`, from 0 to 1: how far its colour fades to `UNSURE`.
     """
 
     points: Array
@@ -39,6 +40,7 @@ class Layer:
     width: float = 1.5
     opacity: float = 1.0
     crease: float = 40.0
+    doubts: Array | None = None
 
     @property
     def solid(self) -> bool:
@@ -62,6 +64,21 @@ class Panel:
 
 
 @dataclass(frozen=True, eq=False)
+class Slider:
+    """What a page's slider for the scale moves through.
+
+    Attributes:
+        home: the words for the scale that the panels were made at.
+        stops: makes further scales, each with (2, N) its principal curvatures. They are laid out as
+            the values of the first layer of a panel that shows one of the `fields`.
+    """
+
+    home: str
+    fields: Sequence[str]
+    stops: Callable[[], Iterable[tuple[float, Array]]]
+
+
+@dataclass(frozen=True, eq=False)
 class Scene:
     """Panels side by side, seen by one camera. `size` is the whole picture's, in pixels.
 
@@ -72,6 +89,7 @@ class Scene:
     view: View
     size: tuple[int, int] | None = None
     choices: Mapping[str, Callable[[], Panel]] = field(default_factory=dict)
+    slider: Slider | None = None
 
     @property
     def pixels(self) -> tuple[int, int]:

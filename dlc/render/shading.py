@@ -1,5 +1,6 @@
 """A layer as the graphics card wants it. PyVista and the page both draw this, so they agree."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +52,15 @@ def shade(layer: Layer, splits: dict[Any, Any] | None = None) -> Shaded:
         values = np.broadcast_to(values.reshape(len(cells), -1), cells.shape).ravel()
         cells = np.arange(cells.size).reshape(cells.shape)
     return Shaded(points, cells, normals, values)
+
+
+def laid_out(layer: Layer, others: Array, splits: dict[Any, Any] | None = None) -> Array:
+    """A number beside each of a layer's values, laid out as `shade` lays out those."""
+    assert layer.values is not None
+    others = np.where(np.isfinite(layer.values), np.nan_to_num(others), np.nan)
+    values = shade(replace(layer, values=others), splits).values
+    assert values is not None
+    return values
 
 
 def edge_opacity(layer: Layer) -> float:

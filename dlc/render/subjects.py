@@ -1,6 +1,6 @@
 """From what a user asks to see of a mesh to the scene that shows it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc.errors import DlcError
-from dlc.render.atlas import Atlas, Quantity
+from dlc.maps.series import curvatures_by_scale
+from dlc.render.atlas import POINTWISE, Atlas, Quantity
 from dlc.render.camera import View
+from dlc.render.colors import number
 from dlc.render.display import drawable
 from dlc.render.histogram import histogram_panel
 from dlc.render.maps import ghost, map_panel, quantity_scale
 from dlc.render.objects import dual_layers, frame_layers, hinge_panel
-from dlc.render.scene import Panel, Scene, picture_size
+from dlc.render.scene import Panel, Scene, Slider, picture_size
 from dlc.render.style import Style
 
 
@@ -27,6 +29,7 @@ class Subject:
     frames: bool = False
     hinge: int | str | None = None
     histogram: bool = False
+    fade: bool = False
     title: str = ""
 
     def __post_init__(self) -> None:
@@ -35,6 +38,8 @@ class Subject:
             raise DlcError("a hinge's loop is drawn alone: no field, dual, frames or histogram")
         if self.histogram and objects:
             raise DlcError("a histogram cannot show the dual complex or frames")
+        if self.fade and (self.histogram or self.hinge is not None):
+            raise DlcError("only a map can fade where it is unsure, not a histogram or a loop")
         if isinstance(self.hinge, str) and self.hinge != "max":
             raise DlcError(f"a hinge is its number, or max for the most curved, not {self.hinge!r}")
 
@@ -50,10 +55,22 @@ def mesh_scene(atlas: Atlas, subject: Subject, style: Style) -> Scene:
     if objects:
         panels = [_objects(atlas, subject, style)]
     else:
-        panels = [map_panel(atlas, quantity, style) for quantity in _quantities(atlas, subject)]
+        shown = _quantities(atlas, subject)
+        panels = [map_panel(atlas, quantity, style, fade=subject.fade) for quantity in shown]
     panels = [_captioned(panel, atlas, subject.title) for panel in panels]
     choices = {} if objects or not atlas.maps else _choices(atlas, subject, style, panels[0])
-    return Scene(panels, atlas.display.view(style), style.size, choices)
+    return Scene(panels, atlas.display.view(style), style.size, choices, _slider(atlas, choices))
+
+
+def _slider(atlas: Atlas, choices: Collection[str]) -> Slider | None:
+    """The slider for the scale, unless every face of the surface is known exactly."""
+    surface = atlas.surface
+    if not choices or surface is None or not surface.smooths or atlas.faceted or atlas.plane:
+        return None
+    if atlas.display.walls.any():
+        return None
+    home = "auto" if surface.scale == "auto" else number(float(surface.scale))
+    return Slider(home, POINTWISE, partial(curvatures_by_scale, surface, atlas.side))
 
 
 def _choices(
@@ -62,7 +79,9 @@ def _choices(
     """The field on show, and the pointwise ones. Limits that were given are for the first alone."""
 
     def other(name: str) -> Panel:
-        panel = map_panel(atlas, atlas.quantity(name), replace(style, limits=None))
+        panel = map_panel(
+            atlas, atlas.quantity(name), replace(style, limits=None), fade=subject.fade
+        )
         return _captioned(panel, atlas, subject.title)
 
     first = atlas.quantity(subject.field).name
@@ -84,7 +103,7 @@ def _objects(atlas: Atlas, subject: Subject, style: Style) -> Panel:
     display = atlas.display
     style = replace(style, edges=style.edges is not False and atlas.mesh.dimension == 2)
     if subject.field is not None:
-        base = map_panel(atlas, atlas.quantity(subject.field), style)
+        base = map_panel(atlas, atlas.quantity(subject.field), style, fade=subject.fade)
     elif atlas.mesh.dimension == 2:
         base = Panel([display.surface(edges=bool(style.edges)), display.outline()])
     else:

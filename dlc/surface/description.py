@@ -79,7 +79,7 @@ def read_surface(mesh: Manifold, *, crease_angle: float | None = None) -> Surfac
         frozen(np.unique(np.sort(side_ends(mesh, sides), axis=1), axis=0))
         for sides in (reading.creases, reading.joins)
     )
-    noise = float(reading.noise.size) if reading.noise else 0.0
+    noise = reading.noise
     corners = frozen(np.flatnonzero(reading.corners))
     return SurfaceReading(
         reading.kind, noise, creases, joins, corners, reading.patches, reading.primitives

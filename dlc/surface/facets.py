@@ -5,10 +5,9 @@ import numpy as np
 from dlc._arrays import Array, Immutable, derived
 from dlc.geometry.manifold import Manifold
 from dlc.surface.bends import COPLANAR, cell_normals, facet_bends, in_space, signed_bends
-from dlc.surface.creases import STANDING_OUT, chain_labels, find_tips, sharp_sides, side_ends
+from dlc.surface.creases import STANDING_OUT, sharp_sides
 
 _FEW = 0.02  # of the area: with no more than this in flat pairs, planes are not looked for
-_LINE = 10  # edges
 
 
 class Facets(Immutable):
@@ -51,17 +50,3 @@ class Facets(Immutable):
         if self.gentle:
             return np.zeros(self.mesh.simplices.shape, np.bool_)
         return sharp_sides(self.mesh, self.bends)
-
-    @derived
-    def creased(self) -> Array:
-        """(V,) whether a vertex is on a line of `sharp` sides too long for noise, or is a tip."""
-        on_lines = np.zeros(self.mesh.vertex_count, np.bool_)
-        if self.gentle:
-            return on_lines
-        ends, chains = side_ends(self.mesh, self.sharp), chain_labels(self.mesh, self.sharp)
-        # Noise makes thickets, in which few vertices have just two sharp edges.
-        plain = (np.bincount(ends.ravel(), minlength=len(on_lines)) == 4)[ends].mean(axis=1)
-        sizes = np.bincount(chains)
-        lines = (sizes >= 2 * _LINE) & (np.bincount(chains, plain) > 0.6 * sizes)
-        on_lines[ends[lines[chains]]] = True
-        return on_lines | find_tips(self.mesh, on_lines | self.mesh.dual.boundary)

@@ -146,7 +146,7 @@ class _DenoisedSurface(Surface):
         self._bulges = np.repeat(bulges[edges][:, :, None], 2, axis=2)
         means, spreads = fitted.shapes[:, 0], norms(fitted.shapes[:, 1:])
         self.curvatures = np.nan_to_num(np.abs(means**2 - spreads**2))[nodes].mean(axis=1)
-        self.noise = reading.noise.size if reading.noise else 0.0
+        self.noise = reading.noise
 
     def place(self, samples: Samples) -> Array:
         return cubic_points(self._corners, self._bulges, samples.homes, samples.weights)

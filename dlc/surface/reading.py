@@ -12,21 +12,17 @@ from dlc.geometry.manifold import Manifold
 from dlc.surface import creases
 from dlc.surface.bends import in_space
 from dlc.surface.facets import Facets
-from dlc.surface.noise import Noise
 from dlc.surface.parts.part import Frame, Part
 from dlc.surface.parts.patches import describe_patches
 from dlc.surface.parts.primitives import Primitive
 from dlc.surface.parts.verdict import read_part
-from dlc.surface.sampling import Sampling
-from dlc.surface.scanned_creases import SHALLOWEST, scanned_creases
+from dlc.surface.scans.finest import Finest
+from dlc.surface.scans.lattice import find_lattice
+from dlc.surface.scans.sampling import Sampling
+from dlc.surface.scans.scan import Scan
 from dlc.surface.sheet import Sheet
-from dlc.surface.stairs import find_stairs
-from dlc.surface.strays import without_strays
-from dlc.surface.terraces import Terraces
 
 Kind = Literal["smooth", "part", "noisy", "stairs"]
-
-_CRUMPLED = radians(42)  # the median bend under noise of half an edge
 
 
 class Reading(Immutable):
@@ -53,18 +49,16 @@ class Reading(Immutable):
         scan; or else "smooth", with vertices on the surface, however few."""
         if not in_space(self.mesh):
             return "smooth"
-        if self._stairs is not None:
-            return "stairs"
         if self.tessellated.all():
             return "part"
-        if (noise := self._uncut.noise) and noise.rough:
-            return "stairs" if noise.stepped else "noisy"
+        if self.scan.kind != "smooth":
+            return self.scan.kind
         return "part" if 2 * self.mesh.volumes @ self.tessellated > self.mesh.measure else "smooth"
 
     @derived
     def part(self) -> Part | None:
         """The cells that a CAD program made, and their faces, if there are any."""
-        if not in_space(self.mesh) or not self._facets.has_flats or self._stairs is not None:
+        if not in_space(self.mesh) or not self._facets.has_flats or self._lattice is not None:
             return None
         return read_part(self._frame)
 
@@ -73,22 +67,16 @@ class Reading(Immutable):
         """(C,) whether a cell belongs to a part. A scan may have one beside it, such as a plate."""
         return self.part.cells if self.part else np.zeros(len(self.mesh.simplices), np.bool_)
 
-    @property
-    def noise(self) -> Noise | None:
-        """The noise on `sheet`. On a "smooth" surface it is faint, or only in a few spots."""
-        return None if self.tessellated.all() or not in_space(self.mesh) else self.sampling.noise
-
-    @property
-    def strays(self) -> Array:
-        """The vertices that are far off the surface. `sheet` has them back on it."""
-        return self._mended[1]
-
     @derived
-    def crumpled(self) -> bool:
-        """Whether noise is about as large as the cells, so that many of them are folded over."""
-        if self.kind != "noisy" or self._facets.gentle:
-            return False
-        return bool(np.mean(self.bends > _CRUMPLED) > 0.5)
+    def scan(self) -> Scan:
+        """What the cells of no part say, if the surface is `in_space`."""
+        return Scan(self._facets, ignored=self.tessellated, lattice=self._lattice)
+
+    @property
+    def noise(self) -> float:
+        """The root mean square displacement of the vertices where there is noise, or else 0."""
+        found = self.scan.noise if self._scanned else None
+        return found.size if found else 0.0
 
     @derived
     def polyhedral(self) -> bool:
@@ -99,13 +87,9 @@ class Reading(Immutable):
     @derived
     def sharp(self) -> Array:
         """(C, 3) `creases`, and the odd sharp folds of a coarse figure, which part no two faces."""
-        exact, sharp = self._exact, np.zeros(self.mesh.simplices.shape, np.bool_)
-        if exact.all():
+        if (exact := self._exact).all():
             return self._exactly_sharp()
-        if self.kind == "noisy" and not self.crumpled:
-            limit = SHALLOWEST if self.crease_limit is None else self.crease_limit
-            if self._uncut.turns_by(limit / 2):
-                sharp = scanned_creases(self.mesh, self._facets.signed, ~exact, limit)
+        sharp = self.scan.creases(self.crease_limit)
         if exact.any():
             doubtful = creases.on_both_sides(self.mesh, np.repeat(~exact[:, None], 3, axis=1))
             sharp = np.where(doubtful, sharp, self._exactly_sharp())
@@ -166,7 +150,7 @@ class Reading(Immutable):
     def sheet(self) -> Sheet:
         """The surface cut into its smooth patches, along creases and joins."""
         cuts = self.creases | self.joins
-        return Sheet(self._mended[0], cuts) if cuts.any() else self._uncut.sheet
+        return Sheet(self.scan.mended, cuts) if cuts.any() else self.scan.uncut.sheet
 
     @derived
     def sampling(self) -> Sampling:
@@ -176,11 +160,11 @@ class Reading(Immutable):
             known = sheet.at_nodes(~self.tessellated[:, None]) == 0
             normals = np.full(sheet.points.shape, np.nan)
             normals[sheet.corners] = self.part.normals
-        elif sheet is self._uncut.sheet and not self.tips.any():
-            return self._uncut
-        all_over = self.kind in ("noisy", "stairs") and not self._clean.any()
-        uncut = self._uncut.noise if all_over else None
-        return Sampling(sheet, known=known, normals=normals, uncut=uncut, tips=self.tips)
+        elif sheet is self.scan.uncut.sheet and not self.tips.any():
+            return self.scan.uncut
+        self.scan.uncut.release()
+        finest = Finest(sheet, ignored=known, normals=normals, tips=self.tips)
+        return Sampling(finest, lattice=self._lattice, bevelled=self.kind == "noisy")
 
     @property
     def bends(self) -> Array:
@@ -195,9 +179,8 @@ class Reading(Immutable):
     def release(self) -> None:
         """Give back the memory of what led to the verdicts. It is found again if it is needed."""
         self._facets._forget("signed", "bends")
-        for sampling in (self._uncut, self.sampling):
-            sampling._forget("_samples", "_quadrics")
-            sampling.sheet._forget("_sums")
+        for sampling in (self.scan.uncut, self.sampling):
+            sampling.release()
 
     def _exactly_sharp(self) -> Array:
         if self.crease_limit is not None:
@@ -221,10 +204,11 @@ class Reading(Immutable):
     @derived
     def _clean(self) -> Array:
         """(C,) whether a cell is of a smooth surface, and out of the reach of any rough noise."""
-        noise = self._uncut.noise if in_space(self.mesh) and not self.tessellated.all() else None
-        if noise is None or noise.places is None:
-            return ~self.tessellated & (self.kind in ("smooth", "part"))
-        return ~noise.places[self._uncut.sheet.corners].all(axis=1) & ~self.tessellated
+        return self.scan.exact if self._scanned else ~self.tessellated
+
+    @property
+    def _scanned(self) -> bool:
+        return in_space(self.mesh) and not self.tessellated.all()
 
     @property
     def _exact(self) -> Array:
@@ -236,22 +220,8 @@ class Reading(Immutable):
         return Facets(self.mesh)
 
     @derived
-    def _mended(self) -> tuple[Manifold, Array]:
-        if not in_space(self.mesh) or self._stairs is not None or self.part:
-            return self.mesh, np.empty(0, int)
-        return without_strays(self.mesh)
-
-    @derived
-    def _stairs(self) -> Terraces | None:
-        return find_stairs(self.mesh, self._facets.signed) if self._facets.has_flats else None
-
-    @derived
-    def _uncut(self) -> Sampling:
-        sheet, parts = Sheet(self._mended[0]), self.tessellated
-        if in_space(self.mesh) and self._stairs is not None:
-            return Sampling(sheet, stairs=self._stairs)
-        known = sheet.at_nodes(parts[:, None]) > 0 if parts.any() else None
-        return Sampling(sheet, known=known, facets=self._facets)
+    def _lattice(self) -> Array | None:
+        return find_lattice(self.mesh, self._facets.signed) if in_space(self.mesh) else None
 
 
 def checked_crease_angle(degrees: float | None) -> float | None:

@@ -5,7 +5,7 @@ A shape operator W takes a step on the surface to the change in the normal. It i
 """
 
 from dlc._kernels import inline
-from dlc.geometry.vectors import Vector, carried3, dot3, mix3, tangents3, unit3
+from dlc.geometry.vectors import Vector, carried3, dot3, mix3, tangents3
 
 Step = tuple[float, float, float, float]  # a chord (x, y), and the normal's change along it
 Steps = tuple[Vector, Vector, float]  # the normal equations of some, and their changes squared
@@ -16,18 +16,6 @@ NO_STEPS = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0
 def projected(chord: Vector, change: Vector, u: Vector, v: Vector) -> Step:
     """A chord and the change of normal along it, seen in the frame (u, v)."""
     return dot3(chord, u), dot3(chord, v), dot3(change, u), dot3(change, v)
-
-
-@inline
-def unrolled(chord: Vector, normal: Vector, other: Vector, u: Vector, v: Vector) -> Step:
-    """The step from a point with the frame (u, v, `normal`) to one with the normal `other`.
-
-    The frame is carried halfway. On a sphere or a cylinder the change is then exactly W times the
-    chord, and neither is foreshortened, however far apart the points are.
-    """
-    middle = unit3(mix3(1.000001, normal, 1.0, other))
-    u, v = carried3(u, normal, middle), carried3(v, normal, middle)
-    return projected(chord, mix3(1.0, other, -1.0, normal), u, v)
 
 
 @inline

@@ -23,13 +23,14 @@ from dlc.geometry.vectors import (
 )
 from dlc.solvers.least_squares import eliminate
 from dlc.surface.pyramid import Samples
-from dlc.surface.shape_operators import reframed, unrolled
+from dlc.surface.shape_operators import reframed
 from dlc.surface.sheet import Links
 
 # Columns of a fit: the centre, its normal, two scalars, and each tangential component's cubic.
 _POINT, _NORMAL, _RADIUS, _GAIN, _CUBICS = 0, 3, 6, 7, 8
 _TERMS = 10
-_MOST_SAMPLES = 1024
+_OF_X, _OF_Y = (0, 1, 0, 2, 1, 0, 3, 2, 1, 0), (0, 0, 1, 0, 1, 2, 0, 1, 2, 3)  # the terms' powers
+_MOST_SAMPLES, _BLOCK = 1024, 8
 _WIDEST = -0.6  # the cosine of the angle between normals at which a window ends
 _DAMPING, _RIM_DAMPING = 1e-5, 0.06
 _DAMPED = (1e-7, 1e-7, 1e-7, 0.2, 0.1, 0.2, 1.0, 1 / 3, 1 / 3, 1.0)  # binomial: alike in any frame
@@ -43,7 +44,11 @@ def fit_windows(samples: Samples, centres: Array, width: float) -> Array:
 
     def fit(start: int, stop: int) -> None:
         lists = np.full(len(samples.points), -1, np.int32), np.empty(_MOST_SAMPLES, np.int32)
-        rows = np.empty((_TERMS + 2, _MOST_SAMPLES)), np.empty((_TERMS + 4, _TERMS))
+        rows = (
+            np.empty((7, _MOST_SAMPLES + _BLOCK)),
+            np.empty((15, 7)),
+            np.empty((_TERMS + 4, _TERMS)),
+        )
         _fit(start, stop, samples, centres, width, (*lists, *rows), fits)
 
     parallel(fit, len(centres), grain=256)
@@ -75,11 +80,35 @@ def _cubic(fits: Array, row: int, first: int, x: float, y: float) -> Vector:
 
 
 @fused
-def _product(rows: Array, i: int, j: int, count: int) -> float:
-    total = 0.0
-    for k in range(count):
-        total += rows[i, k] * rows[j, k]
-    return total
+def _unroll(rows: Array, count: int) -> None:
+    """Turn samples into steps. Each column has a chord in radii and a normal, both in the centre's
+    frame, and a weight. It gets the step (x, y), the normal's change (p, q), and its whole weight.
+
+    The frame is carried halfway to the sample. On a sphere or a cylinder the change is then exactly
+    the shape operator times the step, and neither is foreshortened, however far apart they are.
+    """
+    for i in range(count):
+        x, y, z, a, b, c = rows[0, i], rows[1, i], rows[2, i], rows[3, i], rows[4, i], rows[5, i]
+        inverse = 1 / sqrt(max(2 + 2 * c, 1e-12))  # of the length of the two normals' sum
+        turn = inverse / (1 + (1 + c) * inverse)
+        rise = turn * (z + (x * a + y * b + z * (1 + c)) * inverse)
+        taper = (1 - x * x - y * y - z * z) * min(max(c - _WIDEST, 0.0), 1.0)
+        rows[0, i], rows[1, i], rows[2, i] = x - a * rise, y - b * rise, rows[6, i] * taper * taper
+        rows[3, i], rows[4, i] = a * (1 + turn * (1 - c)), b * (1 + turn * (1 - c))
+
+
+@fused
+def _moments(rows: Array, count: int, weights: int, power: int, out: Array, row: int) -> None:
+    """Σ w·yᵖᵒʷᵉʳ·xᵏ for k up to 6, where w is a row of `rows`; which is then multiplied by y."""
+    s0 = s1 = s2 = s3 = s4 = s5 = s6 = 0.0
+    for i in range(count):
+        w, x = rows[weights, i], rows[0, i]
+        rows[weights, i], xx = w * rows[1, i], x * x
+        cube = w * x * xx
+        s0, s1, s2, s3 = s0 + w, s1 + w * x, s2 + w * xx, s3 + cube
+        s4, s5, s6 = s4 + cube * x, s5 + cube * xx, s6 + cube * x * xx
+    out[row, 0], out[row, 1], out[row, 2], out[row, 3] = s0, s1, s2, s3
+    out[row, 4], out[row, 5], out[row, 6] = s4, s5, s6
 
 
 @routine
@@ -112,7 +141,7 @@ def _fit(
     out: Array,
 ) -> None:
     points, normals = samples.points, samples.normals
-    seen, found, terms, gram = scratch
+    seen, found, rows, sums, gram = scratch
     for row in range(start, stop):
         centre, radius = centres[row], width * samples.spacings[centres[row]]
         up = row3(normals, centre, 0)
@@ -121,19 +150,30 @@ def _fit(
         scale = 1 / radius
         for i in range(count):
             other = np.uint32(found[i])
-            chord = mix3(scale, difference(points, other, centre), 0.0, up)
-            normal = row3(normals, other, 0)
-            x, y, p, q = unrolled(chord, up, normal, u, v)
-            facing = min(max(dot3(up, normal) - _WIDEST, 0.0), 1.0)
-            w = sqrt(samples.weights[other]) * scale * (1 - dot3(chord, chord)) * facing
-            terms[0, i], terms[1, i], terms[2, i] = w, w * x, w * y
-            terms[3, i], terms[4, i], terms[5, i] = w * x * x, w * x * y, w * y * y
-            terms[6, i], terms[7, i] = w * x * x * x, w * x * x * y
-            terms[8, i], terms[9, i] = w * x * y * y, w * y * y * y
-            terms[10, i], terms[11, i] = w * p, w * q
-        for i in range(_TERMS + 2):
-            for j in range(min(i + 1, _TERMS)):
-                gram[i, j] = _product(terms, i, j, count)
+            chord, normal = difference(points, other, centre), row3(normals, other, 0)
+            rows[0, i], rows[1, i] = scale * dot3(chord, u), scale * dot3(chord, v)
+            rows[2, i], rows[3, i] = scale * dot3(chord, up), dot3(normal, u)
+            rows[4, i], rows[5, i] = dot3(normal, v), dot3(normal, up)
+            rows[6, i] = samples.weights[other] * scale * scale
+        # Vector units take whole blocks, so the last is filled with samples of no weight.
+        padded = (count + _BLOCK - 1) // _BLOCK * _BLOCK
+        for i in range(count, padded):
+            for k in range(7):
+                rows[k, i] = 0.0
+        _unroll(rows, padded)
+        for i in range(padded):
+            rows[5, i] = rows[2, i]
+            rows[3, i] *= rows[2, i]
+            rows[4, i] *= rows[2, i]
+        for power in range(7):
+            _moments(rows, padded, 5, power, sums, power)
+        for power in range(4):
+            _moments(rows, padded, 3, power, sums, 7 + power)
+            _moments(rows, padded, 4, power, sums, 11 + power)
+        for j in range(_TERMS):
+            for i in range(j, _TERMS):
+                gram[i, j] = sums[_OF_Y[i] + _OF_Y[j], _OF_X[i] + _OF_X[j]]
+            gram[10, j], gram[11, j] = sums[7 + _OF_Y[j], _OF_X[j]], sums[11 + _OF_Y[j], _OF_X[j]]
         # Damping tames the cubic in a narrow window, and in a lopsided one under noise.
         mass = gram[0, 0] + 1e-30
         damping = (
@@ -150,13 +190,9 @@ def _fit(
         cut_off = 0.0
         for i in range(count):
             if samples.rim[found[i]]:
-                along = across = 0.0
-                for j in range(_TERMS):
-                    along, across = (
-                        along + gram[12, j] * terms[j, i],
-                        across + gram[13, j] * terms[j, i],
-                    )
-                cut_off += terms[0, i] ** 2 * (along**2 + across**2)
+                x, y = rows[0, i], rows[1, i]
+                along, across = _cubic(gram, 12, 0, x, y)[0], _cubic(gram, 13, 0, x, y)[0]
+                cut_off += rows[2, i] ** 2 * (along**2 + across**2)
         slopes = gram[12, 1] + gram[13, 2] + _RIM_GAIN * width**4 * cut_off
         out[row, _GAIN] = _GAIN_PER_WIDTH * width * slopes * scale**6
         for j in range(_TERMS):
@@ -192,23 +228,26 @@ def at_centres(fits: Array) -> Fitted:
     return fitted
 
 
-def add_fits(
-    windows: Windows, points: Array, homes: Array, heights: Array, rung: int, out: Fitted
-) -> None:
-    """Blend the fits round the centres `homes` (K,) into `out`, as far as `heights` is near `rung`.
-
-    Rungs must come in rising order.
-    """
-    parallel(
-        _add_fits, len(points), *windows, frozen(points), homes, heights, rung, out, grain=2048
-    )
+def shape_laplacians(fits: Array) -> Array:
+    """(M, 3) the Laplacian of each fit's shape at its centre, times its squared radius. It is in
+    the frame of the centre's own normal."""
+    p30, p21, p12, p03 = fits[:, _CUBICS + 6 : _CUBICS + _TERMS].T
+    q30, q21, q12, q03 = fits[:, _CUBICS + _TERMS + 6 :].T
+    px, py, qx, qy = 3 * p30 + p12, p21 + 3 * p03, 3 * q30 + q12, q21 + 3 * q03
+    return np.column_stack([px + qy, px - qy, py + qx]) / fits[:, _RADIUS, None]
 
 
-def squared_gaps(first: Fitted, second: Fitted) -> Array:
-    """(K,) the squared difference of the shapes."""
-    gaps = allocate(len(first.radii))
-    parallel(_gaps, len(gaps), first, second, gaps)
-    return gaps
+def add_fits(windows: Windows, points: Array, homes: Array, shares: Array, out: Fitted) -> None:
+    """Move `out` by `shares` (K,) of the way to what the fits round the centres `homes` (K,) say of
+    some `points`. Where a share is 1, `out` need hold nothing."""
+    parallel(_add_fits, len(points), *windows, frozen(points), homes, shares, out, grain=2048)
+
+
+def shapes_beside(fitted: Fitted, normals: Array) -> Array:
+    """(K, 3) the fitted shapes in the frames of other `normals`, where they can be compared."""
+    shapes = allocate(normals.shape)
+    parallel(_reframe, len(shapes), fitted, frozen(normals.view()), shapes)
+    return shapes
 
 
 @kernel
@@ -221,13 +260,10 @@ def _read_centres(start: int, stop: int, fits: Array, out: Fitted) -> None:
 
 
 @kernel
-def _gaps(start: int, stop: int, first: Fitted, second: Fitted, out: Array) -> None:
+def _reframe(start: int, stop: int, fitted: Fitted, normals: Array, out: Array) -> None:
     for i in range(start, stop):
-        other = reframed(
-            row3(second.shapes, i, 0), row3(second.normals, i, 0), row3(first.normals, i, 0)
-        )
-        gap = mix3(1.0, row3(first.shapes, i, 0), -1.0, other)
-        out[i] = dot3(gap, gap)
+        shape, normal = row3(fitted.shapes, i, 0), row3(fitted.normals, i, 0)
+        store3(out, i, 0, reframed(shape, normal, row3(normals, i, 0)))
 
 
 @kernel
@@ -239,13 +275,11 @@ def _add_fits(
     reach: float,
     points: Array,
     homes: Array,
-    heights: Array,
-    rung: int,
+    shares: Array,
     out: Fitted,
 ) -> None:
     for i in range(start, stop):
-        above = heights[i] - rung
-        if abs(above) >= 1:
+        if shares[i] <= 0:
             continue
         home, point = homes[i], row3(points, i, 0)
         up = normal = shape = (0.0, 0.0, 0.0)
@@ -262,7 +296,7 @@ def _add_fits(
                 shape = mix3(1.0, shape, share, reframed(bend, row3(fits, row, _NORMAL), up))
                 total, radius = total + share, radius + share * fits[row, _RADIUS]
                 gain += share * fits[row, _GAIN]
-        kept = max(-above, 0.0)  # the share of the rung below, which `out` holds
+        kept = 1 - shares[i]
         new, before = (1 - kept) / total, row3(out.normals, i, 0)
         normal = unit3(mix3(kept, before, new, normal))
         older = reframed(row3(out.shapes, i, 0), before if kept > 0 else up, normal)

@@ -9,6 +9,7 @@ import pytest
 import dlc
 from dlc import MeshData, shapes
 from tests.render.pixels import blue, drawn, green, read, red, rings
+from tests.surface.scans import noisy, waves
 
 MARKUP = "<img src=x onerror=\"document.title='ran'\"><b>$script&amp;"
 
@@ -133,3 +134,50 @@ def test_the_page_switches_fields_and_tells_the_value_under_the_pointer(visit, t
         page.locator("h2", has_text=label).wait_for()
         assert value_at(page, 0.45, 0.5) == pytest.approx(value, rel=1e-3)
         assert red(shot(page)).mean() > 0.05
+
+
+def slide(page, stop):
+    """Moves the slider, and gives its label once the page has been repainted."""
+    before = page.locator("output").text_content()
+    page.locator("input[type=range]").fill(str(stop))
+    page.wait_for_function("(text) => document.querySelector('output').value != text", arg=before)
+    return page.locator("output").text_content()
+
+
+@pytest.mark.filterwarnings("ignore::dlc.Notice")
+def test_the_slider_shows_the_map_at_the_scale_that_it_names(visit, tmp_path):
+    grid = shapes.grid(2, divisions=40)
+    x, y = 40 * grid.points.T - 20
+    heights = 3 * np.exp(-(x**2 + y**2) / 30)
+    mesh, top = dlc.Manifold.from_points(np.c_[x, y, heights], grid.simplices), np.argmax(heights)
+    dlc.save_picture(tmp_path / "map.html", mesh, camera="z", side="against")
+    page = visit(tmp_path / "map.html")
+    first, peak = shot(page), value_at(page, 0.5, 0.5)
+    assert page.locator("output").text_content() == "auto"
+    scale = float(slide(page, 5))
+    wide = dlc.principal_curvatures(mesh, scale=scale, side="against")
+    assert value_at(page, 0.5, 0.5) == pytest.approx((wide.maximum * wide.minimum)[top], rel=0.03)
+    assert value_at(page, 0.5, 0.5) < peak / 1.5 and np.abs(shot(page) - first).mean() > 1
+    for name, values in [("mean_curvature", wide.mean), ("curvedness", wide.curvedness)]:
+        page.select_option("select", name)
+        page.wait_for_timeout(500)
+        assert value_at(page, 0.5, 0.5) == pytest.approx(values[top], rel=0.03)
+    page.select_option("select", "uncertainty")
+    page.locator("input:disabled").wait_for()
+    page.select_option("select", "gaussian_curvature")
+    page.locator("output", has_text=f"{scale:g}").wait_for()
+    assert slide(page, 0) == "auto" and value_at(page, 0.5, 0.5) == peak
+
+
+@pytest.mark.filterwarnings("ignore::dlc.Notice")
+def test_unsure_places_fade_on_the_page(visit, tmp_path):
+    mesh = waves(60, 30)[0]
+    mesh = noisy(mesh, 0.3 * (mesh.points[:, 0] > 30))
+    coloured = []
+    for fade in (False, True):
+        options = {"field": "mean_curvature", "scale": 1, "limits": (-0.03, 0.03), "camera": "z"}
+        dlc.save_picture(tmp_path / "map.html", mesh, fade=fade, up="y", **options)
+        pixels = shot(visit(tmp_path / "map.html"))
+        coloured.append([half.mean() for half in np.hsplit(red(pixels) | blue(pixels), 2)])
+    clean, rough = np.divide(coloured[1], coloured[0])
+    assert clean > 0.8 and rough < 0.5

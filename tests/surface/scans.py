@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyvista
+from scipy.ndimage import gaussian_filter
 from scipy.spatial.transform import Rotation
 
 import dlc
@@ -117,3 +118,29 @@ def implicit_curvatures(function, points, step=1e-4):
     shape = slopes(lambda x: normalized(slopes(function, x)), points)
     trace = np.trace(shape, axis1=1, axis2=2)
     return (trace**2 - np.trace(shape @ shape, axis1=1, axis2=2)) / 2, trace / 2
+
+
+def blurred_isosurface(depth, voxel, blur, *, reach=1.7):
+    """Marching cubes of a mask after a Gaussian filter of `blur` voxels."""
+    count = 2 * int(reach / voxel) + 1
+    grid = pyvista.ImageData(dimensions=[count] * 3, spacing=[voxel] * 3, origin=[-reach] * 3)
+    values = gaussian_filter(np.sign(depth(grid.points)).reshape([count] * 3), blur)
+    surface = grid.contour([0], values.ravel())
+    return Manifold.from_points(surface.points, surface.regular_faces)
+
+
+def waves(size, edges, *, jitter=0.0, crossed=False, seed=0):
+    """A sheet of size² unit squares with a corrugation, or two `crossed` ones, and its K and H."""
+    grid, random = shapes.grid(2, divisions=size), np.random.default_rng(seed)
+    plane = size * grid.points + random.uniform(-jitter, jitter, grid.points.shape)
+    turn, slope = random.uniform(0, np.pi), random.uniform(0.1, 0.5)
+    axes = (
+        2 * np.pi / edges * np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
+    )
+
+    def height(at):
+        along, across = np.sin(at[:, :2] @ axes.T).T
+        return slope * edges / (2 * np.pi) * along * (across if crossed else 1)
+
+    mesh = Manifold.from_points(np.c_[plane, height(plane)], grid.simplices)
+    return mesh, *implicit_curvatures(lambda x: x[:, 2] - height(x), mesh.points, 1e-3)

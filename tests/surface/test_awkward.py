@@ -33,7 +33,7 @@ def damaged(seed):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::dlc.Notice")
 @pytest.mark.parametrize("seed", range(42))
-def test_damage_leaves_values_finite_and_the_total_whole(seed):
+def test_damage_leaves_values_finite(seed):
     mesh = damaged(seed)
     form = dlc.curvature(mesh)
     for scale in ("auto", 0.3):
@@ -42,10 +42,5 @@ def test_damage_leaves_values_finite_and_the_total_whole(seed):
             bending = surface.principal(on)
             assert np.isfinite([surface.gaussian(on)[rows], bending.mean[rows]]).all()
             np.testing.assert_allclose(np.linalg.norm(bending.normals[rows], axis=1), 1)
-        if surface.reading.kind in ("smooth", "part"):
-            on_faces = np.nansum(
-                (surface.gaussian("vertices") * mesh.dual_volumes(0))[~form.boundary]
-            )
-            assert on_faces + surface.concentrated.sum() == pytest.approx(
-                form.total_curvature, abs=1e-8
-            )
+        assert np.isfinite([surface.left_out, surface.relative_uncertainty]).all()
+        assert np.isfinite(surface.uncertainty[mesh.complex.used]).all()

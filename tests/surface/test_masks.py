@@ -1,20 +1,14 @@
-import warnings
-
 import numpy as np
 import pytest
-import pyvista
-from numpy.testing import assert_allclose
-from scipy.ndimage import gaussian_filter
 from scipy.spatial import Delaunay
 
 import dlc
 from dlc import Manifold, shapes
-from dlc.surface.ladder import Ladder
 from dlc.surface.reading import Reading
-from dlc.surface.sheet import Sheet
-from dlc.surface.voxel_grid import grid_waves
+from dlc.surface.scans.lattice import on_lattice
 from tests.curvature.surfaces import ellipsoid, relative_rms, saddle, torus
 from tests.surface.scans import (
+    blurred_isosurface,
     errors,
     filtered,
     implicit_curvatures,
@@ -80,12 +74,7 @@ def test_a_nodule_is_no_part():
 
 @pytest.mark.parametrize("blur", [0.7, 2])
 def test_a_blurred_mask(blur):
-    grid = pyvista.ImageData(
-        dimensions=(85, 85, 45), spacing=[0.04] * 3, origin=(-1.67, -1.68, -0.87)
-    )
-    values = gaussian_filter(np.sign(torus_depth(grid.points)).reshape(45, 85, 85), blur)
-    surface = grid.contour([0], values.ravel())
-    mesh = Manifold.from_points(surface.points, surface.regular_faces)
+    mesh = blurred_isosurface(torus_depth, 0.04, blur)
     assert errors(mesh, *torus_curvatures(mesh.points)) < 0.06
 
 
@@ -124,8 +113,7 @@ def test_nor_has_a_corrugated_sheet(jitter, edges):
     sheet = Manifold.from_points(np.c_[plane, heights], Delaunay(plane).simplices)
     mesh, _ = part_of(sheet, np.abs(plane - 50).max(axis=1) < 49)
     assert Reading(mesh).kind != "stairs"
-    with warnings.catch_warnings(action="ignore"):  # of fine detail
-        found = dlc.principal_curvatures(mesh).mean
+    found = dlc.principal_curvatures(mesh).mean
     assert found.std() == pytest.approx(0.03 * edges * (2 * np.pi / edges) ** 2 / 8**0.5, rel=0.25)
 
 
@@ -143,16 +131,14 @@ def test_heights_stored_in_whole_steps():
 
 
 @pytest.mark.parametrize("voxel", [(0.04, 0.04, 0.04), (0.03, 0.03, 0.07), (0.03, 0.04, 0.05)])
-def test_the_grid_is_found_whether_smoothed_or_not(voxel):
-    mesh = isosurface(egg, voxel, seed=4)
-    found = steps(Reading(mesh).noise.terraces.waves)
-    assert all(np.isclose(found, step, rtol=1e-3).any() for step in voxel)
-    smoothed, *_ = moved(filtered(mesh, "sinc"), size=50)
-    assert_allclose(steps(grid_waves(Ladder(Sheet(smoothed)))), 50 * np.array(voxel), rtol=0.1)
+def test_the_lattice_is_found_on_a_turned_and_shaken_mask(voxel):
+    mesh, *_ = moved(noisy(isosurface(egg, voxel, seed=4), 0.002, isotropic=True), size=50)
+    found = steps(Reading(mesh).scan.lattice)
+    assert all(np.isclose(found, 50 * step, rtol=1e-2).any() for step in voxel)
 
 
 @pytest.mark.parametrize(
     "mesh", [noisy(torus(128)[0], 0.1), ellipsoid(80)[0], saddle(80)[0], shapes.icosphere(level=5)]
 )
 def test_other_meshes_have_no_grid(mesh):
-    assert grid_waves(Ladder(Sheet(mesh))) is None
+    assert not on_lattice(mesh)

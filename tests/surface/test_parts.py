@@ -54,7 +54,7 @@ def rings(mesh, sides):
 def test_chamfers_and_tangent_joins_are_found():
     mesh = flange()[0]
     reading = Reading(mesh)
-    assert reading.kind == "part" and reading.noise is None
+    assert reading.kind == "part" and not reading.noise
     assert rings(mesh, reading.joins) == {(13, 5), (10, 8), (10, 22), (8, 24)}
     outside, bore = {(19, 0), (20, 1), (20, 5)}, {(5.5, 24), (5, 21.65), (5, 6), (6, 0)}
     assert rings(mesh, reading.creases) == outside | bore
@@ -75,9 +75,10 @@ def test_chamfers_and_tangent_joins_are_found():
 def test_faces_and_creases_together_meet_gauss_bonnet(mesh, on_faces):
     surface = SurfaceMap(dlc.curvature(mesh))
     total = surface.gaussian("cells") @ mesh.volumes
-    assert total == pytest.approx(on_faces * np.pi, abs=0.02)
+    assert total + surface.left_out == pytest.approx(on_faces * np.pi, abs=0.02)
+    assert abs(surface.left_out) < 0.02 * total + 1e-9  # facets have less area than exact faces
     assert surface.gaussian("vertices") @ mesh.dual_volumes(0) == pytest.approx(total, abs=1e-9)
-    assert total + surface.concentrated.sum() == pytest.approx(
+    assert total + surface.left_out + surface.concentrated.sum() == pytest.approx(
         2 * np.pi * mesh.complex.euler_characteristic, abs=1e-9
     )
 

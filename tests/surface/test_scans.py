@@ -5,8 +5,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import dlc
 from dlc import Manifold, shapes
 from dlc.maps.surface_map import SurfaceMap
-from dlc.surface.ladder import Ladder
-from dlc.surface.noise import _spectrum
 from dlc.surface.reading import Reading
 from dlc.surface.sheet import Sheet
 from tests.curvature.surfaces import ellipsoid, relative_rms, torus
@@ -46,24 +44,22 @@ def test_the_noise_is_measured(level):
     mesh = shapes.icosphere(level=5)
     reading = Reading(noisy(mesh, level))
     assert reading.kind == "noisy" and not reading.creases.any()
-    assert reading.noise.size == pytest.approx(level * np.median(mesh.edge_lengths), rel=0.15)
+    assert reading.noise == pytest.approx(level * np.median(mesh.edge_lengths), rel=0.15)
 
 
 def test_the_windows_variances_are_those_of_white_noise():
     grid, random = shapes.grid(2, divisions=150), np.random.default_rng(0)
     plane = 150 * grid.points + random.uniform(-0.2, 0.2, grid.points.shape)
-    ladder = Ladder(
-        Sheet(
-            Manifold.from_points(np.c_[plane, random.normal(0, 0.01, len(plane))], grid.simplices)
-        )
-    )
-    everywhere = np.ones(len(ladder.levels[0].centres), bool)
-    assert_allclose(_spectrum(ladder, everywhere)[:5], 1e-4, rtol=0.25)
-    for rung in range(4):
-        fitted = ladder.read(np.full(len(plane), float(rung)), 0)
+    heights = random.normal(0, 0.01, len(plane))
+    sampling = Reading(Manifold.from_points(np.c_[plane, heights], grid.simplices)).scan.uncut
+    space = sampling.space
+    for scale in range(1, 5):
+        fitted = space.read(scale, 0)
         ratios = (fitted.shapes**2).sum(axis=1) / fitted.gains / 1e-4
         assert ratios.mean() == pytest.approx(1, abs=0.25)
-        assert ratios[ladder.sheet.rim].mean() < 1.25
+        assert ratios[space.sheet.rim].mean() < 1.25
+        terms = sampling.evidence.terms(scale, 1)
+        assert abs(terms["rise"].mean()) < 0.4 and abs(terms["excess"].mean()) < 0.5
 
 
 def test_triangles_of_no_area_disturb_nothing():
@@ -92,7 +88,7 @@ def test_a_texture_all_over_is_not_noise(edges):
     heights = 0.4 / frequency * np.sin(frequency * ball.points / 3**0.5).prod(axis=1)
     assert (
         Reading(Manifold.from_points(ball.points * (1 + heights[:, None]), ball.simplices)).noise
-        is None
+        == 0
     )
 
 
@@ -151,8 +147,7 @@ def test_a_noisy_scan_of_a_part_keeps_its_creases(level):
     ).mean() < 0.003
     ends = [line((0.4, 0), (1, 0), 12), line((1, 0), (1, 2), 40), line((1, 2), (0.4, 2), 12)]
     mesh, exact = turned(ends, 110)
-    with pytest.warns(dlc.Notice, match="swamps"):  # the planes
-        found = dlc.principal_curvatures(noisy(mesh, level), on="cells", side="winding")
+    found = dlc.principal_curvatures(noisy(mesh, level), on="cells", side="winding")
     assert relative_rms(np.column_stack([found.maximum, found.minimum]), exact) < 0.1
 
 
@@ -193,7 +188,7 @@ def test_a_coarse_curve_under_noise_has_no_creases():
     ],
 )
 def test_a_notice_says_when_noise_swamps_the_curvature(mesh):
-    with pytest.warns(dlc.Notice, match="noise swamps"):
+    with pytest.warns(dlc.Notice, match="noise swamps|doubtful"):
         dlc.gaussian_curvature(mesh)
 
 
@@ -209,7 +204,7 @@ def test_a_notice_says_when_noise_swamps_the_curvature(mesh):
     ],
 )
 def test_clean_shapes_have_no_noise(mesh):
-    assert Reading(mesh).noise is None
+    assert Reading(mesh).noise == 0
 
 
 @pytest.mark.filterwarnings("ignore::dlc.Notice")
@@ -227,7 +222,7 @@ def test_clean_shapes_have_no_noise(mesh):
 )
 def test_public_figures_are_not_taken_for_noise_or_parts(public_meshes, name):
     reading = Reading(dlc.load(public_meshes / name))
-    assert reading.kind == "smooth" and reading.noise is None
+    assert reading.kind == "smooth" and reading.noise == 0
 
 
 @pytest.mark.parametrize("radius", [4, 20])
@@ -244,18 +239,12 @@ def test_a_scan_and_a_part_in_one_file_are_each_read_as_what_they_are(radius):
     )
 
 
-def test_a_ripple_from_no_grid_is_kept_with_a_notice():
-    with pytest.warns(dlc.Notice, match="ripple"):
-        dlc.gaussian_curvature(noisy(torus(160)[0], 0.1, blur=12))
-
-
 def test_cells_that_lie_across_a_crease_do_not_stain_its_faces():
     def can(x):
         return np.maximum(np.hypot(x[:, 0], x[:, 1]) - 0.8, np.abs(x[:, 2]) - 0.7)
 
     mesh = noisy(isosurface(can, 0.05, binary=False, seed=1), 0.1)
     surface = SurfaceMap(dlc.curvature(mesh))
-    with pytest.warns(dlc.Notice, match="swamps"):  # the ends
-        found = surface.gaussian("cells")
+    found = surface.gaussian("cells")
     assert np.quantile(np.abs(found), 0.98) < 0.05 / 0.8**2
     assert surface.concentrated.sum() == pytest.approx(4 * np.pi, rel=0.01)

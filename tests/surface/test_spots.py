@@ -87,19 +87,19 @@ def test_noise_with_heavy_tails():
 
 @pytest.mark.parametrize("widths", [[0.036, 0.04], [0.05, 0.06, 0.08], [0.08] * 30])
 def test_bumps_of_an_edge_or_two_are_no_spots(widths):
-    assert Reading(bumpy_ball(5, widths)[0]).noise is None
+    assert not Reading(bumpy_ball(5, widths)[0]).noise
 
 
 def test_the_tip_of_a_slender_cone_is_no_stray():
     mesh = turned([arc((0, 0), 1, -90, 10, 30), line((0.984807753, 0.173648178), (0, 5.76), 40)])[0]
-    assert dlc.curvature(mesh).deficit.max() > 5 and not len(Reading(mesh).strays)
+    assert dlc.curvature(mesh).deficit.max() > 5 and not len(Reading(mesh).scan.outliers)
 
 
 def test_a_patch_leaves_the_creases_elsewhere_as_they_are():
     lens = turned([arc((0, 1), 2, -90, -30, 30), arc((0, -1), 2, 30, 90, 30)], 150)[0]
     patch = np.linalg.norm(lens.points - [1, 0, 0.732], axis=1) < 0.3
     reading = Reading(noisy(lens, 0.15 * patch))
-    assert reading.noise is not None and Reading(lens).creases.any()
+    assert reading.noise and Reading(lens).creases.any()
     assert_array_equal(reading.creases, Reading(lens).creases)
 
 

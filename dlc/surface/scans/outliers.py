@@ -15,14 +15,14 @@ from dlc.surface.pyramid import averaged
 from dlc.surface.sheet import Sheet
 
 _NEEDLE = 0.8 * pi  # the deficit of a lone vertex that is a little more than an edge off
-_LONG = 1.35  # a stray's edges, over those nearby
+_LONG = 1.35  # an outlier's edges, over those nearby
 _LEVEL = 0.75  # the mean cosine of the cells round a needle's foot; round a cone's tip it is 0.6
 _MANY = 10
-_RARE, _FEWEST = 0.05, 500  # the most strays, as a share of at least so many vertices
+_RARE, _FEWEST = 0.05, 500  # the most outliers, as a share of at least so many vertices
 
 
-def without_strays(mesh: Manifold) -> tuple[Manifold, Array]:
-    """The surface with each stray vertex in the midst of its neighbours, and those vertices."""
+def without_outliers(mesh: Manifold) -> tuple[Manifold, Array]:
+    """The surface with each outlier in the midst of its neighbours, and those vertices."""
     if mesh.vertex_count < _FEWEST or mesh._angle_sums.deficit.max() < _NEEDLE:
         return mesh, np.empty(0, int)
     sheet = Sheet(mesh)

@@ -16,12 +16,13 @@ from dlc.geometry.vector_arrays import angles_between, norms
 from dlc.geometry.vectors import dot3, mix3, row3, store3, unit3
 from dlc.surface.bends import cell_normals, signed_bends
 from dlc.surface.creases import CONTRAST, chain_labels, parallel_beside, side_ends, unkinked
-from dlc.surface.ladder import Ladder
+from dlc.surface.scans.scale_space import ScaleSpace
 from dlc.surface.sheet import Sheet
 from dlc.topology.fans import Fans
 from dlc.topology.labels import joined_labels, weighted_graph
 
 _PASSES, _EDGES_OF_TURN = 10, 2.5
+_ABRUPT = 7  # a crease's bend over what the faces beside it turn at an edge; a ridge has 2 to 5
 _NARROWEST = 0.45  # the gap between unit normals beyond which the last passes do not average
 SHALLOWEST = radians(25)  # the least bend of a crease, unless one is given
 _STEEP = radians(60)  # a bend that is a crease even if the next edge across bends too
@@ -33,7 +34,7 @@ def scanned_creases(mesh: Manifold, signed: Array, noisy: Array, limit: float) -
     """(C, 3) where a mesh with these `signed` bends turns by `limit`, in its `noisy` (C,) cells."""
     usual = float(np.median(np.abs(signed[noisy])))
     filtered = signed_bends(mesh, _filtered(mesh, 4 * usual))
-    creases = _borders(mesh, filtered, limit)
+    creases = _borders(mesh, filtered, signed, limit)
     plain = np.minimum(np.abs(signed), np.abs(filtered)) > max(limit, _PLAIN * usual)
     return creases | _further_lines(mesh, signed, plain & ~creases, creases)
 
@@ -60,14 +61,14 @@ def _further_lines(mesh: Manifold, signed: Array, sides: Array, creases: Array) 
     return sides
 
 
-def _borders(mesh: Manifold, signed: Array, limit: float) -> Array:
-    """(C, 3) the creases between whole faces, given the `signed` bends after filtering."""
-    suspect = np.abs(signed) > 0.6 * limit
+def _borders(mesh: Manifold, filtered: Array, signed: Array, limit: float) -> Array:
+    """(C, 3) the creases between whole faces, given the bends after filtering and before."""
+    suspect = np.abs(filtered) > 0.6 * limit
     chains = chain_labels(mesh, suspect)
     suspect[suspect] = (np.bincount(chains) >= 2 * _SHORTEST_LINE)[chains]
     if not suspect.any():
         return suspect
-    faces, neighbors = _faces(mesh, np.abs(signed), suspect), mesh.complex.neighbors
+    faces, neighbors = _faces(mesh, np.abs(filtered), suspect), mesh.complex.neighbors
     cells, sides = np.nonzero((faces[:, None] != faces[neighbors]) & (neighbors >= 0))
     pairs = np.sort([faces[cells], faces[neighbors[cells, sides]]], axis=0).astype(np.int64)
     borders = np.unique(pairs[0] * len(faces) + pairs[1], return_inverse=True)[1]
@@ -75,21 +76,24 @@ def _borders(mesh: Manifold, signed: Array, limit: float) -> Array:
     creases[cells, sides] = True
     # The filter also breaks a coarse curve into flats, so each border is put to the mesh itself.
     if len(cells):
-        excess = _excess_jumps(Sheet(mesh, creases), cells, sides)
-        creases[cells, sides] = (np.bincount(borders, np.sign(excess - limit)) > 0)[borders]
+        jumps, turns = _jumps(Sheet(mesh, creases), cells, sides)
+        real = (np.bincount(borders, np.sign(jumps - _EDGES_OF_TURN * turns - limit)) > 0)[borders]
+        # The ridges of an organ pass that test too. But they are rounded, and edges mostly are not.
+        abrupt = np.abs(signed[cells, sides]) > _ABRUPT * turns
+        creases[cells, sides] = real & (2 * np.count_nonzero(real & abrupt) > real.sum())
     return creases
 
 
-def _excess_jumps(sheet: Sheet, cells: Array, sides: Array) -> Array:
-    """The angle between the fitted normals on the two sides of some cuts, less what the curvature
-    beside them would turn in a few edges."""
-    mesh, ladder = sheet.mesh, Ladder(sheet, bevelled=True)
+def _jumps(sheet: Sheet, cells: Array, sides: Array) -> tuple[Array, Array]:
+    """The angle between the fitted normals on the two sides of some cuts; and the angle by which
+    the two faces turn at an edge there."""
+    mesh, space = sheet.mesh, ScaleSpace(sheet, bevelled=True)
     others, ends = mesh.complex.neighbors[cells, sides], mesh.simplices[cells, sides - 1]
     theirs = np.argmax(mesh.simplices[others] == ends[:, None], axis=1)
     nodes = np.stack([sheet.corners[cells, sides - 1], sheet.corners[others, theirs]])
-    fitted = ladder.read(np.full(len(sheet.points), 2.0), 0)
-    turns = norms(fitted.shapes[nodes]) * ladder.levels[0].samples.spacings[nodes]
-    return angles_between(*fitted.normals[nodes]) - _EDGES_OF_TURN * turns.sum(axis=0)
+    fitted = space.read(3, 0)
+    turns = norms(fitted.shapes[nodes]) * space.levels[0].samples.spacings[nodes]
+    return angles_between(*fitted.normals[nodes]), turns.sum(axis=0)
 
 
 def _filtered(mesh: Manifold, widest: float) -> Array:

@@ -1,0 +1,1 @@
+"""Surfaces whose vertices are not exact: scans, and the isosurfaces of masks."""
