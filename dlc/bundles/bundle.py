@@ -326,9 +326,6 @@ class Bundle(Immutable, ABC):
     def _chart(self) -> Chart:
         return Chart(self)
 
-    def _sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        return self._chart.sample(count, rng)
-
 
 class TrivialBundle(Bundle):
     """Q = Rᵈ × G. A point is the tuple (x, g). Angles among the shapes are not wrapped.

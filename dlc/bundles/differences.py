@@ -9,11 +9,13 @@ half-width h of a difference, here its *width*, is found from the values alone.
    then bisects.
 3. Cancellation inside f leaves more round-off than the size of its values shows. Then f is a
    staircase, and the search ends on one stair, where the slope is wrong. `_hidden_round_off`
-   measures the stairs, and the search is repeated once with that much round-off allowed.
+   measures the stairs, and the search is repeated with that much round-off allowed.
 4. `_trusted` tells whether the result has seven digits.
 
-Work comes as m independent *rows*, each a function of one number t with k outputs. A row is sampled
-in at most 2·`_MOST_FITS` + 5·`_ZOOMS` batches, and a smooth one usually in under ten.
+Work comes as m independent *rows*, each a function of one number t with k outputs.
+
+The work is bounded. A search takes at most `_MOST_FITS` batches of samples. Step 3 takes at most
+5·`_ZOOMS` and one search, for each output. A smooth function usually needs under ten in all.
 """
 
 from collections.abc import Callable
@@ -178,20 +180,22 @@ def differentiate(
             first = fit(rows, axes.width)
         best, rough, span = _search(fit, rows, first, axes, curved)
         trusted = _trusted(best, first, hidden, absolute)
-        # The misfit that stopped the search matters only if, as round-off, it would spoil digits.
-        at = np.flatnonzero((rough.misfit > TRUSTED / 100 * best.spread).any(axis=1) & stairs)
-        if len(at):
-            widths = np.where(best.excess <= 1, rough.width, first.width / 32)[at]
-            least = np.maximum(rough.misfit / 16, 4 * rough.noise)[at]
-            hidden[at] = _hidden_round_off(sample, at, widths, axes.angular[at], least)
-            at = np.flatnonzero(hidden.any(axis=1))
-        if len(at):
-            second = _search(fit, at, fit(at, axes.width[at]), take(axes, at), curved)
-            precise = _trusted(second.best, take(first, at), hidden[at], absolute)
+        at = rows
+        for _ in range(outputs if stairs else 0):  # a wider fit may show another output's stairs
+            found = _hidden_round_off(sample, at, take(axes, at), take(best, at), take(rough, at))
+            found[hidden[at] > 0] = 0
+            hidden[at] += found
+            at = at[found.any(axis=1)]
+            if not len(at):
+                break
+            again = _search(fit, at, fit(at, axes.width[at]), take(axes, at), curved)
+            precise = _trusted(again.best, take(first, at), hidden[at], absolute)
             # Jumps as high as the values, with no smooth trend above them, are the function's own.
-            own = ~precise & (8 * hidden > first.size + first.spread)[at].any(axis=1)
-            put(best, at[~own], take(second.best, ~own))
-            span[at[~own]], trusted[at[~own]] = second.span[~own], precise[~own]
+            kept = precise | (8 * hidden <= first.size + first.spread)[at].all(axis=1)
+            at = at[kept]
+            put(best, at, take(again.best, kept))
+            put(rough, at, take(again.rough, kept))
+            span[at], trusted[at] = again.span[kept], precise[kept]
         h = best.width[:, None]
         slope, bend = best.linear / h, 2 * best.quadratic / h**2
     return Slopes(slope, bend, best.noise, best.width, span, hidden.sum(axis=1) > 0, trusted)
@@ -261,43 +265,50 @@ def _retreat(fit: _Fit, retreats: Array) -> Array:
     )
 
 
-def _hidden_round_off(
-    sample: Sampler, rows: Array, width: Array, angular: Array, least: Array
-) -> Array:
-    """(m, k) the height of stairs above `least` that make a fit of this width rough, or else 0.
+def _hidden_round_off(sample: Sampler, rows: Array, axes: Axes, best: _Fit, rough: _Fit) -> Array:
+    """(m, k) the height of the stairs that made a fit `rough`, or 0 if something else did.
 
     A kink or a ripple is continuous, and a lone jump, as where an angle wraps, does no harm beside
     it. Round-off makes jumps of like height on both sides, however far one looks.
     """
-    stairs = _jumps(sample, rows, np.zeros(len(rows)), width, least)
+    # A misfit matters only if, as round-off, it would spoil the digits of the best fit.
+    suspect = rough.misfit > np.maximum(TRUSTED / 100 * best.spread, 16 * rough.noise)
+    (row, output), hidden = np.nonzero(suspect), np.zeros(suspect.shape)
+    width = np.where(best.excess <= 1, rough.width, axes.width / 32)[row]
+
+    def jumps(at: Array, centre: Array, half: Array) -> Array:
+        def changes(times: Array) -> Array:
+            found = sampled(sample, rows[row[at]], times, suspect.shape[1])[0]
+            return found[:, np.arange(len(at)), output[at]]
+
+        return _jump(changes, centre, half) if len(at) else np.zeros(0)
+
+    stairs = jumps(np.arange(len(row)), 0 * width, width)
+    stairs *= stairs > np.maximum(rough.misfit / 16, 4 * rough.noise)[suspect]
     for side in 1, -1:
-        missing = stairs.sum(axis=1) > 0
+        missing = stairs > 0
         for multiple in 2.0**5, 2.0**11:  # the nearest stair may be far nearer than the next
             at = np.flatnonzero(missing)
-            half = np.minimum(multiple * width[at], np.where(angular[at], 0.25, np.inf))
-            least = np.where(stairs[at] > 0, stairs[at] / 16, np.inf)
-            beside = _jumps(sample, rows[at], side * (half + 2 * width[at]), half, least)
-            missing[at] = ~beside.any(axis=1)
+            half = np.minimum(multiple * width[at], np.where(axes.angular[row[at]], 0.25, np.inf))
+            missing[at] = jumps(at, side * (half + 2 * width[at]), half) <= stairs[at] / 16
         stairs[missing] = 0
-    return stairs
+    hidden[suspect] = stairs
+    return hidden
 
 
-def _jumps(sample: Sampler, rows: Array, centre: Array, half: Array, least: Array) -> Array:
-    """(m, k) the height of a jump above `least` within centre ± half, or 0 if none is found.
+def _jump(changes: Callable[[Array], Array], centre: Array, half: Array) -> Array:
+    """(n,) the height of a jump of each of n functions within centre ± half, or 0 if none is found.
 
     Each zoom closes in fourfold on the largest fourth difference. Across a jump that stays three
     times the jump's height, while across a kink it falls with the spacing.
     """
-    grid, heights = np.linspace(-1, 1, 17)[:, None], []
-    if not len(rows):
-        return np.zeros_like(least)
+    grid, heights = np.linspace(-1, 1, 17), []
     for _ in range(_ZOOMS):
-        changes = sampled(sample, rows, centre + half * grid, least.shape[1])[0]
-        fourth = np.nan_to_num(abs(np.diff(changes, 4, axis=0)), posinf=0) / 3
-        heights.append(fourth.max(axis=0))
-        largest = (fourth / (least + 1e-300)).max(axis=-1).argmax(axis=0)
-        centre, half = centre + half * grid[2 + largest, 0], half / 4
-    return heights[-1] * (heights[-1] > np.maximum(least, heights[-3] / 4))
+        fourth = abs(np.diff(changes(centre + half * grid[:, None]), 4, axis=0))
+        fourth = np.nan_to_num(fourth, posinf=0)
+        heights.append(fourth.max(axis=0) / 3)
+        centre, half = centre + half * grid[2 + fourth.argmax(axis=0)], half / 4
+    return heights[-1] * (heights[-1] > heights[-3] / 4)
 
 
 def _trusted(fit: _Fit, first: _Fit, hidden: Array, absolute: bool) -> Array:

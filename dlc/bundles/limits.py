@@ -18,7 +18,7 @@ from dlc.errors import SolveError
 from dlc.lie.group import Group, units_of
 
 # Of a 1-form for one shape's curvature. It may be a solve itself, and is split up where it fails.
-_MOST_CALLS = 300
+_MOST_CALLS = 1000
 
 
 class Estimate(NamedTuple):

@@ -130,6 +130,7 @@ class Hessian:
         value, error = parts.sum(axis=1), 16 * noise / found.width**2
         energies = (pairs.norms * scales) ** 2
         trusted = found.trusted & (error <= TRUSTED * (np.sqrt(energies).prod(axis=0) + abs(value)))
+        trusted &= found.bend.any(axis=1) | ~(self.seen[at] & (z != 0)).any(axis=1)  # z has mass
         value, error = np.array([np.where(trusted, value, np.nan), error]) / scales.prod(axis=0)
         heavy = abs((plus + minus).sum(axis=1)) > 1024 * energies.sum(axis=0)
         return Estimate(value, error, bool(found.stepped.any())), heavy

@@ -7,7 +7,15 @@ from dlc import SolveError, bundles
 from dlc.bundles import DiscreteConnection, HopfBundle, PoseBundle, TrivialBundle
 from dlc.lie import SE, SO, Rn
 from dlc.mechanics import DiscreteLagrangian, NonholonomicSystem, QuadratureLagrangian, Reduction
-from tests.bundles.systems import BUNDLE, field_of, gap, jittered, lagrangian_of, metric_on
+from tests.bundles.systems import (
+    BUNDLE,
+    field_of,
+    gap,
+    jittered,
+    lagrangian_of,
+    metric_on,
+    potential_on,
+)
 
 G, X = SO(3), np.array([0.3, -0.2])
 
@@ -69,6 +77,26 @@ def test_the_area_form_at_the_origin_in_any_unit(group, unit, mass):
     for x in np.array([[0, 0], [1e-17, -1e-17], [0.5, 0]]):
         assert gap(A.potential(x * unit) * unit * turn, [0, np.sin(x[0])]) < 1e-10
         assert gap(A.continuous_curvature(x * unit)[0, 0, 1] * unit**2 * turn, np.cos(x[0])) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("solved", "large"), [(False, 30), (False, 1e4), (False, 1e9), (True, 1e3), (True, 1e9)]
+)
+def test_round_off_that_is_hidden_in_every_output_costs_digits_or_is_refused(solved, large):
+    def energy(q, v):
+        return (np.einsum("ni,nij,nj->n", v, metric_on(G)(q[0]), v) / 2 + large) - large
+
+    def local(x0, x1):
+        return G.exp((np.vecdot(potential_on(G)(x0), (x1 - x0)[:, None]) + large) - large)
+
+    A = DiscreteConnection.from_local(BUNDLE, local, batched=True)
+    if solved:
+        A = QuadratureLagrangian(BUNDLE, energy, 0.5, batched=True).connection()
+    try:
+        assert gap(A.potential(X), potential_on(G)(X)) < 1e-6
+        assert gap(A.continuous_curvature(X)[:, 0, 1], field_of(G, X)) < 1e-5
+    except SolveError:
+        assert large == 1e9
 
 
 def by_differences(connection):
