@@ -101,19 +101,21 @@ class Marker:
     def first_cuts(self, state: Subdivision) -> Array | None:
         """(C, 3) the edges of triangles that are to be cut before any other, if there are such.
 
-        They are a part's own edges that are farthest from its surface. A cylinder comes as slivers
-        whose short edges cross the curve, and cutting the longest edge would spend the budget
-        before it reached them.
+        They are a part's own edges that are farthest from its surface, or for the deficit that
+        turn most. A cylinder comes as slivers whose short edges cross the curve, and cutting the
+        longest edge would spend the budget before it reached them.
         """
         source = state.source
-        sags = state.surface.sags if self.name == "distance" and state.surface else None
+        sags = state.surface.sags if self._is_error and state.surface else None
         if sags is None or not sags.any():
             return None
+        wanted = sags > _SAGGING * sags.max()
+        if self.name == "curvature":
+            turns = sags / (source.edge_lengths + 1e-300)
+            wanted |= turns > _SAGGING * np.quantile(turns[turns > 0], 0.9)
         ends = state.cells.simplices[:, local_faces(2, 1)]
         first = ends.max(axis=2) < source.vertex_count
-        first[first] = (
-            sags[find_rows(source.edges, np.sort(ends[first], axis=1))] > _SAGGING * sags.max()
-        )
+        first[first] = wanted[find_rows(source.edges, np.sort(ends[first], axis=1))]
         return first
 
     def _evaluate(self, state: Subdivision, previous: Array, changed: Array) -> Array:

@@ -54,7 +54,7 @@ class Quantity:
     label: str
     values: Array
     on: Place
-    kind: Literal["signed", "positive", "flag", "direction", "tensor"]
+    kind: Literal["signed", "positive", "flag", "direction", "tensor", "patch"]
     integrated: bool = False
     flat: bool = False
 
@@ -85,7 +85,7 @@ class Atlas(Immutable):
 
     @property
     def names(self) -> list[str]:
-        return list(dict.fromkeys([*self._fields, *self._stored]))
+        return list(dict.fromkeys([*self._fields, *self._stored, *["patch"] * in_space(self.mesh)]))
 
     @derived
     def default(self) -> str:
@@ -118,6 +118,8 @@ class Atlas(Immutable):
             return self._from_catalog(field, self._fields[field])
         if field in self._stored:
             return _plain(field, *self._stored[field])
+        if field == "patch" and in_space(self.mesh):
+            return Quantity(field, "Patch", self.display.reading.patches * 1.0, "cell", "patch")
         raise DlcError(f"there is no field {field!r}; this mesh has {', '.join(self.names)}")
 
     def doubts(self, quantity: Quantity) -> Array | None:

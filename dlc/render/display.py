@@ -129,6 +129,16 @@ class Display(Immutable):
             self.points, self.triangles, color, values, per_cell, edges, 1.0, opacity, crease
         )
 
+    @derived
+    def sectors(self) -> Array:
+        """(T, 3) a label for the corners of a surface's `triangles`, shared by those that meet at
+        a vertex with no crease between them. A part's cells are too long to share any."""
+        reading, cells = self.reading, self.mesh.simplices
+        own = len(reading.sheet.points) + np.arange(cells.size).reshape(-1, 3)
+        sectors = np.where(reading.tessellated[:, None], own, reading.sheet.corners)
+        order = np.argmax(self.triangles[:, :, None] == cells[:, None], axis=2)
+        return np.take_along_axis(sectors, order, axis=1)
+
     def outline(self) -> Layer:
         """Lines along the boundary, and along the creases."""
         rim = [self.mesh.complex.boundary_facets] if self.mesh.dimension == 2 else []

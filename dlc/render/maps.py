@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.render.atlas import INTRINSIC, Atlas, Quantity
+from dlc.render.atlas import INTRINSIC, POINTWISE, Atlas, Quantity
 from dlc.render.colors import COVER, INK, MUTED, ColorScale, color_scale
 from dlc.render.display import Display
 from dlc.render.flatness import deficit_noise
 from dlc.render.glyphs import balls, spread, tubes
+from dlc.render.patches import patch_panel
 from dlc.render.scene import Layer, Panel
 from dlc.render.style import Style
 from dlc.render.tensor_glyphs import ricci_panel
@@ -63,6 +64,8 @@ def map_panel(atlas: Atlas, quantity: Quantity, style: Style, *, fade: bool = Fa
     if quantity.kind == "direction":
         layers = [display.surface(edges=bool(style.edges)), _strokes(display, quantity.values)]
         return Panel([*layers, display.outline()], subtitle=quantity.label)
+    if quantity.kind == "patch":
+        return patch_panel(display, edges=bool(style.edges))
     if quantity.kind == "tensor":
         return ricci_panel(atlas, style, ghost(display))
     if atlas.mesh.dimension == 3 and not quantity.flat:
@@ -94,6 +97,8 @@ def _painted(atlas: Atlas, quantity: Quantity, style: Style, doubts: Array | Non
     edges = quantity.flat and few if style.edges is None else style.edges  # they show the shape
     values = np.zeros(mesh.vertex_count) if quantity.on == "hinge" else quantity.values
     surface = display.surface(values, per_cell=quantity.on == "cell", edges=edges)
+    if quantity.on == "cell" and quantity.name in POINTWISE and not atlas.faceted:
+        surface = replace(surface, sectors=display.sectors)
     layers = [_part(replace(surface, doubts=doubts), ~display.walls), display.outline()]
     if doubts is not None:
         words.append("grey where the value depends much on the scale")
@@ -108,11 +113,11 @@ def _painted(atlas: Atlas, quantity: Quantity, style: Style, doubts: Array | Non
 
 
 def _part(layer: Layer, kept: Array) -> Layer:
-    values, doubts = (
+    values, doubts, sectors = (
         part[kept] if layer.per_cell and part is not None else part
-        for part in (layer.values, layer.doubts)
+        for part in (layer.values, layer.doubts, layer.sectors)
     )
-    return replace(layer, cells=layer.cells[kept], values=values, doubts=doubts)
+    return replace(layer, cells=layer.cells[kept], values=values, doubts=doubts, sectors=sectors)
 
 
 def _corners(atlas: Atlas, quantity: Quantity, style: Style) -> Panel:

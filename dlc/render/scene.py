@@ -29,6 +29,7 @@ class Layer:
         width: of segments, in pixels of a picture of the default size.
         crease: the angle in degrees above which shading is not smoothed across an edge.
         doubts: beside each of `values`, from 0 to 1: how far its colour fades to `UNSURE`.
+        sectors: (M, 3) labels for corners. Values `per_cell` blend between those that share one.
     """
 
     points: Array
@@ -41,6 +42,7 @@ class Layer:
     opacity: float = 1.0
     crease: float = 40.0
     doubts: Array | None = None
+    sectors: Array | None = None
 
     @property
     def solid(self) -> bool:

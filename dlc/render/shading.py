@@ -32,6 +32,8 @@ def shade(layer: Layer, splits: dict[Any, Any] | None = None) -> Shaded:
             # A NaN cannot be blended, so each cell that has one is undefined as a whole.
             values, per_cell = values[cells], True
             values[np.isnan(values).any(axis=1)] = np.nan
+        elif per_cell and layer.sectors is not None:
+            values = _blended(values, layer.sectors)
     if layer.solid:
         splits, key = (
             {} if splits is None else splits,
@@ -66,6 +68,13 @@ def laid_out(layer: Layer, others: Array, splits: dict[Any, Any] | None = None) 
 def edge_opacity(layer: Layer) -> float:
     """How dark to draw a layer's edges: the more there are the fainter, or they would blot it."""
     return float(np.clip(70 / np.sqrt(len(layer.cells)), 0.12, 0.6))
+
+
+def _blended(values: Array, sectors: Array) -> Array:
+    """(M, 3) at each corner, the mean of the cells' `values` in its sector, or its own NaN."""
+    known = np.isfinite(values).repeat(3)
+    sums = np.bincount(sectors.ravel(), np.nan_to_num(values).repeat(3))
+    return (sums / np.bincount(sectors.ravel(), known).clip(1))[sectors] + 0 * values[:, None]
 
 
 def _split_creases(points: Array, triangles: Array, angle: float) -> tuple[Array, Array]:

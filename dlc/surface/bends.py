@@ -22,6 +22,13 @@ def in_space(mesh: Manifold) -> bool:
     return mesh.dimension == 2 and mesh.embedded and mesh._chart.shape[1] <= 3
 
 
+def points_in_space(mesh: Manifold) -> Array:
+    """(V, 3) the vertices of a surface that is `in_space`."""
+    points = mesh._triangles[0]
+    assert points is not None
+    return points
+
+
 def facet_bends(mesh: Manifold) -> Array:
     """(C, n + 1) the angle by which an embedded mesh bends across the facet opposite each corner.
 

@@ -1,4 +1,4 @@
-"""One reading of a triangle mesh: what surface it stands for, and how well it knows it."""
+"""One reading of a triangle mesh. It asks `parts` what is proven, and `scans` about the rest."""
 
 from math import pi, radians
 from numbers import Real
@@ -15,7 +15,7 @@ from dlc.surface.facets import Facets
 from dlc.surface.parts.part import Frame, Part
 from dlc.surface.parts.patches import describe_patches
 from dlc.surface.parts.primitives import Primitive
-from dlc.surface.parts.verdict import read_part
+from dlc.surface.parts.verdict import might_hold_a_part, read_part
 from dlc.surface.scans.finest import Finest
 from dlc.surface.scans.lattice import find_lattice
 from dlc.surface.scans.sampling import Sampling
@@ -58,9 +58,10 @@ class Reading(Immutable):
     @derived
     def part(self) -> Part | None:
         """The cells that a CAD program made, and their faces, if there are any."""
-        if not in_space(self.mesh) or not self._facets.has_flats or self._lattice is not None:
-            return None
-        return read_part(self._frame)
+        on_lattice = self._voxels is not None
+        if in_space(self.mesh) and might_hold_a_part(self.mesh, self._facets.signed, on_lattice):
+            return read_part(self._frame, on_lattice=on_lattice)
+        return None
 
     @derived
     def tessellated(self) -> Array:
@@ -219,8 +220,13 @@ class Reading(Immutable):
     def _facets(self) -> Facets:
         return Facets(self.mesh)
 
-    @derived
+    @property
     def _lattice(self) -> Array | None:
+        """The voxels, unless what looked like them is a part's array of equal features."""
+        return None if self.part else self._voxels
+
+    @derived
+    def _voxels(self) -> Array | None:
         return find_lattice(self.mesh, self._facets.signed) if in_space(self.mesh) else None
 
 

@@ -54,10 +54,11 @@ def find_joins(mesh: Triangles, faces: Faces, creases: Array) -> Array:
     joins = (others >= 0) & (labels[:, None] != labels[others]) & ~creases
     kinds = faces.cell_kinds
     cells, sides = np.nonzero(joins & (kinds[:, None] == kinds[others]))
-    middles = sum(mesh.points[mesh.corners[cells, sides - shift]] for shift in (1, 2)) / 2
+    middles = mesh.points[mesh.corners[cells[:, None], sides[:, None] - [1, 2]]].mean(axis=1)
     here, there = (
         contact(faces.table, labels[of], middles) for of in (cells, others[cells, sides])
     )
     sizes = np.maximum(norms(here.shapes), norms(there.shapes))
-    joins[cells, sides] = norms(here.shapes - there.shapes) > _ALIKE * sizes
+    spreads = norms(here.shapes[:, 1:]) - norms(there.shapes[:, 1:])
+    joins[cells, sides] = np.hypot(here.shapes[:, 0] - there.shapes[:, 0], spreads) > _ALIKE * sizes
     return joins

@@ -8,6 +8,7 @@ meets its neighbours either tangentially or at a crease.
 import numpy as np
 
 from dlc._arrays import Array
+from dlc.geometry.vector_arrays import norms
 from dlc.surface.parts.faces import (
     Faces,
     Lie,
@@ -19,7 +20,7 @@ from dlc.surface.parts.faces import (
 )
 from dlc.surface.parts.growing import SPARE
 from dlc.surface.parts.polygons import Polygons, Triangles
-from dlc.surface.parts.primitives import PARAMETERS, SPHERE, TORUS, contact
+from dlc.surface.parts.primitives import CONE, PARAMETERS, PLANE, SPHERE, TORUS, contact
 from dlc.surface.parts.tessellation import Tessellation, could_be_facets
 
 TANGENT = 3e-3  # radians
@@ -27,6 +28,7 @@ _GAP, _DEEP = 30, 50  # least ratios to a face's errors: the next vertices' dist
 _RUNNING_ON, _KINKED = 0.7, 0.55  # the shares of its rim that may fail to end, or to meet cleanly
 _SLIGHT = 0.3  # radians
 _MANY, _INNER = 20, 10  # vertices
+_FEW_BANDS, _ROUNDS = 3, 3
 _FLAT_CUT = 2.5  # the turn across a flat on a shaft, over that across its facets
 _MOSTLY = 0.7  # of a sphere's or a torus's area, that must be credible facets
 
@@ -65,16 +67,26 @@ def vetted(
     vertices = distinct(labels.repeat(3), mesh.corners[cells].ravel(), count)
     spares = vertices - np.array(PARAMETERS)[faces.kinds]
     true &= (spares >= SPARE * (1 if exact else 3)) & (distinct(labels, owners, count) >= SPARE)
-    true &= (faces.kinds != TORUS) | _has_a_round_profile(faces, labels, lie.normals)
+    bands, even = _bands(faces, labels, lie.normals)
+    tori = faces.kinds == TORUS
+    true &= ~tori | (bands > _FEW_BANDS) | ((bands > 1) & even)
     errors = quantiles(labels.repeat(3), np.abs(lie.distances).ravel(), count, 0.5)
     errors *= vertices / np.maximum(spares, 1)
     depths = _depths(mesh, cells, labels, lie.normals, count)
     true &= depths > _DEEP * np.maximum(errors, tolerance / 8 * exact)
     faces = faces._replace(labels=np.where(kept, faces.labels, -1))
     true &= _ends(mesh, faces, cells, _GAP * errors, exact)
-    kept[cells] = true[labels]
-    faces = faces._replace(labels=np.where(kept, faces.labels, -1))
-    true &= _meets_cleanly(mesh, faces, cells[true[labels]], export, vertices) | (inner >= _INNER)
+    doubtful = tori & (bands <= _FEW_BANDS * (1 if exact else 3))
+    sure = (inner >= _INNER) & ~doubtful
+    for _ in range(_ROUNDS):  # a false face may have leaned on another
+        kept[cells], before = true[labels], np.count_nonzero(true)
+        faces = faces._replace(labels=np.where(kept, faces.labels, -1))
+        unsure = cells[(true & ~sure)[labels]]
+        true &= _meets_cleanly(
+            mesh, faces, unsure, export, vertices < _MANY, doubtful & (np.arange(count) >= first)
+        )
+        if np.count_nonzero(true) == before:
+            break
     kept[cells] = true[labels]
     return kept
 
@@ -94,9 +106,10 @@ def open_shares(mesh: Triangles, faces: Faces, first: int) -> Array:
     return np.bincount(labels, lengths * slight, len(totals)) / (totals + 1e-300)
 
 
-def _has_a_round_profile(faces: Faces, labels: Array, normals: Array) -> Array:
-    """(F,) any three circles about one axis lie on a torus, and so do the four of a shaft with two
-    like chamfers. So few must be evenly spaced, as an exporter would have them."""
+def _bands(faces: Faces, labels: Array, normals: Array) -> tuple[Array, Array]:
+    """(F,) how many bands lie between the circles that a torus's vertices are on, and whether they
+    are even. Any three circles about one axis lie on a torus, and so do the four of a shaft with
+    two like chamfers. So few must be evenly spaced, as an exporter would have them."""
     tori, count = faces.kinds[labels] == TORUS, len(faces.kinds)
     labels = labels[tori].repeat(3)
     slopes = np.arcsin(
@@ -107,8 +120,7 @@ def _has_a_round_profile(faces: Faces, labels: Array, normals: Array) -> Array:
     apart = (steps > TANGENT) & (labels[1:] == labels[:-1])
     steps, labels = steps[apart], labels[1:][apart]
     least, most = (quantiles(labels, steps, count, share) for share in (0, 1))
-    bands = np.bincount(labels, minlength=count)
-    return (bands > 3) | ((bands > 1) & (most - least < TANGENT))
+    return np.bincount(labels, minlength=count), most - least < TANGENT
 
 
 def _depths(mesh: Triangles, cells: Array, labels: Array, normals: Array, count: int) -> Array:
@@ -144,13 +156,23 @@ def _ends(mesh: Triangles, faces: Faces, cells: Array, gaps: Array, exact: bool)
 
 
 def _meets_cleanly(
-    mesh: Triangles, faces: Faces, cells: Array, export: Tessellation, vertices: Array
+    mesh: Triangles, faces: Faces, cells: Array, export: Tessellation, small: Array, doubtful: Array
 ) -> Array:
-    """(F,) whether little of each face's rim has the slight kink of a facet's edge."""
+    """(F,) whether little of each face's rim has the slight kink of a facet's edge. A `small` (F,)
+    face may not have one even where it is too wide for a facet, and one that is `doubtful` (F,)
+    may have only half as much, and cannot vouch for another by being tangent to it."""
     cells, sides = _rim(mesh, faces, cells)
     labels, lengths, count = faces.labels[cells], mesh.lengths[cells, sides], len(faces.kinds)
-    kinks = kinks_at(mesh, corner_normals(mesh, faces), cells, sides)
-    slight = (kinks > TANGENT) & (kinks < max(1.2 * export.step, _SLIGHT))
+    beyond = faces.labels[mesh.neighbors[cells, sides]]
+    normals = corner_normals(mesh, faces, np.union1d(cells, mesh.neighbors[cells, sides]))
+    kinks, kinds = kinks_at(mesh, normals, cells, sides), np.append(faces.kinds, PLANE)
+    # Two cones that are tangent along a curve, and not a straight line, are bands of one face.
+    curving = norms(normals[cells, sides - 1] - normals[cells, sides - 2]) > TANGENT
+    slight = (kinks > TANGENT) | (curving & (kinds[labels] == CONE) & (kinds[beyond] == CONE))
+    slight |= doubtful[labels] & doubtful[beyond] & (beyond >= 0)
+    slight &= kinks < max(1.2 * export.step, _SLIGHT)
     narrow = 2 * mesh.areas[cells] * kinks / 8 < 1.5 * export.sag * lengths
-    alone = (vertices < _MANY)[labels] & (faces.labels[mesh.neighbors[cells, sides]] < 0)
-    return np.bincount(labels, lengths * ((slight & (narrow | alone)) - _KINKED), count) <= 0
+    slight &= narrow | (small[labels] & (beyond < 0))
+    # The last band of a turned shape has just one such rim.
+    twice = doubtful[labels] | (curving & (kinds[labels] == CONE) & (beyond < 0))
+    return np.bincount(labels, lengths * (slight * (1 + twice) - _KINKED), count) <= 0

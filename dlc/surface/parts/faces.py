@@ -7,8 +7,9 @@ import numpy as np
 from dlc._arrays import Array
 from dlc.geometry.vector_arrays import norms
 from dlc.surface.parts.polygons import Triangles
-from dlc.surface.parts.primitives import CONE, FREEFORM, contact
+from dlc.surface.parts.primitives import CONE, CYLINDER, FREEFORM, SPHERE, TORUS, contact
 
+_NEARLY = 5e-4
 _APEX = 1e-3  # of a triangle's greatest distance from a cone's axis
 
 
@@ -23,6 +24,14 @@ class Faces(NamedTuple):
     def cell_kinds(self) -> Array:
         """(C,) the kind of each triangle's face, which is FREEFORM if it has none."""
         return np.append(self.kinds, FREEFORM)[self.labels]
+
+    def simplified(self) -> "Faces":
+        """Call a cone that hardly tapers a cylinder, and a torus with no hole a sphere. They were
+        fitted to vertices that are a little off the simpler primitive."""
+        radii, x, y, curvatures = self.table[:, 6:].T
+        kinds = np.where((self.kinds == CONE) & (np.abs(y) < _NEARLY), CYLINDER, self.kinds)
+        round_ = (kinds == TORUS) & (np.abs(radii * curvatures - x) < _NEARLY)
+        return self._replace(kinds=np.where(round_, SPHERE, kinds))
 
     def extended(
         self, labels: Array, kinds: Array, table: Array, *, keep_empty: bool = False
@@ -58,9 +67,11 @@ def lie_of(mesh: Triangles, faces: Faces, cells: Array, labels: Array) -> Lie:
     return Lie(found.distances.reshape(-1, 3), normals, turns, greatest(sags))
 
 
-def corner_normals(mesh: Triangles, faces: Faces) -> Array:
-    """(C, 3, 3) the normal of each triangle's face at its corners, or else the triangle's own."""
-    normals, cells = np.repeat(mesh.normals[:, None], 3, axis=1), np.flatnonzero(faces.labels >= 0)
+def corner_normals(mesh: Triangles, faces: Faces, cells: Array | None = None) -> Array:
+    """(C, 3, 3) the normal of each triangle's face at its corners, or else the triangle's own.
+    If `cells` are given, only their rows are right."""
+    normals = np.repeat(mesh.normals[:, None], 3, axis=1)
+    cells = np.flatnonzero(faces.labels >= 0) if cells is None else cells[faces.labels[cells] >= 0]
     normals[cells] = lie_of(mesh, faces, cells, faces.labels[cells]).normals
     return normals
 
@@ -90,7 +101,8 @@ def greatest(values: Array) -> Array:
 def quantiles(labels: Array, values: Array, count: int, share: float) -> Array:
     """(count,) a quantile of the values with each label, or 0 if there are none."""
     sizes = np.bincount(labels, minlength=count)
-    ordered = np.append(values[np.lexsort([values, labels])], 0)
+    order = np.argsort(values)
+    ordered = np.append(values[order[np.argsort(labels[order], kind="stable")]], 0)
     return ordered[
         np.where(sizes > 0, np.cumsum(sizes) - sizes + (share * (sizes - 1) + 0.5).astype(int), -1)
     ]
@@ -98,5 +110,5 @@ def quantiles(labels: Array, values: Array, count: int, share: float) -> Array:
 
 def distinct(labels: Array, items: Array, count: int) -> Array:
     """(count,) how many different `items`, which are whole numbers, go with each label."""
-    pairs = np.unique(items.astype(np.int64) * count + labels)
-    return np.bincount(pairs % count, minlength=count)
+    pairs = np.sort(items.astype(np.int64) * count + labels)
+    return np.bincount(pairs[np.diff(pairs, prepend=-1) > 0] % count, minlength=count)

@@ -142,11 +142,16 @@ def _search(
                     from_surface(surface, row3(work.lines, i, 6))[1], row3(work.lines, i, 3)
                 )
             surface = surface if facing > 0 else reversed_sides(surface)
+            seeded = facets
             surface, facets, count = _grown(
                 mesh, polygons, links, kind, surface, facets, search, work
             )
             if facets < SPARE or count < PARAMETERS[kind] + SPARE:
                 continue
+            if kind >= SPHERE:  # two circles about one axis lie on these, but also on a cone
+                sample = work.points, min(count, _MOST_FITTED), work.lines, seeded, work.gram
+                if first_fit(np.int64(CONE), *sample, search.tolerance)[1] < 2 * search.tolerance:
+                    continue
             score, taken = count - 3.0 * kind, False
             for p in work.polygons[:facets]:
                 tries[p] += 1

@@ -40,7 +40,7 @@ def balanced_normals(
         np.column_stack([sheet.at_nodes(weights * given[..., k]) for k in range(3)])
     )
 
-    known, beyond = normals.any(axis=1), sheet.complex.neighbors
+    known, beyond = norms(normals) > 0, sheet.complex.neighbors
     first = (beyond < np.arange(len(facing))[:, None]) | ~wanted[beyond]
     cells, sides = np.nonzero(first & wanted[:, None])
     ends, others = (

@@ -9,6 +9,7 @@ from dlc.geometry.coincidence import extent
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.rounding import rounding_error
 from dlc.geometry.vector_arrays import dots, normalized
+from dlc.surface.bends import points_in_space
 from dlc.surface.creases import BETWEEN_POLYGONS
 from dlc.surface.parts.borders import find_creases, find_joins
 from dlc.surface.parts.faces import Faces, corner_normals
@@ -38,7 +39,7 @@ class Frame(Immutable):
     def __init__(
         self, mesh: Manifold, creases: Array | None = None, limit: float | None = None
     ) -> None:
-        points = mesh._triangles[0][mesh.complex.used]
+        points = points_in_space(mesh)[mesh.complex.used]
         center, size = (points.min(axis=0) + points.max(axis=0)) / 2, extent(points) or 1.0
         # Doubles may have been through single precision before they were turned or scaled.
         tolerance = 4 * max(rounding_error(points) / size, 2.0**-24)

@@ -1,10 +1,8 @@
 """Saying what each patch of a surface is."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from dlc._arrays import Array, frozen
+from dlc._arrays import Array
 from dlc.surface.parts.faces import Faces
 from dlc.surface.parts.fits import best_primitive
 from dlc.surface.parts.growing import SPARE
@@ -30,11 +28,10 @@ def describe_patches(
         if kind == FREEFORM:
             found.append(Primitive("freeform"))
             continue
-        one = described(kind, row, mesh.points[np.unique(mesh.corners[cells])])
-        radii = tuple(frame.size * radius for radius in one.radii)
-        found.append(
-            replace(one, center=frozen(frame.center + frame.size * one.center), radii=radii)
-        )
+        points = mesh.points[np.unique(mesh.corners[cells])]
+        scaled = row * np.repeat([frame.size, 1, frame.size, 1, 1 / frame.size], [3, 3, 1, 2, 1])
+        scaled[:3] += frame.center
+        found.append(described(kind, scaled, frame.center + frame.size * points))
     return tuple(found)
 
 

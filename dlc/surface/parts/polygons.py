@@ -13,7 +13,7 @@ from dlc._arrays import Array
 from dlc._kernels import kernel, routine
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.vectors import Vector, cross3, difference, dot3, mix3, row3, store3, unit3
-from dlc.surface.bends import cell_normals
+from dlc.surface.bends import cell_normals, points_in_space
 
 _WAITING = -2
 _PLAIN = 50  # tolerances by which a plane's neighbours, carried across it, would miss it
@@ -62,18 +62,16 @@ def triangles_of(
 
     They are cut apart at any `creases` (C, 3), and where they cannot be wound alike.
     """
-    complex, points = mesh.complex, mesh._triangles[0]
+    complex = mesh.complex
     others, facing, flips = complex._adjacency
     joined = (complex.orientation[:, None] != complex.orientation[others]) == flips
     others = np.where(joined if creases is None else joined & ~creases, others, -1)
-    indices = (
+    corners, others, facing = (
         np.array(of, np.int32, order="C") for of in (mesh.simplices, others, facing.clip(0, 2))
     )
-    areas, lengths = (
-        mesh.volumes / size**2,
-        np.ascontiguousarray(mesh._cell_lengths[:, ::-1] / size),
-    )
-    return Triangles((points - center) / size, *indices, cell_normals(mesh), areas, lengths, widest)
+    points = (points_in_space(mesh) - center) / size
+    areas, lengths = mesh.volumes / size**2, np.array(mesh._cell_lengths[:, ::-1] / size, order="C")
+    return Triangles(points, corners, others, facing, cell_normals(mesh), areas, lengths, widest)
 
 
 def find_polygons(mesh: Triangles, among: Array, tolerance: float) -> Polygons:

@@ -16,6 +16,7 @@ from dlc.surface.parts.primitives import CONE, CYLINDER, PLANE
 
 _FEWEST = 5  # facets in a row, between equal bends
 _EQUAL = 0.03  # the share by which two such bends may differ
+_OPEN = 0.4  # of a face's rim
 _ROUNDS = 32
 
 
@@ -90,7 +91,7 @@ def _with_uncut(
         len(faces.kinds),
         faces.extended(labels, claims.kinds, claims.table, keep_empty=True),
     )
-    whole = np.append(open_shares(mesh, found, first)[first:] < 0.5, False)
+    whole = np.append(open_shares(mesh, found, first)[first:] < _OPEN, False)
     return faces.extended(np.where(whole[labels], labels, -1), claims.kinds, claims.table)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from dlc._arrays import Array, Immutable, derived
 from dlc.geometry.vector_arrays import dots, normalized, norms, rejected
+from dlc.surface.bends import points_in_space
 from dlc.surface.curved_cells import cell_bulges, cubic_points
 from dlc.surface.parts.part import Part
 from dlc.surface.parts.primitives import contact
@@ -61,7 +62,7 @@ class Projection(Immutable):
     @derived
     def _corners(self) -> Array:
         mesh = self.part.frame.mesh
-        return mesh._triangles[0][mesh.simplices]
+        return points_in_space(mesh)[mesh.simplices]
 
     @derived
     def _cell_bulges(self) -> Array:
@@ -88,7 +89,7 @@ class Projection(Immutable):
         """(E, 2, 3) the bulges in the frame's units, and (E,) whether an edge may be moved."""
         part, owners = self.part, self._owners
         mesh, frame = part.frame.mesh, part.frame
-        movable = part.cells[owners].all(axis=1)
+        movable = part.cells[owners[:, 0]] & part.cells[owners[:, 1]]
         movable[self._sides[(mesh.complex.neighbors < BOUNDARY) | mesh.degenerate[:, None]]] = False
         edges = np.flatnonzero(movable & ~part.planar[owners].all(axis=1))
         owners, ends = owners[edges], frame.triangles.points[mesh.edges[edges]]

@@ -17,6 +17,7 @@ from dlc.surface.parts.planes import plane_faces, remaining_planes
 from dlc.surface.parts.polygons import Polygons, Triangles, find_polygons, smooth_links
 from dlc.surface.parts.primitives import CYLINDER, SPHERE
 from dlc.surface.parts.prisms import with_cut_prisms
+from dlc.surface.parts.probes import true_tolerance
 from dlc.surface.parts.tessellation import Tessellation, tessellation_of
 
 # A pass looks for cylinders and cones, or for spheres and tori. Its seeds grow in some order, to
@@ -34,7 +35,7 @@ _ROUGH: Rounds = (((CYLINDER, LONGEST_BORDER, 32),),)
 # Exporters leave the vertices of trimmed edges off their faces, by such shares of the diagonal.
 _LOOSER = 2e-6, 2e-5
 _ROUGHEST, _WHOLE = 4e-4, 0.02
-_MOST_RINGS, _PROBES = 64, 100
+_MOST_RINGS = 64
 
 
 def prove_faces(mesh: Triangles, among: Array, tolerance: float) -> tuple[Faces, Tessellation]:
@@ -45,6 +46,8 @@ def prove_faces(mesh: Triangles, among: Array, tolerance: float) -> tuple[Faces,
         return find_polygons(mesh, among & (faces.labels < 0), within)
 
     polygons = left(tolerance)
+    if (found := true_tolerance(mesh, polygons, tolerance)) > tolerance:
+        tolerance, polygons = found, left(found)
     faces = plane_faces(mesh, faces, polygons, polygons.broad)
     faces = _with_curved_faces(mesh, faces, polygons, _EXACT, tolerance)
     faces = with_cut_prisms(mesh, faces, polygons, tolerance)
@@ -57,19 +60,9 @@ def prove_faces(mesh: Triangles, among: Array, tolerance: float) -> tuple[Faces,
             rounds = _LOOSE if allowed < _ROUGHEST else _ROUGH
             faces = _with_curved_faces(mesh, faces, left(tolerance), rounds, allowed)
             faces = _with_trimmed_edges(mesh, faces, among, tolerance)
+    faces = faces.simplified()
     export = tessellation_of(mesh, faces)
     return remaining_planes(mesh, faces, left(tolerance), export, tolerance), export
-
-
-def probed(mesh: Triangles, polygons: Polygons, among: Array, tolerance: float) -> Array:
-    """(C,) the cells of the primitives that grow from a few seeds `among` (C,) the triangles."""
-    areas = np.cumsum(mesh.areas * among)
-    cells = np.searchsorted(areas, np.random.default_rng(0).random(_PROBES) * areas[-1])
-    links, claims = smooth_links(mesh, polygons), no_claims(len(polygons.areas))
-    for simplest in (CYLINDER, SPHERE):
-        search = Search(simplest, NEAREST, 20, max(tolerance, _LOOSER[0]))
-        claims = searched(mesh, polygons, links, claims, search, polygons.labels[cells])
-    return (claims.owners >= 0)[polygons.labels]
 
 
 def _with_curved_faces(
