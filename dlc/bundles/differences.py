@@ -273,6 +273,10 @@ def _hidden_round_off(sample: Sampler, rows: Array, axes: Axes, best: _Fit, roug
     """
     # A misfit matters only if, as round-off, it would spoil the digits of the best fit.
     suspect = rough.misfit > np.maximum(TRUSTED / 100 * best.spread, 16 * rough.noise)
+    # One that the best fit foretells, as a smooth function's does, is no stair.
+    growth = (rough.width / best.width)[:, None] ** 8
+    foretold = (rough.misfit < growth * best.misfit) & (rough.misfit < 1e-5 * best.spread)
+    suspect &= ~(foretold & (best.excess <= 1)[:, None])
     (row, output), hidden = np.nonzero(suspect), np.zeros(suspect.shape)
     width = np.where(best.excess <= 1, rough.width, axes.width / 32)[row]
 
