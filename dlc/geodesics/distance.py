@@ -184,9 +184,9 @@ def at_vertices(mesh: Manifold, found: Measured, values: Array, elsewhere: float
     return spread
 
 
-def vertex_distances(mesh: Manifold, place: Location) -> Array:
-    """(V,) the distances from one location."""
-    found = measure(mesh, find_sources(mesh, place), TOLERANCE)
+def vertex_distances(mesh: Manifold, sources: Location | Sources) -> Array:
+    """(V,) `geodesic_distance` without its checks and notices."""
+    found = measure(mesh, find_sources(mesh, sources), TOLERANCE)
     return at_vertices(mesh, found, found.distances, inf)
 
 

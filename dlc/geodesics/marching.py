@@ -46,6 +46,7 @@ class _Front(NamedTuple):
     homes: Array  # a cell of the vertex
     aims: Array  # (V, n) the unit vector towards the source, in that cell's frame
     doubtful: Array
+    offered: Array  # the last star from which it got an estimate
     reached: Array  # a list of the vertices that have an estimate
     finished: Array  # and of those that have a distance, in order
     stamps: Array  # (C,) the last star in which each cell was met
@@ -91,6 +92,7 @@ def _empty_front(mesh: Manifold) -> _Front:
         homes=np.zeros(count, np.int64),
         aims=np.zeros((count, n)),
         doubtful=np.zeros(count, np.bool_),
+        offered=np.zeros(count, np.int64),
         reached=np.zeros(count, np.int64),
         finished=np.zeros(count, np.int64),
         stamps=np.zeros(len(mesh.simplices), np.int64),
@@ -267,7 +269,6 @@ def _spread(
     size, count = space.simplices.shape[1], _carry_round(space, front, vertex)
     for row in range(count):
         cell = front.queue[row]
-        own = _corner_of(space, cell, vertex)
         for corner in range(size):
             other = np.int64(space.simplices[cell, corner])
             if front.distances[other] < inf:
@@ -275,8 +276,11 @@ def _spread(
             if front.doubtful[other]:
                 _offer_from_cell(space, known, front, line, heap, cell, corner)
                 continue
+            if front.offered[other] == front.counts[2]:
+                continue
+            front.offered[other] = front.counts[2]
             _start_at(space, line, cell, corner)
-            estimate = _sight(space, front, line, vertex, row, own)
+            estimate = _sight(space, front, line, vertex, row, _corner_of(space, cell, vertex))
             if estimate < (1 - 1e-12) * front.estimates[other]:
                 set_direction(line.spare, 1, line.best)
                 _offer(front, heap, other, estimate, front.origins[vertex], cell, line)

@@ -7,7 +7,7 @@ import numpy as np
 from dlc._arrays import Array
 from dlc.geodesics.contours import fine_distances, level_crossings, round_spacing
 from dlc.geodesics.curves import Geodesic
-from dlc.geodesics.distance import TOLERANCE
+from dlc.geodesics.distance import TOLERANCE, vertex_distances
 from dlc.geodesics.sources import Sources
 from dlc.geodesics.subdivision import subdivide
 from dlc.geometry.manifold import Manifold
@@ -53,7 +53,8 @@ def distance_scene(
         if len(points) > len(distances) or limit < inf:
             values = fine_distances(mesh, sources, fine, TOLERANCE)
     else:
-        points, triangles, values = _slices(display, distances)
+        whole = distances if limit == inf else vertex_distances(mesh, sources)
+        points, triangles, values = _slices(display, whole)
         layers, notes = backdrop(display, style), ["three slices"]
     points, triangles, values, reached = _clipped(points, triangles, values, limit)
     shown = np.append(values[triangles[reached]], distances[np.isfinite(distances)])
@@ -67,7 +68,7 @@ def distance_scene(
     marks, spots = _source_layers(display, sources, radius)
     opacity, view = 1.0, display.view(style, marks=spots if len(spots) else None)
     if path is not None:
-        line = display.place(path.points)
+        line, words = display.place(path.points), f"the path is {number(path.length, 5)} long"
         view = _view_of(display, line, style)
         behind = line if mesh.dimension > 2 else _hidden_part(display, line, view)
         if len(behind) and (mesh.dimension > 2 or not still):
@@ -76,10 +77,10 @@ def distance_scene(
             # The projection is parallel, so a dot keeps its place as it comes to the front.
             depths = (display.points @ view.axes[2]).max() - behind @ view.axes[2]
             marks.append(balls(behind + np.outer(depths, view.axes[2]), 1.2 * radius, color=BLUE))
-            notes.append("the path is dotted where it is hidden")
+            words += ", dotted where hidden"
         marks += [tubes(line[:-1], line[1:], radius, color=BLUE), balls(line, radius, color=BLUE)]
         marks.append(balls(line[-1:], radius + 0.005 * display.size, color=BLUE))
-        notes.append(f"the path is {number(path.length, 5)} long")
+        notes.insert(0, words)
     crease, values = display.surface().crease, np.where(np.isfinite(values), values, 0)
     layers += [
         Layer(points, triangles[reached], values=values, opacity=opacity, crease=crease),
