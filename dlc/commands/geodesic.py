@@ -152,7 +152,9 @@ class Extras:
     ] = None
     levels: Annotated[
         list[float] | None,
-        Option("--level", metavar="DISTANCE", help="Have a contour at this distance. Repeat it."),
+        Option(
+            "--contour-at", metavar="DISTANCE", help="Have a contour at this distance. Repeat it."
+        ),
     ] = None
     spacing: Annotated[
         float | None,
@@ -181,8 +183,8 @@ class Extras:
                 "it needs vertices or points, from --from or --from-points", param_hint="--matrix"
             )
         if self.levels and self.spacing is not None:
-            raise BadParameter("give either --level or --spacing")
-        for option, values in (("--level", self.levels or []), ("--spacing", [self.spacing])):
+            raise BadParameter("give either --contour-at or --spacing")
+        for option, values in (("--contour-at", self.levels or []), ("--spacing", [self.spacing])):
             if not all(value is None or 0 < value < inf for value in values):
                 raise BadParameter("it must be a distance above 0", param_hint=option)
         taken = {path.resolve(): "an --output" for path in outputs.paths}

@@ -126,7 +126,7 @@ def _check(mesh: Manifold, options: Options, outputs: Outputs, extras: "Extras")
         notify("--tolerance applies to surfaces only")
     shown = extras.contours or any(map(is_picture, outputs.paths))
     if (extras.levels or extras.spacing) and not shown:
-        notify("--level and --spacing have no effect without --contours or a picture")
+        notify("--contour-at and --spacing have no effect without --contours or a picture")
 
 
 def _entries(mesh: Manifold, journey: "Journey", options: Options) -> list[Entry]:
@@ -207,7 +207,7 @@ def _distances(
         for entry, vertex in zip(entries, vertices, strict=True)
     ]
     figures = {
-        "sources": "boundary" if sources.rim else listed,
+        "sources": "boundary" if sources.boundary else listed,
         "source_points": [_point_of(mesh, entry) for entry in entries],
         "reached": len(reached),
         "farthest": farthest,

@@ -120,7 +120,7 @@ def _follow_back(
         origin that it leads to; and the cell in which it sets out.
     """
     state, n = line.state, line.state.shape[1]
-    gone, count, home, luck, leaving = 0.0, 0, cell, 1, vertex >= 0
+    gone, count, home, random, leaving = 0.0, 0, cell, 1, vertex >= 0
     found, promised, aimed_at = inf, inf, 0
     wait = _TO_CURVE if known.flat and known.curves[origin] else 0
     copy_rows(line.start, state)
@@ -129,7 +129,7 @@ def _follow_back(
         if distance < found:
             found, promised, origin, aimed_at = distance, hope, source, count
             _keep_crossing(line.simplex, line.aim)
-        step, exit, _, luck = find_exit(space, cell, state, luck)
+        step, exit, _, random = find_exit(space, cell, state, random)
         if found <= (1 + 1e-13) * promised < inf or not gone + step < min(found, 2 * expected):
             break
         gone += step

@@ -14,7 +14,7 @@ from dlc.connection.levi_civita import Connection, ambient_frames, levi_civita
 from dlc.connection.paths import checked_vectors
 from dlc.connection.polar import planar_matrices
 from dlc.errors import DomainError
-from dlc.geodesics.galleries import way_round
+from dlc.geodesics.strips import way_round
 from dlc.geometry.manifold import Manifold
 
 NEAR = 1e-9  # places this far apart, in sizes of a cell, are one
@@ -216,13 +216,13 @@ class Geodesic(Immutable):
         direct |= before == cells
         steps = self._connection.between(np.where(direct, before, cells), cells)
         for i in np.flatnonzero(~direct):
-            gallery = way_round(self.mesh, int(before[i]), int(cells[i]), int(homes[i - 1]))
-            if gallery is None:
+            strip = way_round(self.mesh, int(before[i]), int(cells[i]), int(homes[i - 1]))
+            if strip is None:
                 raise DomainError(
                     f"the path crosses a cut or a pinch next to vertex {homes[i - 1]}, where "
                     "parallel transport is not defined"
                 )
-            steps[i] = ordered_product(self._connection.between(gallery[:-1], gallery[1:]))
+            steps[i] = ordered_product(self._connection.between(strip[:-1], strip[1:]))
         return steps
 
     def _keep_tangent(self, steps: Array) -> None:
@@ -234,8 +234,8 @@ class Geodesic(Immutable):
         corners = self.mesh.local_points[cells]
         away = np.linalg.norm(corners - self.barycentric[:-1, 1:] @ corners, axis=2)
         met = away <= 100 * NEAR * away.max(axis=1, keepdims=True)
-        on_rim = (met & self.mesh.dual.boundary[self.mesh.simplices[cells]]).any(axis=1)
-        (at,) = np.nonzero(met.any(axis=1) & ~on_rim & (np.diff(self._legs) == 0))
+        on_boundary = (met & self.mesh.dual.boundary[self.mesh.simplices[cells]]).any(axis=1)
+        (at,) = np.nonzero(met.any(axis=1) & ~on_boundary & (np.diff(self._legs) == 0))
         carried = np.einsum("kij,kj->ki", steps[at + 1], self.tangents[at]) @ [1, 1j]
         turns = np.angle(self.tangents[at + 1] @ [1, 1j] / carried)
         steps[at + 1] = planar_matrices(turns) @ steps[at + 1]

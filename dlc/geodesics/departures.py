@@ -15,7 +15,7 @@ Departure = tuple[int, Array, Array]  # a cell, barycentric coordinates, and a u
 _ALONG = 1e-9  # radians: a direction this little outside the boundary runs along it
 
 
-class Compass(Immutable):
+class VertexDirections(Immutable):
     """Directions at a surface's vertices, as polar angles and as vectors in triangles."""
 
     primal: PrimalConnection

@@ -13,9 +13,9 @@ from dlc._arrays import Array
 from dlc._kernels import thread_count, together
 from dlc.errors import DomainError
 from dlc.geodesics.locations import Location, as_locations
+from dlc.geodesics.propagation import propagate
 from dlc.geodesics.solids import measure_solid, notify_if_rough
 from dlc.geodesics.sources import Measured, Sources, find_sources
-from dlc.geodesics.wavefront import propagate
 from dlc.geometry.manifold import Manifold, require_manifold
 
 TOLERANCE, PATH_TOLERANCE = 1e-3, 1e-4

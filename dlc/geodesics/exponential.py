@@ -13,9 +13,8 @@ from dlc.connection.paths import checked_vectors
 from dlc.connection.primal import PrimalConnection, polar_coordinates
 from dlc.errors import DomainError
 from dlc.geodesics.curves import Geodesic, joined, resting
-from dlc.geodesics.departures import Compass, into_star
+from dlc.geodesics.departures import VertexDirections, into_star
 from dlc.geodesics.distance import PATH_TOLERANCE, checked_tolerance
-from dlc.geodesics.galleries import bridge
 from dlc.geodesics.history import launch_angles
 from dlc.geodesics.locations import (
     Location,
@@ -25,10 +24,11 @@ from dlc.geodesics.locations import (
     nearest_corners,
     one_location,
 )
+from dlc.geodesics.propagation import propagate
 from dlc.geodesics.shooting import AT_VERTEX, BLOCKED, MOST_SEGMENTS, shoot, too_long
 from dlc.geodesics.sides import find_sides
 from dlc.geodesics.sources import find_sources
-from dlc.geodesics.wavefront import propagate
+from dlc.geodesics.strips import bridge
 from dlc.geometry.manifold import Manifold, require_manifold
 
 _INWARD = 1e-8  # a source on an edge is moved this share of the way to its triangle's centre
@@ -67,7 +67,7 @@ def geodesic_ray(
     if given.ndim > 1:
         raise DomainError(f"a ray takes one vector, not an array of shape {given.shape}")
     primal = PrimalConnection(mesh)
-    compass, departure = Compass(primal), None
+    directions, departure = VertexDirections(primal), None
     if isinstance(start, tuple | list):
         cell, weights = one_location(mesh, checked_locations(mesh, start))
         local = np.linalg.pinv(ambient_frames(connection)[cell]) @ given if ambient else given
@@ -78,7 +78,7 @@ def geodesic_ray(
         if n > 2:
             departure = into_star(primal, vertex, local)
         elif local.any():
-            departure = compass.depart(compass.node(vertex), atan2(local[1], local[0]))
+            departure = directions.depart(directions.node(vertex), atan2(local[1], local[0]))
         if departure is None or not local.any():
             return Geodesic._of(mesh, [resting(mesh, vertex)], blocked=bool(local.any()))
 
@@ -91,9 +91,9 @@ def geodesic_ray(
         if outcome != AT_VERTEX:
             return Geodesic._of(mesh, [joined(parts)], blocked=outcome == BLOCKED)
         cell, corner = int(segments.cells[-1]), int(segments.ends[-1, 1].argmax())
-        if (departure := compass.pass_through(cell, corner, direction)) is not None:
-            gallery = bridge(mesh, cell, departure[0], most=len(mesh.simplices)) or []
-            parts.append(resting(mesh, mesh.simplices[cell, corner], gallery))
+        if (departure := directions.pass_through(cell, corner, direction)) is not None:
+            strip = bridge(mesh, cell, departure[0], most=len(mesh.simplices)) or []
+            parts.append(resting(mesh, mesh.simplices[cell, corner], strip))
         if (count := count + 100 + len(segments.cells)) > MOST_SEGMENTS:  # a vertex costs more
             raise too_long()
     return Geodesic._of(mesh, [joined(parts)], blocked=True)
@@ -138,18 +138,18 @@ def logarithmic_map(mesh: Manifold, source: Place, *, tolerance: float = PATH_TO
 
 
 def _round_vertex(mesh: Manifold, vertex: int, tolerance: float) -> Array:
-    compass = Compass(PrimalConnection(mesh))
-    surface, nodes = polar_coordinates(compass.primal)
-    node = compass.node(vertex)
-    corners = compass.corners(node)
-    leaving, forward = compass.leaving[corners], mesh.complex.orientation[corners // 3]
+    directions = VertexDirections(PrimalConnection(mesh))
+    surface, nodes = polar_coordinates(directions.primal)
+    node = directions.node(vertex)
+    corners = directions.corners(node)
+    leaving, forward = directions.leaving[corners], mesh.complex.orientation[corners // 3]
     bearings, senses = np.full(mesh.simplices.size, np.nan), np.ones(mesh.simplices.size)
     turned = (forward < 0) * surface.senses[leaving] * surface.angles[leaving]
     bearings[corners], senses[corners] = surface.bearings[leaving] + turned, forward
     senses[corners] *= surface.senses[leaving]
     sources = np.unique(nodes.vertices[nodes.clusters == node])
     return _polar(
-        mesh, sources, tolerance, bearings, senses, compass.period(node), nodes.scales[node]
+        mesh, sources, tolerance, bearings, senses, directions.period(node), nodes.scales[node]
     )
 
 

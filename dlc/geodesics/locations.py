@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dlc._arrays import Array
-from dlc._kernels import inline, kernel, parallel
 from dlc._notices import notify
 from dlc.errors import DomainError
-from dlc.geodesics.interpolation import Simplex, through_face, to_crossing
+from dlc.geodesics.nearest_cells import closest_in_solid
 from dlc.geodesics.stars import vertex_stars
 from dlc.geodesics.workspaces import per_mesh
 from dlc.geometry.closest.triangles import TriangleTree
@@ -21,7 +19,6 @@ from dlc.topology.checks import indices
 
 FAR = 0.05  # of the diagonal of the mesh's bounding box: a point further off gets a notice
 _ON_FACE = 1e-10  # a smaller barycentric coordinate is taken as zero
-_BLOCK = 64  # cells that share a bounding box
 
 
 class Location(NamedTuple):
@@ -77,7 +74,7 @@ def locate(mesh: Manifold, point: ArrayLike) -> Location:
     if mesh.dimension == 2:
         _, cells, weights, _ = _triangle_tree(mesh).closest(points)
     else:
-        cells, weights = _closest_in_solid(mesh, points)
+        cells, weights = closest_in_solid(mesh, points)
     found = Location(cells, snapped(weights))
     notify_if_far(mesh, points, positions(mesh, found), "point of the mesh")
     return Location(int(cells[0]), found.barycentric[0]) if given.ndim == 1 else found
@@ -244,79 +241,3 @@ def _bounds(mesh: Manifold) -> Array:
 @per_mesh
 def _triangle_tree(mesh: Manifold) -> TriangleTree:
     return TriangleTree(mesh._chart, mesh.simplices)
-
-
-@per_mesh
-def _blocks(mesh: Manifold) -> tuple[Array, Array]:
-    """The cells in an order that keeps near ones together, and (B, 2, d) a box round each block."""
-    from scipy.spatial import KDTree
-
-    corners = mesh._chart[mesh.simplices.T]
-    order = KDTree(corners.mean(axis=0), leafsize=_BLOCK, compact_nodes=False).indices
-    starts = np.arange(0, len(order), _BLOCK)
-    bounds = [f.reduceat(f.reduce(corners)[order], starts) for f in (np.minimum, np.maximum)]
-    return order, np.stack(bounds, axis=1)
-
-
-def _closest_in_solid(mesh: Manifold, points: Array) -> tuple[Array, Array]:
-    cells, weights = np.empty(len(points), np.int64), np.empty((len(points), mesh.dimension + 1))
-    given = (mesh._chart, mesh.simplices, *_blocks(mesh), np.array(points, order="C"))
-
-    def work(start: int, stop: int) -> None:
-        simplex = Simplex.empty(mesh.dimension, points.shape[1])
-        _search_blocks(start, stop, *given, simplex, cells, weights)
-
-    parallel(work, len(points), grain=64)
-    return cells, weights
-
-
-@kernel
-def _search_blocks(
-    start: int,
-    stop: int,
-    vertices: Array,
-    simplices: Array,
-    order: Array,
-    boxes: Array,
-    points: Array,
-    simplex: Simplex,
-    cells: Array,
-    weights: Array,
-) -> None:
-    """Search the nearest box first, and then every other that could hold something nearer."""
-    size, d = simplex.corners.shape
-    for row in range(start, stop):
-        nearest, least = 0, inf
-        for block in range(len(boxes)):
-            gap = _square_to_box(boxes, block, points, row)
-            if gap < least:
-                nearest, least = block, gap
-        least = inf
-        for step in range(len(boxes)):
-            block = (nearest + step) % len(boxes)
-            if _square_to_box(boxes, block, points, row) >= least:
-                continue
-            for cell in order[_BLOCK * block : _BLOCK * (block + 1)]:
-                gap = 0.0
-                for k in range(d):
-                    low, high = inf, -inf
-                    for i in range(size):
-                        x = simplex.corners[i, k] = vertices[simplices[cell, i], k] - points[row, k]
-                        low, high = min(low, x), max(high, x)
-                    gap += max(low, -high, 0.0) ** 2
-                if gap < least:
-                    through_face(simplex, (1 << size) - 1, True)
-                    gap = to_crossing(simplex) ** 2
-                if gap < least:
-                    least, cells[row] = gap, cell
-                    for i in range(size):
-                        weights[row, i] = simplex.weights[i]
-
-
-@inline
-def _square_to_box(boxes: Array, block: int, points: Array, row: int) -> float:
-    total = 0.0
-    for k in range(points.shape[1]):
-        x = points[row, k]
-        total += max(boxes[block, 0, k] - x, x - boxes[block, 1, k], 0.0) ** 2
-    return total

@@ -96,10 +96,10 @@ def follow(
 
     Returns the number of segments, the cell reached, the length left and the outcome.
     """
-    n, luck = state.shape[1], 1
+    n, random = state.shape[1], 1
     for count in range(len(cells)):
         corners = space.corners[cell]
-        step, exit, size, luck = find_exit(space, cell, state, luck)
+        step, exit, size, random = find_exit(space, cell, state, random)
         step, cells[count] = min(step, left), cell
         for k in range(n):
             places[count, 0, k] = state[0, k]
@@ -119,11 +119,11 @@ def follow(
 
 
 @inline
-def find_exit(space: Space, cell: int, state: Array, luck: int) -> tuple[float, int, float, int]:
+def find_exit(space: Space, cell: int, state: Array, random: int) -> tuple[float, int, float, int]:
     """How far a line goes in a cell, and the facet by which it leaves.
 
-    Also returns the cell's size, and the next `luck`. That is the state of a random generator which
-    breaks ties: at a face where several facets meet, a fixed choice could circle for ever.
+    Also returns the cell's size, and the next `random` number. Those break ties: at a face where
+    several facets meet, a fixed choice could circle for ever.
     """
     n, corners, size = state.shape[1], space.corners[cell], 0.0
     for i in range(1, n + 1):
@@ -138,11 +138,11 @@ def find_exit(space: Space, cell: int, state: Array, luck: int) -> tuple[float, 
         if speed > _GRAZING and not (
             space.degenerate[cell] and _collapsed(corners, i, 1e-13 * size)
         ):
-            time, luck = gap / speed if gap > 1e-13 * size else 0.0, luck * 48271 % 2147483647
-            merit = luck / 2147483647 + (space.neighbors[cell, i] >= 0)
+            time, random = gap / speed if gap > 1e-13 * size else 0.0, random * 48271 % 2147483647
+            merit = random / 2147483647 + (space.neighbors[cell, i] >= 0)
             if time < step - 1e-13 * size or (time <= step + 1e-13 * size and merit > rank):
                 step, exit, rank = time, i, merit
-    return step, exit, size, luck
+    return step, exit, size, random
 
 
 @inline

@@ -25,10 +25,10 @@ from dlc.geodesics.locations import (
     positions,
     weights_in,
 )
+from dlc.geodesics.propagation import propagate
 from dlc.geodesics.sides import find_sides
 from dlc.geodesics.solids import in_plain_view, notify_if_rough, straight_to
 from dlc.geodesics.sources import Sources, find_sources
-from dlc.geodesics.wavefront import propagate
 from dlc.geometry.manifold import Manifold, require_manifold
 
 
@@ -145,7 +145,7 @@ def _from_sources(mesh: Manifold, sources: Sources, last: Location, tolerance: f
         first = _nearest_in_solid(mesh, sources, last)
         path = None if first is None else _between(mesh, first, last, tolerance)
     if path is None:
-        raise _apart("the boundary" if sources.rim else "the sources", _words(mesh, last))
+        raise _apart("the boundary" if sources.boundary else "the sources", _words(mesh, last))
     return path
 
 

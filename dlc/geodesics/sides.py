@@ -38,9 +38,9 @@ def find_sides(mesh: Manifold) -> Sides:
     adjacency = mesh.complex._adjacency
     apexes, neighbors = mesh.simplices.flatten(), adjacency.cells.ravel()
     mates = 3 * neighbors + adjacency.corners.ravel()
-    (rim,) = np.nonzero(neighbors < 0)
-    mates[rim] = rim
-    if len(cut := rim[neighbors[rim] == CUT]):
+    (boundary,) = np.nonzero(neighbors < 0)
+    mates[boundary] = boundary
+    if len(cut := boundary[neighbors[boundary] == CUT]):
         edges = mesh.complex.cell_faces(1)[:, ::-1].ravel()[cut]
         cut, edges = cut[np.argsort(edges)], np.sort(edges)
         last = np.append(edges[1:] != edges[:-1], True)

@@ -64,7 +64,7 @@ def _rough(mesh: Manifold) -> bool:
 
 def _marched(mesh: Manifold, sources: Sources, targets: Location | None, limit: float) -> Measured:
     found = march(mesh, sources, targets, limit)
-    if mesh.embedded and mesh._chart.shape[1] == mesh.dimension and not sources.rim:
+    if mesh.embedded and mesh._chart.shape[1] == mesh.dimension and not sources.boundary:
         shorten(mesh, found)
         if targets is not None and len(
             rows := np.flatnonzero(targets.barycentric.max(axis=1) == 1)
@@ -83,7 +83,7 @@ def in_plain_view(mesh: Manifold, sources: Sources) -> bool:
     Nothing hides the nearest point of the boundary, or any point of a convex region.
     """
     measurable = all(faces.shape[1] == 3 for faces in sources.patches)
-    return measurable and _tiles_space(mesh) and (sources.rim or _convex(mesh))
+    return measurable and _tiles_space(mesh) and (sources.boundary or _convex(mesh))
 
 
 def straight_to(mesh: Manifold, sources: Sources, points: Array) -> tuple[Array, Array, Array]:
@@ -120,7 +120,7 @@ def _tiles_space(mesh: Manifold) -> bool:
 
 @per_mesh
 def _convex(mesh: Manifold) -> bool:
-    """Whether the boundary is one sheet that nowhere bends inwards, even at a vertex."""
+    """Whether the boundary is one surface that nowhere bends inwards, even at a vertex."""
     if mesh._angle_sums.turning.min() < -1e-9:
         return False
     skin = Manifold.from_points(mesh._chart, mesh.complex.boundary_facets)

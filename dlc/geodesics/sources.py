@@ -34,7 +34,7 @@ class Sources(NamedTuple):
     patches: list[Array]  # in a solid, (F, k) the vertices of faces that are more than edges
     filled: Array  # the cells that are sources throughout
     on_vertices: bool  # whether every source is made of the mesh's own vertices and faces
-    rim: bool  # whether the sources are the boundary, and nothing else
+    boundary: bool  # whether the sources are the boundary, and nothing else
 
 
 class _Part(NamedTuple):
@@ -76,12 +76,12 @@ def find_sources(mesh: Manifold, given: Any) -> Sources:
                 elif rows.shape[1] > 2 and len(rows):
                     patches.append(rows)
             count += 1
-    origins, rim = (
+    origins, boundary = (
         _origins(mesh, parts),
         count == 1 and isinstance(entry, str) and entry == "boundary",
     )
     alone = np.isin(origins[0], np.concatenate(loose))
-    return Sources(*origins, alone, patches, np.concatenate(filled), on_vertices, rim)
+    return Sources(*origins, alone, patches, np.concatenate(filled), on_vertices, boundary)
 
 
 def _entries(given: Any) -> Sequence[Any]:

@@ -1,33 +1,34 @@
 """Shortest paths in three or more dimensions.
 
 A path of edges along the valley of d(a, ·) + d(·, b) picks the way round holes. It is pulled tight
-in its gallery. Stretches that still bend are unfolded, and a straight line is shot from one end
-towards the other, which finds a better gallery if there is one nearby. Where the path is still
-caught on a hinge or a lesser face, the gallery is taken round that face another way.
+in its strip. Stretches that still bend are unfolded, and a straight line is shot from one end
+towards the other, which finds a better strip if there is one nearby. Where the path is still
+caught on a hinge or a lesser face, the strip is taken round that face another way.
 """
 
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
 from dlc._arrays import Array
 from dlc.connection.levi_civita import Connection, levi_civita
 from dlc.geodesics.curves import Segments, joined
 from dlc.geodesics.distance import vertex_distances
-from dlc.geodesics.galleries import bridge, other_way, way_round, without_loops
 from dlc.geodesics.locations import Location, nearest_corners, weights_in
 from dlc.geodesics.shooting import ARRIVED, shoot
 from dlc.geodesics.sides import is_flat
 from dlc.geodesics.stars import cells_holding
+from dlc.geodesics.strips import bridge, other_way, way_round, without_loops
 from dlc.geodesics.tightening import tighten
 from dlc.geometry.manifold import Manifold
-from dlc.topology.labels import weighted_graph
+from dlc.solvers.graphs import shortest_path
 
 _GAIN = 1e-6  # a smaller relative gain in length is not worth having
 _MOST_ROUNDS = 12
-_PATIENCE, _FLAT_PATIENCE = 12, 48  # fruitless tries; only in a flat mesh can more make it exact
-_TOUCHING = 1e-5  # a corner with less weight than this is not part of the face that a place is on
+_PATIENCE, _FLAT_PATIENCE = 12, 36  # fruitless tries; only in a flat mesh can more make it exact
+# A corner with less weight than one of these is not part of the face that a place is on. Tightening
+# leaves a path further off a face the more lightly it presses on it, so the tries take turns.
+_TOUCHING = 1e-5, 1e-3, 3e-2
 _SHORTEST_STRETCH = 4  # in cells
 
 
@@ -54,12 +55,8 @@ def _valley(mesh: Manifold, first: int, last: int, detours: Array, length: float
     detours = (detours - detours.min())[mesh.edges].mean(axis=1)
     lengths = mesh.edge_lengths + 1e-9 * mesh.edge_lengths.mean()
     costs = lengths * (detours + 0.01 * length + 1e-9 * lengths)
-    graph = weighted_graph(mesh.vertex_count, mesh.edges[:, 0], mesh.edges[:, 1], costs)
-    parents = dijkstra(graph, directed=False, indices=last, return_predecessors=True)[1]
-    vertices = [first]
-    while vertices[-1] != last:
-        vertices.append(int(parents[vertices[-1]]))
-    return vertices
+    tails, heads = np.vstack([mesh.edges, mesh.edges[:, ::-1]]).T
+    return shortest_path(mesh.vertex_count, tails, heads, np.tile(costs, 2), first, last) or []
 
 
 def _runs(mesh: Manifold, start: Location, vertices: list[int], end: Location) -> list[Segments]:
@@ -108,16 +105,17 @@ def _straightened(connection: Connection, path: Segments) -> Segments:
 
 
 def _slackened(connection: Connection, path: Segments) -> Segments:
-    """Take the gallery round the faces that the path touches in other ways, while that gains.
+    """Take the strip round the faces that the path touches in other ways, while that gains.
 
-    The path stays in the new gallery, so it never grows.
+    A new strip is kept only if its path is no longer.
     """
     mesh, random, failures = connection.mesh, np.random.default_rng(0), 0
     patience = _FLAT_PATIENCE if is_flat(mesh) else _PATIENCE
-    for _ in range(_MOST_ROUNDS * patience):
+    for attempt in range(_MOST_ROUNDS * patience):
         cells, at = path.cells.tolist(), 0
-        gallery: list[int] = []
-        corners = np.where(path.ends[:-1, 1] > _TOUCHING, mesh.simplices[path.cells[:-1]], -1)
+        strip: list[int] = []
+        touching = _TOUCHING[attempt % len(_TOUCHING)]
+        corners = np.where(path.ends[:-1, 1] > touching, mesh.simplices[path.cells[:-1]], -1)
         faces = [set(row) - {-1} for row in corners.tolist()]
         while at < len(faces):
             face, stop = faces[at], at + 1
@@ -126,9 +124,9 @@ def _slackened(connection: Connection, path: Segments) -> Segments:
                     break
                 face, stop = face | faces[stop], stop + 1
             run = cells[at : stop + 1]
-            gallery += other_way(mesh, run, face, random) if len(face) < mesh.dimension else run
+            strip += other_way(mesh, run, face, random) if len(face) < mesh.dimension else run
             at = stop
-        changed = without_loops(gallery or cells)
+        changed = without_loops(strip or cells)
         if np.array_equal(changed, cells):
             failures += 1
         else:
@@ -163,7 +161,7 @@ def _chord(connection: Connection, path: Segments) -> Array:
 
 
 def _aimed(connection: Connection, path: Segments, *, exact: bool = False) -> Segments | None:
-    """The tight path in the gallery of a line shot along a path's chord.
+    """The tight path in the strip of a line shot along a path's chord.
 
     If `exact`, the line itself, provided that it hits the end of the path.
     """

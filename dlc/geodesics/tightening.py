@@ -1,4 +1,4 @@
-"""The shortest polyline through a given gallery, in any dimension.
+"""The shortest polyline through a given strip, in any dimension.
 
 With one point on each facet, the length is a convex function of their barycentric coordinates. A
 barrier method minimises it, and each Newton step solves a banded system.

@@ -1,4 +1,4 @@
-"""Distance on a surface, by unfolding windows from triangle to triangle, nearest first.
+"""The steps of a front on a surface: taking windows across triangles, and reaching vertices.
 
 Only the windows of the front are stored. One that a path through an end of its side beats
 everywhere is dropped, as by Xin and Wang (2009). A vertex at which paths can bend sends out a
@@ -11,16 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dlc._arrays import Array
-from dlc._kernels import inline, kernel, routine
-from dlc.errors import SolveError
-from dlc.geodesics.locations import Location
-from dlc.geodesics.sides import Sides, apex, find_sides, is_flat, others, place_on
-from dlc.geodesics.sources import Measured, Sources
-from dlc.geodesics.stars import first_in
+from dlc._kernels import inline
+from dlc.geodesics.sides import Sides, apex, others
 from dlc.geodesics.windows import (
-    COLUMNS,
     ERROR,
-    FAR,
     HIGH,
     LOW,
     OFFSET,
@@ -33,23 +27,17 @@ from dlc.geodesics.windows import (
     copy_row,
     insert,
     least_value,
-    merge,
     release,
     round_off,
     value,
 )
-from dlc.geodesics.workspaces import borrowed
-from dlc.geometry.manifold import Manifold
-from dlc.solvers.heap import empty_heap, heap_size, pop, push
+from dlc.solvers.heap import heap_size, push
 
 # A row of the history is a window that crossed a triangle, with these in place of two columns.
-SIDE, PIECES = ERROR, SOURCE
-# For PIECES, which otherwise counts the rows before it that were merged into it: the window comes
+SIDE, MERGED = ERROR, SOURCE
+# For MERGED, which otherwise counts the rows before it that were merged into it: the window comes
 # from its side's apex, or from a source in its side's triangle.
 FAN, SEED = -1, -2
-_FULL, _EXHAUSTED = -1, -2
-_LEAST_ROOM = 4096  # windows
-_MOST_GROWTHS = 6  # times that the room for windows is made four times as large
 
 
 class Front(NamedTuple):
@@ -62,18 +50,7 @@ class Front(NamedTuple):
     reached: Array  # their number, and then a list of the vertices that have a distance
 
 
-class _Targets(NamedTuple):
-    """Points that are measured as the windows pass, sorted by cell."""
-
-    cells: Array
-    weights: Array  # (T, 3)
-    distances: Array
-    origins: Array
-    arrivals: Array
-    corners: Array  # the vertex through which the path comes, or -1
-
-
-class _Room(NamedTuple):
+class Room(NamedTuple):
     """Room for the windows of a front."""
 
     lists: Lists
@@ -84,271 +61,8 @@ class _Room(NamedTuple):
     through: Array  # and the side that each goes through, in whose coordinates it is
 
 
-class Wavefront(NamedTuple):
-    """A finished propagation. Its history is empty unless that was asked for."""
-
-    measured: Measured
-    history: Array  # (K, COLUMNS) each row after its PARENT
-    arrivals: Array  # the row that reached each of `measured.vertices`, or -1
-    target_arrivals: Array  # and each target
-    target_corners: Array  # the vertex from which a path goes straight to its target, or -1
-
-
-def propagate(
-    mesh: Manifold,
-    sources: Sources,
-    tolerance: float,
-    *,
-    targets: Location | None = None,
-    limit: float = inf,
-    history: bool = False,
-) -> Wavefront:
-    """Spread from the sources, as far as `limit` or until any `targets` are reached.
-
-    Distances beyond where it stops are only upper bounds.
-    """
-    sides = find_sides(mesh)
-    tolerance = 0.0 if is_flat(mesh) else tolerance  # there the exact front has few windows
-    cells, weights = targets or (np.empty(0, np.int64), np.empty((0, 3)))
-    order, budget = np.argsort(cells, kind="stable"), _budget(len(sides.lengths))
-    with borrowed(mesh, _Workspace) as space:
-        space.reserve(16 * len(sources.cells) + 2 * len(sources.vertices))
-        for _ in range(_MOST_GROWTHS):
-            marks = np.full((3, len(cells)), -1)
-            wanted = _Targets(cells[order], weights[order], np.full(len(cells), inf), *marks)
-            front, room = space.front, space.room
-            past = np.empty((16 * len(room.batch) * history, COLUMNS))
-            given = (sources.vertices, sources.cells, sources.ends, tolerance, limit, budget)
-            if (written := _spread(sides, front, wanted, room, past, *given)) != _FULL:
-                break
-            space.start_again(4 * len(room.batch))
-        if written < 0:
-            raise SolveError(
-                "the front splits into too many windows on this surface; allow a larger tolerance, "
-                "or remesh it"
-            )
-        vertices, back = front.reached[1 : 1 + front.reached[0]].copy(), np.argsort(order)
-        found = (front.distances[vertices], front.origins[vertices])
-        measured = Measured(vertices, *found, wanted.distances[back], wanted.origins[back])
-        arrivals = front.arrivals[vertices if history else vertices[:0]]
-        front.distances[vertices], front.reached[0] = inf, 0
-    return Wavefront(measured, past[:written], arrivals, *marks[1:, back])
-
-
-def _budget(sides: int) -> int:
-    """The most windows that a front may make. An exact one makes about sides^1.5."""
-    return int(sides * (4096 + 16 * sqrt(sides)))
-
-
-class _Workspace:
-    """An empty front. Memory that is never touched costs nothing, so the room is generous."""
-
-    def __init__(self, mesh: Manifold) -> None:
-        self._counts = mesh.vertex_count, mesh.simplices.size
-        self.start_again(_LEAST_ROOM + mesh.simplices.size // 4)
-
-    def reserve(self, windows: int) -> None:
-        if windows > len(self.room.batch):
-            self.start_again(len(self.room.batch) + windows)
-
-    def start_again(self, capacity: int) -> None:
-        vertices, sides = self._counts
-        origins, arrivals, reached = (np.zeros(vertices + 1, np.int64) for _ in range(3))
-        self.front = Front(
-            np.full(vertices, inf), origins, arrivals, np.zeros(vertices, bool), reached
-        )
-        rows, batch, leaving = (np.empty((capacity, COLUMNS)) for _ in range(3))
-        heads, links = np.full(sides, -1, np.int32), np.empty(capacity, np.int32)
-        lists, through = Lists(heads, rows, links, np.array([-1, 0])), np.empty(capacity, np.int64)
-        self.room = _Room(lists, np.full(sides, inf), empty_heap(capacity), batch, leaving, through)
-
-
-@kernel
-def _spread(
-    sides: Sides,
-    front: Front,
-    targets: _Targets,
-    room: _Room,
-    past: Array,
-    vertices: Array,
-    cells: Array,
-    ends: Array,
-    tolerance: float,
-    limit: float,
-    budget: int,
-) -> int:
-    """Spread from `vertices`, and from the pieces that have these `cells` and `ends`.
-
-    Returns the number of rows written to `past`, and leaves the room empty. Or it returns _FULL if
-    some array was too small, or _EXHAUSTED if it took more steps than its `budget`.
-    """
-    lists, keys, heap, batch, leaving, through = room
-    count = pending = 0
-    for origin in range(len(vertices)):
-        batch[0, SOURCE], batch[0, PARENT], batch[0, OFFSET] = origin, -1, 0.0
-        _reach(sides, front, heap, vertices[origin], 0.0, batch, 0, True)
-    for piece in range(len(cells)):
-        origin = len(vertices) + piece
-        count = _seed(sides, front, targets, room, past, cells[piece], ends[piece], origin, count)
-    written = count * (len(past) > 0)
-    while budget > 0:
-        for row in range(count):
-            if not _deliver(sides, front, lists, heap, keys, leaving, row, through[row]):
-                return _FULL
-        budget, count, key = budget - count - 1, 0, heap[1, 0] if heap_size(heap) else inf
-        while pending < len(targets.cells) and _by_corners(sides, front, targets, pending) < key:
-            pending += 1
-        if heap_size(heap) == 0 or key > limit or 0 < len(targets.cells) == pending:
-            for target in range(len(targets.cells)):
-                _by_corners(sides, front, targets, target)
-            _clear(room)
-            return written
-        key, item = pop(heap)
-        most = lists.counts[1] if item >= 0 else sides.offsets[-item] - sides.offsets[~item]
-        if 2 * most + 4 + heap_size(heap) > len(batch) or 0 < len(past) < written + 2 * most:
-            return _FULL
-        if item < 0:
-            if key == front.distances[~item] and _sends_fan(sides, front, ~item):
-                count = _fan(sides, front, heap, ~item, leaving, through, past, written)
-                written += count * (len(past) > 0)
-        elif key == keys[item]:
-            keys[item] = inf
-            size, first = _collect(sides, front, lists, item, batch), 0
-            (x, y), inside = apex(sides.lengths, item), first_in(targets.cells, item // 3)
-            while first < size:
-                stop = merge(batch, first, size, tolerance, size)
-                if len(past):
-                    written = _record(batch, first, stop, size, item, past, written)
-                batch[size, PARENT], first = written - 1, stop
-                count = _cross(sides, front, heap, item, x, y, batch, size, leaving, through, count)
-                if inside < len(targets.cells) and targets.cells[inside] == item // 3:
-                    _by_window(sides, targets, inside, item, batch, size)
-    return _EXHAUSTED
-
-
 @inline
-def _clear(room: _Room) -> None:
-    """Drop the windows that still wait. Every side that has any is in the heap."""
-    for row in range(1, heap_size(room.heap) + 1):
-        if room.heap[row, 1] >= 0:
-            side = int(room.heap[row, 1])
-            room.keys[side], room.lists.heads[side] = inf, -1
-    room.heap[0, 0], room.lists.counts[0], room.lists.counts[1] = 0, -1, 0
-
-
-@routine
-def _seed(
-    sides: Sides,
-    front: Front,
-    targets: _Targets,
-    room: _Room,
-    past: Array,
-    cell: int,
-    ends: Array,
-    origin: int,
-    count: int,
-) -> int:
-    """Send a piece's windows out of its triangle, into `room.leaving` after `count` rows.
-
-    A point sends a circular front through each side. A segment sends a straight one, and leaves
-    what is beyond its ends to the points there.
-    """
-    out, spare = room.leaving, room.batch
-    spare[0, SOURCE], spare[0, PARENT], spare[0, OFFSET] = origin, -1, 0.0
-    for side in range(3 * cell, 3 * cell + 3):
-        (x, y), (u, v) = place_on(sides, side, ends[0]), place_on(sides, side, ends[1])
-        length, (first, second) = sides.lengths[side], others(side)
-        if y + v > 0 and _first_window(x, y, u, v, length, out, count):
-            out[count, ERROR], out[count, SOURCE], out[count, PARENT] = 0.0, origin, count
-            if len(past):
-                copy_row(out, count, past, count)
-                past[count, SIDE], past[count, PIECES], past[count, PARENT] = side, SEED, -1
-            room.through[count], spare[0, PARENT], count = side, count, count + 1
-        for end, at in ((first, 0.0), (second, length)):
-            distance = _to_segment(at, 0.0, x, y, u, v)
-            _reach(sides, front, room.heap, sides.apexes[end], distance, spare, 0, True)
-    (x, y), (u, v) = place_on(sides, 3 * cell, ends[0]), place_on(sides, 3 * cell, ends[1])
-    for target in range(first_in(targets.cells, cell), first_in(targets.cells, cell + 1)):
-        p, q = place_on(sides, 3 * cell, targets.weights[target])
-        _offer(targets, target, _to_segment(p, q, x, y, u, v), origin, -1, -1)
-    return count
-
-
-@inline
-def _first_window(
-    x: float, y: float, u: float, v: float, length: float, out: Array, row: int
-) -> bool:
-    """Write the window that the segment from (x, y) to (u, v) casts on a side, if there is one."""
-    width = sqrt((u - x) ** 2 + (v - y) ** 2)
-    if width == 0:
-        out[row, LOW], out[row, HIGH], out[row, OFFSET] = 0.0, length, 0.0
-        out[row, X], out[row, Y] = x, max(y, 1e-15 * length)
-        return True
-    if abs(u - x) < 1e-12 * width:
-        return False
-    slope, radius = (v - y) / (u - x), FAR * width
-    low, high = x + y * slope, u + v * slope
-    rise = radius / sqrt(1 + slope * slope)
-    out[row, LOW], out[row, HIGH] = max(min(low, high), 0.0), min(max(low, high), length)
-    out[row, X], out[row, Y], out[row, OFFSET] = (
-        (x + u) / 2 - slope * rise,
-        (y + v) / 2 + rise,
-        -radius,
-    )
-    return out[row, LOW] < out[row, HIGH]
-
-
-@inline
-def _to_segment(p: float, q: float, x: float, y: float, u: float, v: float) -> float:
-    """The distance from (p, q) to the segment from (x, y) to (u, v)."""
-    square = (u - x) ** 2 + (v - y) ** 2
-    share = ((p - x) * (u - x) + (q - y) * (v - y)) / square if square > 0 else 0.0
-    share = min(max(share, 0.0), 1.0)
-    return sqrt((x + share * (u - x) - p) ** 2 + (y + share * (v - y) - q) ** 2)
-
-
-@routine
-def _by_window(
-    sides: Sides, targets: _Targets, target: int, side: int, rows: Array, row: int
-) -> None:
-    """Offer a window to the targets in its triangle, from the first of them on."""
-    while target < len(targets.cells) and targets.cells[target] == side // 3:
-        x, y = place_on(sides, side, targets.weights[target])
-        at = (rows[row, X] * y + x * rows[row, Y]) / (rows[row, Y] + y)
-        at = min(max(at, rows[row, LOW]), rows[row, HIGH])
-        distance = value(rows, row, at) + sqrt((x - at) * (x - at) + y * y)
-        _offer(
-            targets, target, max(distance, 0.0), int(rows[row, SOURCE]), int(rows[row, PARENT]), -1
-        )
-        target += 1
-
-
-@routine
-def _by_corners(sides: Sides, front: Front, targets: _Targets, target: int) -> float:
-    """Offer a target the ways through its triangle's corners, and return its distance."""
-    for side in range(3 * targets.cells[target], 3 * targets.cells[target] + 3):
-        vertex = np.int64(sides.apexes[side])
-        if front.distances[vertex] < inf:
-            (x, y), (u, v) = (
-                apex(sides.lengths, side),
-                place_on(sides, side, targets.weights[target]),
-            )
-            distance = front.distances[vertex] + sqrt((x - u) ** 2 + (y - v) ** 2)
-            _offer(targets, target, distance, front.origins[vertex], front.arrivals[vertex], vertex)
-    return targets.distances[target]
-
-
-@inline
-def _offer(
-    targets: _Targets, target: int, distance: float, origin: int, arrival: int, corner: int
-) -> None:
-    if distance < targets.distances[target]:
-        targets.distances[target], targets.origins[target] = distance, origin
-        targets.arrivals[target], targets.corners[target] = arrival, corner
-
-
-@inline
-def _sends_fan(sides: Sides, front: Front, vertex: int) -> bool:
+def sends_fan(sides: Sides, front: Front, vertex: int) -> bool:
     return sides.bends[vertex] or front.unmet[vertex] or front.distances[vertex] == 0
 
 
@@ -362,7 +76,7 @@ def _beaten(rows: Array, row: int, at_first: float, at_second: float, length: fl
 
 
 @inline
-def _deliver(
+def deliver(
     sides: Sides,
     front: Front,
     lists: Lists,
@@ -393,7 +107,7 @@ def _deliver(
 
 
 @inline
-def _collect(sides: Sides, front: Front, lists: Lists, side: int, batch: Array) -> int:
+def collect(sides: Sides, front: Front, lists: Lists, side: int, batch: Array) -> int:
     """Move a side's windows that are not beaten to `batch`, and return their number."""
     first, second = others(side)
     near, far = front.distances[sides.apexes[first]], front.distances[sides.apexes[second]]
@@ -408,7 +122,7 @@ def _collect(sides: Sides, front: Front, lists: Lists, side: int, batch: Array) 
 
 
 @inline
-def _reach(
+def reach(
     sides: Sides,
     front: Front,
     heap: Array,
@@ -426,14 +140,14 @@ def _reach(
             front.reached[front.reached[0]] = vertex
         front.distances[vertex], front.unmet[vertex] = max(distance, 0.0), not met
         front.origins[vertex], front.arrivals[vertex] = rows[row, SOURCE], rows[row, PARENT]
-        if _sends_fan(sides, front, vertex):
+        if sends_fan(sides, front, vertex):
             push(heap, front.distances[vertex], ~np.int64(vertex))
     elif met and distance < known + round_off(rows, row, distance):
         front.unmet[vertex] = False
 
 
 @inline
-def _fan(
+def send_fan(
     sides: Sides,
     front: Front,
     heap: Array,
@@ -453,11 +167,11 @@ def _fan(
         out[row, SOURCE], out[row, PARENT] = front.origins[vertex], written + row
         if len(past):
             copy_row(out, row, past, written + row)
-            past[written + row, SIDE], past[written + row, PIECES] = side, FAN
+            past[written + row, SIDE], past[written + row, MERGED] = side, FAN
             past[written + row, PARENT] = front.arrivals[vertex]
         first, second = others(side)
         for end, edge in ((first, second), (second, first)):
-            _reach(
+            reach(
                 sides,
                 front,
                 heap,
@@ -471,19 +185,19 @@ def _fan(
 
 
 @inline
-def _record(
+def record_windows(
     batch: Array, first: int, stop: int, merged: int, side: int, past: Array, written: int
 ) -> int:
     """Write some windows to the history, followed by their merger if they are several."""
     for row in range(first, stop + (stop > first + 1)):
         copy_row(batch, row if row < stop else merged, past, written)
-        past[written, SIDE], past[written, PIECES] = side, 0 if row < stop else stop - first
+        past[written, SIDE], past[written, MERGED] = side, 0 if row < stop else stop - first
         written += 1
     return written
 
 
 @inline
-def _cross(
+def cross_triangle(
     sides: Sides,
     front: Front,
     heap: Array,
@@ -502,7 +216,7 @@ def _cross(
     split = (u * y + x * v) / (v + y)  # where the ray to the apex enters
     at = min(max(split, low), high)
     distance = value(rows, row, at) + sqrt((x - at) * (x - at) + y * y)
-    _reach(
+    reach(
         sides, front, heap, sides.apexes[side], distance, rows, row, abs(at - split) < 1e-9 * base
     )
     if low < split:  # the left side runs from the apex to the origin

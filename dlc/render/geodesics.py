@@ -147,7 +147,7 @@ def _source_layers(display: Display, sources: Sources, radius: float) -> tuple[l
     spots, layers = places[firsts[single[entries]]], []
     if len(spots) <= _MOST_MARKED:
         layers.append(balls(spots, radius + 0.005 * display.size, color=GREEN))
-    if sources.rim:
+    if sources.boundary:
         return layers, spots
     layers.append(tubes(ends[long, 0], ends[long, 1], radius, color=GREEN))
     return layers, places[:: len(places) // 200 + 1]

@@ -1,13 +1,14 @@
-"""Laplacians of graphs whose edges carry a connection."""
+"""Graphs: Laplacians of those whose edges carry a connection, and shortest paths."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import bsr_array, coo_array, csr_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from dlc._arrays import Array, allocate, frozen
 from dlc._kernels import kernel
+from dlc.topology.labels import weighted_graph
 
 
 class Graph(NamedTuple):
@@ -64,6 +65,20 @@ class Graph(NamedTuple):
     def to_vectors(self, rows: Array) -> Array:
         """The inverse of `to_rows`."""
         return np.ascontiguousarray(rows).view(np.float64).reshape(len(self.masses), -1)
+
+
+def shortest_path(
+    count: int, tails: Array, heads: Array, costs: Array, first: int, last: int
+) -> list[int] | None:
+    """The nodes of the cheapest path, if there is one. An edge leads from tail to head."""
+    graph = weighted_graph(count, tails, heads, np.maximum(costs, 1e-300))
+    totals, parents = dijkstra(graph, indices=first, return_predecessors=True)
+    if np.isinf(totals[last]):
+        return None
+    nodes = [int(last)]
+    while nodes[-1] != first:
+        nodes.append(int(parents[nodes[-1]]))
+    return nodes[::-1]
 
 
 def positive(masses: Array) -> Array:

@@ -187,7 +187,9 @@ def test_the_matrix_and_contours_are_written(found, tmp_path):
         assert length == pytest.approx(2 * np.pi * 1.2, rel=1e-3)
     figures = found(shapes.cube(), "--from-curve c.csv --to 0.6,0,1")  # two curves, not one
     assert figures["length"] == pytest.approx(0.2, rel=0.01)
-    assert "no lines" in found(shapes.cube(), "--from 0 --contours c.vtp --level 9")["notices"][0]
+    assert (
+        "no lines" in found(shapes.cube(), "--from 0 --contours c.vtp --contour-at 9")["notices"][0]
+    )
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import dlc
 from dlc import DomainError, Manifold, MeshData, geodesic_distance, geodesic_polyline, shapes
-from dlc.geodesics import wavefront
+from dlc.geodesics import propagation
 from dlc.geodesics.sources import find_sources
 from tests.geodesics.spaces import (
     book,
@@ -148,18 +148,18 @@ def test_a_limited_front_touches_only_what_is_near():
     from dlc.geodesics.marching import march
 
     ring, block = shapes.torus(divisions=120), shapes.grid(3, divisions=14)
-    near = wavefront.propagate(ring, find_sources(ring, 0), 1e-3, limit=0.1).measured
+    near = propagation.propagate(ring, find_sources(ring, 0), 1e-3, limit=0.1).measured
     assert len(near.vertices) < 0.01 * ring.vertex_count
     assert len(march(block, find_sources(block, 0), None, 0.1).vertices) < 0.03 * block.vertex_count
 
 
 def test_a_front_that_outgrows_its_room_or_its_budget(monkeypatch):
     truth = geodesic_distance(rough(), 0, tolerance=0)
-    monkeypatch.setattr(wavefront, "_LEAST_ROOM", -1100)
+    monkeypatch.setattr(propagation, "_LEAST_ROOM", -1100)
     assert np.array_equal(geodesic_distance(rough(), 0, tolerance=0), truth)
     mesh = rough()
     with monkeypatch.context() as patched:
-        patched.setattr(wavefront, "_budget", lambda sides: 100)
+        patched.setattr(propagation, "_budget", lambda sides: 100)
         with pytest.raises(dlc.SolveError, match="too many windows"):
             geodesic_distance(mesh, 5)
     assert np.array_equal(geodesic_distance(mesh, 0, tolerance=0), truth)
