@@ -14,6 +14,8 @@ from dlc.geometry.closest.triangles import TriangleTree
 from dlc.geometry.crossings import crossing_cells
 from dlc.geometry.winding import winding_numbers
 from dlc.remeshing.filling import tetwild, tries
+from dlc.remeshing.tetrahedra.peeling import peeled
+from dlc.remeshing.tetrahedra.solid import Solid
 from tests.remesh.measures import (
     box,
     cylinder,
@@ -120,6 +122,24 @@ def test_bodies_that_share_a_face_become_one_and_a_thin_wall_gets_cells_to_match
     assert_sound(result, 8)
     assert result.mesh.measure == pytest.approx(2 * 0.3 * 0.012, rel=1e-3)
     assert dict(result.repairs) == {"duplicate_cells": 4}
+
+
+def test_bodies_that_touch_along_an_edge_are_parted():
+    result = dlc.fill(together(box(), moved(box(), 1.0, [1, 1, 0])), max_edge=0.8)
+    assert_sound(result)
+    assert topology(result.skin) == {**CLOSED, "euler": 4, "components": 2}
+    assert result.mesh.measure == pytest.approx(2, rel=1e-3)
+
+
+def test_a_flat_flap_is_peeled_off():
+    points = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, -1], [0.3, 0.3, 1e-4]])
+    cells = np.array([[0, 2, 1, 3], [0, 1, 2, 4]])
+    facets = Manifold.from_points(points, cells).complex.boundary_facets
+    solid = Solid(points, np.ones(5), cells, facets, np.arange(6), np.zeros(6))
+    new = peeled(solid, 1e-3)
+    assert new.cells.tolist() == [[0, 2, 1, 3]]
+    assert np.linalg.det(1 + points[new.facets]).sum() == pytest.approx(1)
+    assert peeled(solid._replace(drifts=np.ones(6)), 1e-3).cells is cells
 
 
 def test_if_cutting_fails_ftetwild_rebuilds_the_boundary(monkeypatch):

@@ -5,13 +5,13 @@ import numpy as np
 from dlc._arrays import Array
 from dlc.errors import SolveError
 from dlc.geometry.closest.triangles import TriangleTree
-from dlc.geometry.vector_arrays import dots, norms, twice_areas
+from dlc.geometry.vector_arrays import norms, twice_areas
 from dlc.geometry.winding import winding_numbers
+from dlc.remeshing.tetrahedra.solid import OUTWARD, signed_volumes
 from dlc.topology.complex import SimplicialComplex
 from dlc.topology.labels import joined_labels
 
 _FILM = 2e-6  # of the diagonal: a body or a void that is thinner than this is round-off
-_OUTWARD = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])  # the facet opposite each corner
 
 
 def carved(points: Array, cells: Array, surface: TriangleTree) -> tuple[Array, Array, Array]:
@@ -25,7 +25,7 @@ def carved(points: Array, cells: Array, surface: TriangleTree) -> tuple[Array, A
         alike = (beside >= 0) & (inside[beside] == inside[:, None])
         bodies = joined_labels(len(cells), np.nonzero(alike)[0], beside[alike])
         rows, at = np.nonzero(~alike)
-        areas = norms(twice_areas(points, cells[rows[:, None], _OUTWARD[at]])) / 2
+        areas = norms(twice_areas(points, cells[rows[:, None], OUTWARD[at]])) / 2
         bulks = np.bincount(bodies, np.abs(volumes))
         films = bulks < _FILM * np.bincount(bodies[rows], areas, len(bulks))
         inside ^= films[bodies] & (inside == side)
@@ -34,9 +34,4 @@ def carved(points: Array, cells: Array, surface: TriangleTree) -> tuple[Array, A
     rows, at = np.nonzero(inside[:, None] & ~((beside >= 0) & inside[beside]))
     used = np.bincount(cells[inside].ravel(), minlength=len(points)) > 0
     numbers = np.cumsum(used) - 1
-    return points[used], numbers[cells[inside]], numbers[cells[rows[:, None], _OUTWARD[at]]]
-
-
-def signed_volumes(points: Array, cells: Array) -> Array:
-    """(C,) the volume of each tetrahedron, negative if it is wound the other way."""
-    return dots(twice_areas(points, cells[:, :3]), points[cells[:, 3]] - points[cells[:, 0]]) / 6
+    return points[used], numbers[cells[inside]], numbers[cells[rows[:, None], OUTWARD[at]]]

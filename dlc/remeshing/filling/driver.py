@@ -10,6 +10,7 @@ from dlc._notices import notify
 from dlc.errors import DomainError, MeshError
 from dlc.geometry.closest.tetrahedra import nearest_alike
 from dlc.geometry.coincidence import extent
+from dlc.geometry.crossings import crossing_cells
 from dlc.geometry.manifold import Manifold, require_manifold
 from dlc.remeshing.driver import check_tolerance
 from dlc.remeshing.edge_limit import check_affordable
@@ -19,7 +20,7 @@ from dlc.remeshing.filling.tetwild import require_tetwild
 from dlc.remeshing.filling.tries import UNKNOWN, Tries
 from dlc.remeshing.round_faces import FINER, refined_export
 from dlc.remeshing.tags import region_numbers
-from dlc.remeshing.tetrahedra.rounds import Solid
+from dlc.remeshing.tetrahedra.solid import Solid
 from dlc.remeshing.verdict import notify_slivers
 from dlc.surface.reading import Reading
 
@@ -165,4 +166,8 @@ def _notify_losses(given: Manifold, result: Filling, tolerance: float, longest: 
         notify(f"the boundary is up to {result.distance:.2g} of the diagonal from the input")
     if (excess := result.mesh.edge_lengths.max() / longest - 1) > 0:
         notify(f"some edges are up to {excess:.0%} longer than was asked")
+    skin = result.skin
+    pinches = len(skin.complex.cut_facets) + np.count_nonzero(skin.dual.pinched)
+    if count := pinches + np.count_nonzero(crossing_cells(skin)):
+        notify(f"places where the solid's boundary touches itself: {count:,}")
     notify_slivers(result.mesh)

@@ -19,24 +19,30 @@ from dlc.geometry.closest.kernels import SLACK
 from dlc.geometry.closest.triangles import TriangleTree
 from dlc.geometry.crossings import crossing_triangles
 from dlc.geometry.data import MeshData
+from dlc.geometry.diagnosis import THIN_DEGREES
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.quality import smallest_angles
 from dlc.geometry.vector_arrays import norms
 from dlc.geometry.winding import winding_numbers
 from dlc.remeshing.cleaning import cleaned
 from dlc.remeshing.edge_limit import EdgeLimit
-from dlc.remeshing.filling.carving import carved, signed_volumes
+from dlc.remeshing.filling.carving import carved
 from dlc.remeshing.filling.enclosure import Enclosure
 from dlc.remeshing.filling.tetwild import cut_box, shaped_box
 from dlc.remeshing.request import Request
 from dlc.remeshing.surface.schedule import remesh_surface
-from dlc.remeshing.tetrahedra.rounds import Solid, mended, shaped
+from dlc.remeshing.tetrahedra.peeling import peeled
+from dlc.remeshing.tetrahedra.pinches import parted
+from dlc.remeshing.tetrahedra.rounds import mended, shaped
+from dlc.remeshing.tetrahedra.solid import Solid, signed_volumes
 
 UNKNOWN = -1  # the label of a facet that lies on no triangle of the surface
 _FOR_THE_SURFACE = 0.8  # the share of the tolerance that it may use; the rest is for slivers
 _LOSS, _USUAL = 0.01, 1e-3  # of the volume, at this tolerance; at a wider one, more in proportion
+_GAP = 0.05  # of the tolerance, by which the boundary draws back where it touches itself
+_BOLD = 0.4  # the share of its distance from the surface that a facet is then charged for
 _ENOUGH_DEGREES = 3
-_MOST_TIGHTENINGS, _MOST_CUTS, _MOST_MENDINGS = 3, 4, 4
+_MOST_TIGHTENINGS, _MOST_CUTS, _MOST_TURNS, _MOST_MENDINGS = 3, 4, 4, 5
 
 
 class Filled(NamedTuple):
@@ -157,27 +163,37 @@ class Tries:
         return Solid(points, sizes, cells, facets, labels, np.zeros(len(facets)))
 
     def _finished(self, solid: Solid) -> Filled:
-        """Shape the cells, and mend the slivers. That moves the boundary, so where it then strays
-        or crosses, it is done again with less room there."""
-        tolerance = self._tolerance / (1 + SLACK) ** 2
-        solid = shaped(solid, self._longest, tolerance, self._tell)
-        self._tell("mending the last slivers")
-        skin, known = TriangleTree(solid.points, solid.facets), solid.labels != UNKNOWN
-        drifts = np.maximum(self._enclosure.tree.farthest(skin, floor=tolerance / 8), tolerance / 8)
-        given = solid._replace(drifts=drifts * known)
-        for _ in range(_MOST_MENDINGS):
-            new = mended(given, self._longest, tolerance)
-            if len(faults := self._new_faults(given, skin, new, tolerance)) == 0:
-                solid = new
+        """Shape the cells, and mend the slivers: with care at first, and then boldly."""
+        solid = shaped(solid, self._longest, self._tolerance, self._tell)
+        solid = parted(solid, _GAP * self._tolerance)
+        for turn in range(_MOST_TURNS):
+            self._tell("mending the last slivers")
+            solid = self._mended(solid, bold=turn > 0)
+            least = degrees(smallest_angles(Manifold.from_points(solid.points, solid.cells)).min())
+            if least >= THIN_DEGREES:
                 break
-            corners = faults.reshape(-1, 3)
-            places = TriangleTree(corners, np.arange(len(corners)).reshape(-1, 3))
-            gaps = places.closest(given.points).distances[given.facets].min(axis=1)
-            given.drifts[gaps <= gaps.min() + 2 * tolerance] += tolerance / 2
         self._tell("measuring the distance")
-        mesh = Manifold.from_points(solid.points, solid.cells)
-        gaps = self._gaps(solid, self._tolerance / 20)[1]
-        return Filled(solid, float(gaps.max(initial=0)), degrees(smallest_angles(mesh).min()))
+        return Filled(
+            solid, float(self._gaps(solid, self._tolerance / 20)[1].max(initial=0)), least
+        )
+
+    def _mended(self, solid: Solid, *, bold: bool) -> Solid:
+        """Mending moves the boundary. Where it then strays or crosses, it is done again with less
+        room there. A `bold` try counts on moves that lead back towards the surface, and peels."""
+        tolerance, skin = (
+            self._tolerance / (1 + SLACK) ** 2,
+            TriangleTree(solid.points, solid.facets),
+        )
+        drifts = np.maximum(self._enclosure.tree.farthest(skin, floor=tolerance / 8), tolerance / 8)
+        given = solid._replace(drifts=drifts * (solid.labels != UNKNOWN) * (_BOLD if bold else 1))
+        for _ in range(_MOST_MENDINGS):
+            start = parted(peeled(given, _BOLD * tolerance), _GAP * tolerance) if bold else given
+            new = mended(start, self._longest, tolerance)
+            if len(faults := self._new_faults(given, skin, new, tolerance)) == 0:
+                return new
+            gaps = _tree_of(faults).closest(given.points).distances[given.facets].min(axis=1)
+            given.drifts[gaps <= gaps.min() + 2 * tolerance] += _BOLD * tolerance
+        return solid
 
     def _new_faults(self, old: Solid, old_skin: TriangleTree, new: Solid, reach: float) -> Array:
         """(K, 3, 3) the triangles at which mending took the boundary out of `reach`, or made it
@@ -190,9 +206,8 @@ class Tries:
             return np.concatenate([self._gaps(solid, reach)[0], crossing])
 
         found = faults(new, TriangleTree(new.points, new.facets))
-        if len(found) and len(earlier := faults(old, old_skin).reshape(-1, 3)):
-            tree = TriangleTree(earlier, np.arange(len(earlier)).reshape(-1, 3))
-            gaps = tree.closest(found.reshape(-1, 3)).distances.reshape(-1, 3)
+        if len(found) and len(earlier := faults(old, old_skin)):
+            gaps = _tree_of(earlier).closest(found.reshape(-1, 3)).distances.reshape(-1, 3)
             found = found[gaps.min(axis=1) > reach]
         return found
 
@@ -214,3 +229,7 @@ class Tries:
                 corners.append(points[triangles[far > 0]])
                 gaps.append(far[far > 0])
         return np.concatenate(corners), np.concatenate(gaps)
+
+
+def _tree_of(corners: Array) -> TriangleTree:
+    return TriangleTree(corners.reshape(-1, 3), np.arange(3 * len(corners)).reshape(-1, 3))

@@ -34,7 +34,6 @@ HEADER = np.dtype(
 class State(NamedTuple):
     points: Array  # (V, 3)
     sizes: Array  # (V,) the length that edges should have
-    pinched: Array  # (V,) whether the boundary touches itself at a vertex, which must then stay
     heads: Array  # (V,) the first corner
     marks: Array  # (V,) scratch
     changed: Array  # (V,) the last sweep that changed a cell there

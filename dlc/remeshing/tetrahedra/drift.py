@@ -10,6 +10,7 @@ from dlc.geometry.vectors import Vector, dot3
 from dlc.remeshing.tetrahedra.cones import NONE, State
 
 _SAFETY = 1.2  # the distance is sampled, and may peak between the samples
+_BORDER = 0.3  # what the move of a border counts for, against the boundary's, if that is movable
 
 
 @inline
@@ -36,7 +37,8 @@ def drift_after(s: State, movable: bool) -> float:
             cells, row = (s.cells, s.olds[i]) if old else (s.news, i - header.olds)
             if cells[row, 3] == NONE:
                 point = _sample(facet(s.points, cells, row), sample)
-                far = max(far, _gap(s, point, s.labels[row] if old else cells[row, 4], old, far))
+                nearest, alike = _gaps(s, point, s.labels[row] if old else cells[row, 4], old, far)
+                far = max(far, nearest, alike * (_BORDER if movable else 1.0))
                 if far > most:
                     return inf
     return spent + _SAFETY * far
@@ -52,8 +54,8 @@ def _sample(corners: Triangle, number: int) -> Vector:
 
 
 @routine
-def _gap(s: State, point: Vector, label: int, to_new: bool, enough: float) -> float:
-    """The distance to the new or the old ghosts with a label, or to all of them if none has it."""
+def _gaps(s: State, point: Vector, label: int, to_new: bool, enough: float) -> tuple[float, float]:
+    """The distance to the new or the old ghosts, and to those with a label, or 0 if none has it."""
     header, alike, nearest = s.header[0], inf, inf
     for i in range(header.news if to_new else header.olds):
         cells, row = (s.news, i) if to_new else (s.cells, s.olds[i])
@@ -69,4 +71,4 @@ def _gap(s: State, point: Vector, label: int, to_new: bool, enough: float) -> fl
                 alike = min(alike, dot3(off, off))
                 if alike <= enough * enough + 1e-28:
                     break
-    return sqrt(alike if alike < inf else nearest)
+    return sqrt(nearest), sqrt(alike if alike < inf else 0.0)

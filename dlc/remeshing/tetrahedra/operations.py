@@ -39,7 +39,7 @@ def _finish(s: State, movable: bool) -> bool:
 def collapse(s: State, gone: int, kept: int, enough: float, movable: bool) -> bool:
     """Collapse an edge to one end, if that is a gain or leaves a quality of `enough`."""
     header = s.header[0]
-    if s.pinched[gone] or not gather(s, gone, gone, gone):
+    if not gather(s, gone, gone, gone):
         return False
     header.apex = kept
     substitute(s, gone)
@@ -112,8 +112,8 @@ def split(s: State, a: int, b: int, needed: bool, movable: bool) -> bool:
     middle = plus(point_at(s.points, a), 0.5, minus(point_at(s.points, b), point_at(s.points, a)))
     _new_apex(s, middle, (s.sizes[a] + s.sizes[b]) / 2)
     _plan_flip(s, a, b, header.apex)
-    s.pinched[header.apex], penalty = header.ghosts > 2, after(s, inf, 0.0)
-    if penalty < inf and not needed and header.ghosts <= 2:
+    penalty = after(s, inf, 0.0)
+    if penalty < inf and not needed:
         penalty = _descend(s, penalty, a, movable)
     gains = penalty < (inf if needed else _SPLIT_GAIN * before(s)[0])
     return gains and _finish(s, movable)
@@ -123,7 +123,7 @@ def split(s: State, a: int, b: int, needed: bool, movable: bool) -> bool:
 def move(s: State, vertex: int, poor: float, poor_on_boundary: float, movable: bool) -> bool:
     """Move a vertex downhill in the penalty, if one of its cells has a poor quality."""
     header = s.header[0]
-    if s.pinched[vertex] or not gather(s, vertex, vertex, vertex):
+    if not gather(s, vertex, vertex, vertex):
         return False
     penalty, least = before(s)
     if least >= (poor_on_boundary if header.ghosts else poor):
@@ -136,7 +136,7 @@ def move(s: State, vertex: int, poor: float, poor_on_boundary: float, movable: b
 @inline
 def _new_apex(s: State, point: Vector, size: float) -> None:
     apex = s.header[0].apex = s.header[0].vertices
-    s.sizes[apex], s.pinched[apex], s.changed[apex] = size, False, s.header[0].sweeps
+    s.sizes[apex], s.changed[apex] = size, s.header[0].sweeps
     _put(s, point)
 
 

@@ -1,17 +1,16 @@
 """Rounds of sweeps over a solid's tetrahedra, and the arrays that they work on."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from dlc._arrays import Array
-from dlc.geometry.manifold import Manifold
 from dlc.geometry.vector_arrays import norms
 from dlc.remeshing.request import MOST_CELLS
 from dlc.remeshing.sizes import graded
 from dlc.remeshing.tetrahedra.cones import CAVITY, HEADER, NONE, State, link_cells
 from dlc.remeshing.tetrahedra.operations import LONG
+from dlc.remeshing.tetrahedra.solid import Solid
 from dlc.remeshing.tetrahedra.sweeps import COLLAPSE, FAIR, MEND, MOVE, SLIVER, SPLIT, run_sweep
 from dlc.topology.complex import SimplicialComplex
 
@@ -22,17 +21,6 @@ _LEVEL = 2e-6  # of the diagonal: fTetWild's cuts stray by half of this from the
 _LEAST_ROUNDS, _MOST_ROUNDS, _MOST_MENDINGS, _PATIENCE = 4, 30, 12, 3
 _MOST_ADDED = 500_000  # cells, by refining round slivers
 _BATCH = 20_000  # visits between returns to Python, where Ctrl-C is heard
-
-
-class Solid(NamedTuple):
-    """Tetrahedra with positive volumes, and their boundary. Lengths are in diagonals."""
-
-    points: Array  # (V, 3)
-    sizes: Array  # (V,) the length that edges should have
-    cells: Array  # (C, 4)
-    facets: Array  # (B, 3) wound outwards
-    labels: Array  # (B,) whose borders stay in place
-    drifts: Array  # (B,) how far each facet may be from the input
 
 
 def shaped(solid: Solid, longest: float, tolerance: float, tell: Callable[[str], None]) -> Solid:
@@ -80,13 +68,9 @@ class _Work:
         cells, count = np.vstack([ghosts, solid.cells]).astype(np.int64), len(solid.points)
         self._header["vertices"], self._header["cells"] = count, len(cells)
         vertex_room, room = 4 * count + CAVITY, min(3 * len(cells), 2 * MOST_CELLS) + 8 * CAVITY
-        skin = Manifold.from_points(solid.points, solid.facets)
-        pinched = _padded(skin.dual.pinched, vertex_room)
-        pinched[skin.complex.cut_facets] = True
         self._state = State(
             points=_padded(solid.points, vertex_room),
             sizes=_padded(solid.sizes, vertex_room),
-            pinched=pinched,
             heads=np.full(vertex_room, NONE),
             marks=np.zeros(vertex_room, np.int64),
             changed=_padded(changed, vertex_room),
