@@ -1,6 +1,7 @@
 """Rounds of sweeps over a solid's tetrahedra, and the arrays that they work on."""
 
 from collections.abc import Callable
+from math import radians, sin
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from dlc.remeshing.tetrahedra.solid import Solid
 from dlc.remeshing.tetrahedra.sweeps import COLLAPSE, FAIR, MEND, MOVE, SLIVER, SPLIT, run_sweep
 from dlc.topology.complex import SimplicialComplex
 
+_THIN = sin(radians(10))  # a quality that is worth smaller cells
 _SHORT = 0.55  # in sizes, an edge that is collapsed
 _BOUNDARY_SLACK = 1.4  # the boundary comes well shaped, so its edges may stray by this much more
 _GROWTH = 2  # sizes grow this much faster into a solid than along a surface
@@ -31,7 +33,7 @@ def shaped(solid: Solid, longest: float, tolerance: float, tell: Callable[[str],
     for number in range(1, _MOST_ROUNDS + 1):
         splits = work.resize(sized=number > 1)
         work.polish(movable=False)
-        slivers = work.slivers()
+        slivers = work.slivers(_THIN)
         tell(f"shaping, round {number}: {work.count:,} cells, {len(slivers):,} slivers")
         idle = idle + 1 if len(slivers) > 0.8 * fewest and splits < 0.01 * work.count else 0
         fewest = min(fewest, len(slivers))
@@ -104,16 +106,17 @@ class _Work:
             s.points[used], s.sizes[used], cells, facets, s.labels[ghosts], s.drifts[ghosts]
         )
 
-    def slivers(self) -> Array:
+    def slivers(self, quality: float = SLIVER) -> Array:
         """(K, 4) the vertices of the cells that are too thin."""
         rows = self._rows(ghosts=False)
-        return self._state.cells[rows[self._state.qualities[rows] < SLIVER]]
+        return self._state.cells[rows[self._state.qualities[rows] < quality]]
 
     def shrink(self, cells: Array) -> None:
         """Ask for edges round these `cells` (K, 4) of well under their present size."""
         corners = self._state.points[cells]
         spans = 2 * norms(corners - corners.mean(axis=1, keepdims=True)).max(axis=1, keepdims=True)
-        sizes = np.maximum(0.35 * spans, self._header["tolerance"])
+        sizes = np.minimum(0.35 * spans, 0.75 * self._state.sizes[cells])
+        sizes = np.maximum(sizes, self._header["tolerance"])
         np.minimum.at(self._state.sizes, cells, sizes)
 
     def _edges(self, *, ghosts: bool) -> Array:

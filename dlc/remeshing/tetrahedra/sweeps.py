@@ -9,7 +9,7 @@ from dlc.remeshing.tetrahedra.cones import CAVITY, NONE, State
 from dlc.remeshing.tetrahedra.operations import collapse, flip_edge, flip_face, move, split
 
 SPLIT, COLLAPSE, MEND, MOVE = range(4)
-SLIVER = sin(radians(10))  # a cell under this quality is worth moving the boundary for,
+SLIVER = sin(radians(8))  # a cell under this quality is worth moving the boundary for,
 _POOR = sin(radians(18))  # under this a vertex more or less,
 FAIR = sin(radians(28))  # under this a flip,
 _GOOD = sin(radians(36))  # and under this the move of an inner vertex
