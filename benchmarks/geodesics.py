@@ -1,6 +1,7 @@
 """Distance and shortest paths: errors against libigl's exact ones, and time beside potpourri3d."""
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from functools import partial
 
 import igl
@@ -100,6 +101,11 @@ def hyperbolic(count: int, shear: Array) -> tuple[Manifold, int, Array]:
     )
 
 
+def first_query(mesh: Manifold, source: int) -> Array:
+    """A copy has none of what earlier queries have prepared."""
+    return dlc.geodesic_distance(copy(mesh), source)
+
+
 def metric_rows() -> Iterator[Row]:
     mesh, source, exact = hyperbolic(8000, np.eye(3))
     errors = 100 * (dlc.geodesic_distance(mesh, source)[exact > 0.15] / exact[exact > 0.15] - 1)
@@ -112,7 +118,7 @@ def metric_rows() -> Iterator[Row]:
         near = (mesh._chart[:, 2] < 0.5) & (exact > 0.2) & (exact < 1.5)  # these stay in the box
         with collect_notices():
             error = 100 * np.abs(dlc.geodesic_distance(mesh, source)[near] / exact[near] - 1).mean()
-            times += best_times(partial(dlc.geodesic_distance, mesh, source), repeats=2)
+            times += best_times(partial(first_query, mesh, source), repeats=2)
         yield Row(
             f"the same in a sheared chart, {count:,} vertices, mean error", error, "%", at_most=3
         )

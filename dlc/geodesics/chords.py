@@ -46,7 +46,7 @@ class _Nodes(NamedTuple):
 
 def has_chords(mesh: Manifold, sources: Sources) -> bool:
     """Whether the sources are points, in a chart that has no folds."""
-    points = not sources.patches and np.array_equal(sources.ends[:, 0], sources.ends[:, 1])
+    points = not (sources.patches or sources.has_segments)
     return points and mesh._chart.shape[1] == mesh.dimension and is_flat(_chart(mesh))
 
 

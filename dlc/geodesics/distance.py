@@ -12,7 +12,8 @@ import numpy as np
 from dlc._arrays import Array
 from dlc._kernels import thread_count, together
 from dlc.errors import DomainError
-from dlc.geodesics.locations import Location, as_locations
+from dlc.geodesics.endpoints import straighten
+from dlc.geodesics.locations import Location, as_locations, positions
 from dlc.geodesics.propagation import propagate
 from dlc.geodesics.solids import measure_solid, notify_if_rough
 from dlc.geodesics.sources import Measured, Sources, find_sources
@@ -164,6 +165,11 @@ def measure(
     """What lies within `limit`. If there are `targets`, only their distances are complete."""
     if mesh.dimension == 2:
         found = propagate(mesh, sources, tolerance, targets=targets, limit=limit).measured
+        if mesh.embedded and sources.has_segments:
+            if targets is None:
+                straighten(mesh, sources, mesh._chart[found.vertices], *found[1:3])
+            else:
+                straighten(mesh, sources, positions(mesh, targets), *found[3:])
     else:
         found = measure_solid(mesh, sources, targets, limit)
     if targets is not None:

@@ -8,6 +8,7 @@ import numpy as np
 from dlc._arrays import Array
 from dlc._kernels import inline, routine
 from dlc.geodesics.sides import Sides, apex, others, place_on
+from dlc.geodesics.sources import Sources
 from dlc.geodesics.stars import first_in
 from dlc.geodesics.wavefront import (
     MERGED,
@@ -30,6 +31,7 @@ from dlc.geodesics.windows import (
     copy_row,
     value,
 )
+from dlc.geometry.manifold import Manifold
 
 
 class Targets(NamedTuple):
@@ -41,6 +43,24 @@ class Targets(NamedTuple):
     origins: Array
     arrivals: Array
     corners: Array  # the vertex through which the path comes, or -1
+
+
+def straighten(
+    mesh: Manifold, sources: Sources, points: Array, distances: Array, origins: Array
+) -> None:
+    """Make exact those distances of `points` (N, d) that run straight through space to a segment.
+
+    A straight front is spread as a circle of a very large radius, which leaves a small error.
+    """
+    rows = np.flatnonzero(origins >= len(sources.vertices))
+    tails, heads = (sources.ends @ mesh._chart[mesh.simplices[sources.cells]]).swapaxes(0, 1)
+    pieces = origins[rows] - len(sources.vertices)
+    offsets, along = points[rows] - tails[pieces], (heads - tails)[pieces]
+    squares = np.vecdot(along, along)
+    shares = np.clip(np.vecdot(offsets, along) / np.maximum(squares, 1e-300), 0, 1)
+    straight = np.linalg.norm(offsets - shares[:, None] * along, axis=1)
+    same = np.abs(distances[rows] - straight) < np.sqrt(squares) / FAR
+    distances[rows[same]] = straight[same]
 
 
 @routine

@@ -141,7 +141,10 @@ def is_location(given: Any) -> bool:
         return True
     try:
         pair = isinstance(given, tuple | list) and len(given) == 2
-        return pair and not isinstance(given[1], Location) and _depth(given[1]) > _depth(given[0])
+        if not pair or isinstance(given[1], Location):
+            return False
+        cells = _depth(given[0])  # a list of two arrays is more likely two sources
+        return _depth(given[1]) > cells and (cells == 0 or isinstance(given, tuple))
     except ValueError:
         return False
 

@@ -92,7 +92,7 @@ def straight_to(mesh: Manifold, sources: Sources, points: Array) -> tuple[Array,
 
     vertices = mesh._chart[sources.vertices]
     ends = sources.ends @ mesh._chart[mesh.simplices[sources.cells]]
-    if not sources.patches and np.array_equal(ends[:, 0], ends[:, 1]):
+    if not (sources.patches or sources.has_segments):
         places = np.vstack([vertices, ends[:, 0]])
         distances, origins = KDTree(places).query(points)
         return distances, origins, places[origins]

@@ -36,6 +36,10 @@ class Sources(NamedTuple):
     on_vertices: bool  # whether every source is made of the mesh's own vertices and faces
     boundary: bool  # whether the sources are the boundary, and nothing else
 
+    @property
+    def has_segments(self) -> bool:
+        return not np.array_equal(self.ends[:, 0], self.ends[:, 1])
+
 
 class _Part(NamedTuple):
     """Segments, or points, in the faces that `vertices` span."""

@@ -35,9 +35,9 @@ def test_distance_from_a_polyline_is_exact(make):
     corners = np.random.default_rng(3).uniform(0.2, 0.8, (4, mesh.dimension))
     curve, places = geodesic_polyline(mesh, corners), random_places(mesh, 40)
     truth = to_segments(mesh.points, corners[:-1], corners[1:])
-    assert_allclose(geodesic_distance(mesh, curve), truth, atol=1e-7)
+    assert_allclose(geodesic_distance(mesh, curve), truth, atol=1e-10)
     truth = to_segments(points_of(mesh, places), corners[:-1], corners[1:])
-    assert_allclose(geodesic_distance(mesh, curve, at=places), truth, atol=1e-7)
+    assert_allclose(geodesic_distance(mesh, curve, at=places), truth, atol=1e-10)
     path = dlc.geodesic_path(mesh, curve, (places.cell[0], places.barycentric[0]))
     assert path.length == pytest.approx(truth[0], abs=1e-7)
 
@@ -47,7 +47,7 @@ def test_distance_from_edges_is_exact(make):
     mesh = make()
     edges = mesh.edges[np.random.default_rng(0).choice(len(mesh.edges), 9)]
     found, nearest = geodesic_distance(mesh, edges, nearest=True)
-    assert_allclose(found, to_segments(mesh.points, *mesh.points[edges.T]), atol=1e-7)
+    assert_allclose(found, to_segments(mesh.points, *mesh.points[edges.T]), atol=1e-10)
     assert np.isin(nearest, edges).all()
 
 
