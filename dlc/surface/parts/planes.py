@@ -11,7 +11,7 @@ from dlc.surface.parts.tessellation import Tessellation
 
 _ROUNDS = 4
 _WIDER = 2  # than the next facet
-_TOUCHING = 0.15  # of a polygon's rim
+_TOUCHING, _AMID = 0.15, 0.7  # of a polygon's rim
 
 
 def plane_faces(mesh: Triangles, faces: Faces, polygons: Polygons, planes: Array) -> Faces:
@@ -49,6 +49,8 @@ def remaining_planes(
     soft = (there >= 0) & (kinks < min(max(1.5 * export.step, 0.6), mesh.widest))
     curved = faces.cell_kinds[others[cells, sides]] != PLANE
     touching = (there < 0) & curved & (kinks < TANGENT / 3) & (widths * TANGENT > tolerance)
+    # Amid facets on all sides, a wide sag only means that the figure is coarse.
+    wide &= (widths > _WIDER * theirs) | (np.bincount(here, lengths * (soft - _AMID), count) < 0)[here]
     planes = np.bincount(here, lengths * (touching - _TOUCHING), count) > 0
     for _ in range(_ROUNDS):
         onward = soft & ~planes[there] & (~wide | single[here])
