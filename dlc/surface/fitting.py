@@ -5,6 +5,7 @@ from math import cos, pi, radians
 import numpy as np
 
 from dlc._arrays import Array
+from dlc.geometry.coincidence import extent
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.vector_arrays import angles_between, dots, normalized, norms, twice_areas
 from dlc.surface.bends import facet_bends
@@ -28,7 +29,8 @@ _CREASE = radians(60)  # where the automatic choice, which is for triangles, doe
 _STEEPEST = cos(radians(45))  # of a tangent space against the edges at its vertex
 _SHARPEST = radians(75)
 _SMOOTH = 1e-6  # a deficit that the fitted surface itself has at a vertex, to round-off
-_LASTING = 0.3
+_FINE = 3e-3  # of the diagonal: an edge of a scan that would rise more spans detail, and stays
+_LASTING = 0.3  # of a vertex's deficit
 _STRAIGHT = 1e-6  # of a bulge against its chord
 
 
@@ -138,6 +140,7 @@ class _DenoisedSurface(Surface):
         (first, second), edges = local_faces(2, 1).T, mesh.complex.cell_faces(1)
         chords = self._corners[:, second] - self._corners[:, first]
         sags = dots(chords, normals[:, second] - normals[:, first]) / 8
+        sags[np.abs(sags) > _FINE * extent(mesh._chart[mesh.complex.used])] = 0
         bulges = np.zeros((len(mesh.edges), 3))
         bulges[edges] = 4 / 3 * sags[..., None] * normalized(normals[:, first] + normals[:, second])
         bulges[features.sharp | ~np.isfinite(bulges).all(axis=1)] = bulges[

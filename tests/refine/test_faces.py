@@ -8,6 +8,8 @@ import dlc
 from dlc import Manifold, shapes
 from dlc.geometry.closest.triangles import distance_between
 from dlc.geometry.crossings import crossing_cells
+from dlc.surface.parts.projection import Projection
+from dlc.surface.reading import Reading
 from tests.refine import parts
 from tests.refine.meshes import circle, prism, refined
 
@@ -62,6 +64,15 @@ def test_a_free_form_wall_moves_only_where_that_is_safe(sides, gain):
     fine = refined(mesh, criterion="size", max_cells=8000).mesh
     assert misses(fine.points) <= misses(mesh.points[mesh.edges].mean(axis=1)) / gain + 1e-9
     assert distance_between(mesh, fine) < 3e-3 * np.linalg.norm(np.ptp(mesh.points, axis=0))
+
+
+def test_no_gap_opens_where_two_faces_meet_at_a_very_shallow_crease():
+    mesh = parts.turned([(0, 0), (1, 0), (1, 0.5), (0.3, 0.52), (0, 0.52)], 24)
+    projection, cells = Projection(Reading(mesh).part), np.arange(len(mesh.simplices))
+    for shift in range(3):
+        weights = np.tile(np.roll([0, 0.4, 0.6], shift), (len(cells), 1))
+        on, beside = (projection.place(cells, w) for w in (weights, weights * (1 - 3e-9) + 1e-9))
+        assert np.abs(on - beside).max() < 1e-4
 
 
 def test_a_part_and_a_figure_beside_it_are_each_refined_their_own_way():

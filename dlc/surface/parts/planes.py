@@ -50,7 +50,9 @@ def remaining_planes(
     curved = faces.cell_kinds[others[cells, sides]] != PLANE
     touching = (there < 0) & curved & (kinks < TANGENT / 3) & (widths * TANGENT > tolerance)
     # Amid facets on all sides, a wide sag only means that the figure is coarse.
-    wide &= (widths > _WIDER * theirs) | (np.bincount(here, lengths * (soft - _AMID), count) < 0)[here]
+    wide &= (widths > _WIDER * theirs) | (np.bincount(here, lengths * (soft - _AMID), count) < 0)[
+        here
+    ]
     planes = np.bincount(here, lengths * (touching - _TOUCHING), count) > 0
     for _ in range(_ROUNDS):
         onward = soft & ~planes[there] & (~wide | single[here])

@@ -1,9 +1,12 @@
 """Where the points of a part's facets belong on the solid that was exported.
 
 Each edge becomes a cubic curve, and each triangle the cubic patch between its edges. A point of
-that is then brought onto its face, or onto both faces if it is on the edge between two. The map is
-continuous, and keeps the vertices. What is in doubt stays flat, which does no harm.
+that is then brought onto its face, or onto both faces if it is on the edge between two. That last
+step is left out round an edge whose curve was not found, so the map is continuous. It keeps the
+vertices. What is in doubt stays flat, which does no harm.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +17,27 @@ from dlc.surface.curved_cells import cell_bulges, cubic_points
 from dlc.surface.parts.part import Part
 from dlc.surface.parts.primitives import contact
 from dlc.surface.parts.tessellation import Tessellation
-from dlc.topology.adjacency import BOUNDARY
+from dlc.topology.adjacency import CUT
 
 _NEWTON_STEPS = 3
 _CROSSING = 0.02  # the sine of the angle under which two faces count as tangent
-_FURTHEST = 0.25  # of an edge's length, that any of its points may move
-_SAGS = 2  # of the exporter's, that a free-form edge may move
+_SAGS = 2  # of the exporter's, that a free-form edge may rise
+_SLIDING = 5  # of its own sag, that an edge may move along its faces to where they meet
+_FURTHEST = 0.25  # of its length, that it may move at all
+_CLOSE = 0.03  # of that move, within which its cubic must follow the faces
 _PROBE = 0.01  # of its length, the step of a finite difference
+
+
+class _Edges(NamedTuple):
+    """K edges, in the units of the part's frame."""
+
+    ends: Array  # (K, 2, 3)
+    labels: Array  # (K, 2) the faces on their two sides, or -1
+    normals: Array  # (K, 2, 2, 3) of each of those, at each end
+
+    @property
+    def chords(self) -> Array:
+        return self.ends[:, 1] - self.ends[:, 0]
 
 
 class Projection(Immutable):
@@ -41,22 +58,21 @@ class Projection(Immutable):
 
         `bulges` (C, 3, 2, 3) may be given if a caller has bent the edges inside planes.
         """
-        frame, labels = self.part.frame, self.part.faces.labels
-        points = cubic_points(
-            self._corners, self._cell_bulges if bulges is None else bulges, cells, weights
-        )
-        sides = np.argmin(weights, axis=1)
+        part, frame, found = self.part, self.part.frame, self._curves[1]
+        bulges = self._cell_bulges if bulges is None else bulges
+        points, sides = cubic_points(self._corners, bulges, cells, weights), weights.argmin(axis=1)
         edges, on_edge = self._sides[cells, sides], weights[np.arange(len(cells)), sides] == 0
         pairs = np.where(on_edge[:, None], self._owners[edges], cells[:, None])
-        pairs[on_edge & ~self._curves[1][edges]] = -1
-        rows = np.flatnonzero(
-            (pairs[:, 0] >= 0) & (self.part.proven & ~self.part.planar)[pairs].any(axis=1)
-        )
+        exact = np.where(on_edge, found[edges], found[self._sides[cells]].all(axis=1))
+        rows = np.flatnonzero(exact & (part.proven & ~part.planar)[pairs].any(axis=1))
         if len(rows):
-            places = (points[rows] - frame.center) / frame.size
+            labels, places = (
+                part.faces.labels[pairs[rows]],
+                (points[rows] - frame.center) / frame.size,
+            )
             corners = frame.triangles.points[frame.mesh.simplices[cells[rows]]]
-            moves = self._onto(labels[pairs[rows]], places, corners, weights[rows], steps=1)
-            points[rows] += frame.size * moves
+            offsets = dots(self._distances(labels, corners), weights[rows, None])
+            points[rows] += frame.size * self._step(labels, places, offsets)[0]
         return points
 
     @derived
@@ -79,109 +95,126 @@ class Projection(Immutable):
         mesh = self.part.frame.mesh
         cells, others = np.arange(len(mesh.simplices))[:, None], mesh.complex.neighbors
         owners = np.empty((len(mesh.edges), 2), np.int64)
-        owners[self._sides] = np.stack(
-            np.broadcast_arrays(cells, np.where(others >= 0, others, cells)), axis=2
-        )
+        pairs = np.broadcast_arrays(cells, np.where(others >= 0, others, cells))
+        owners[self._sides] = np.stack(pairs, axis=2)
         return owners
 
     @derived
     def _curves(self) -> tuple[Array, Array]:
-        """(E, 2, 3) the bulges in the frame's units, and (E,) whether an edge may be moved."""
-        part, owners = self.part, self._owners
-        mesh, frame = part.frame.mesh, part.frame
-        movable = part.cells[owners[:, 0]] & part.cells[owners[:, 1]]
-        movable[self._sides[(mesh.complex.neighbors < BOUNDARY) | mesh.degenerate[:, None]]] = False
-        edges = np.flatnonzero(movable & ~part.planar[owners].all(axis=1))
-        owners, ends = owners[edges], frame.triangles.points[mesh.edges[edges]]
-        at = np.argmax(
-            mesh.simplices[owners][:, :, None] == mesh.edges[edges][:, None, :, None], axis=3
+        """(E, 2, 3) the bulges in the frame's units, and (E,) whether they follow the faces."""
+        part, owners, mesh = self.part, self._owners, self.part.frame.mesh
+        found = part.cells[owners[:, 0]] & part.cells[owners[:, 1]]
+        found[self._sides[(mesh.complex.neighbors == CUT) | mesh.degenerate[:, None]]] = False
+        rows = np.flatnonzero(found & ~part.planar[owners].all(axis=1))
+        owners, ends = owners[rows], mesh.edges[rows]
+        at = np.argmax(mesh.simplices[owners][:, :, None] == ends[:, None, :, None], axis=3)
+        normals = part.normals[owners[:, :, None], at]
+        edges = _Edges(part.frame.triangles.points[ends], part.faces.labels[owners], normals)
+        ups, rises = self._rises(edges)
+        thirds = np.repeat(8 / 9 * self._middles(edges, ups, rises)[:, None], 2, axis=1)
+        proven = np.flatnonzero(edges.labels.max(axis=1) >= 0)
+        some = _Edges(*(of[proven] for of in edges))
+        thirds[proven], found[rows[proven]] = self._on_faces(some, thirds[proven], rises[proven])
+        # An edge that was not found rises only as far as both its faces would have it.
+        lost, lesser = ~found[rows], np.abs(rises).argmin(axis=1)
+        agree = (rises.prod(axis=1) > 0) & (dots(ups[:, 0], ups[:, 1]) > 0)
+        cautious = (agree[:, None, None] * rises[..., None] * ups)[np.arange(len(rows)), lesser]
+        thirds[lost] = 8 / 9 * cautious[lost, None]
+        bulges, bent = (
+            np.zeros((len(found), 2, 3)),
+            norms(thirds).max(axis=1) > part.frame.tolerance / 4,
         )
-        normals = part.normals[owners[:, :, None], at]  # (K, cell, end, 3)
-        chords, labels = ends[:, 1] - ends[:, 0], part.faces.labels[owners]
-        middle = self._middles(chords, normals, labels)
-        thirds = []
-        for weights in np.array([[2, 1], [1, 2]]) / 3:
-            move = 8 / 9 * middle
-            move += self._onto(
-                labels,
-                weights @ ends + move,
-                ends,
-                np.tile(weights, (len(ends), 1)),
-                steps=_NEWTON_STEPS,
-            )
-            thirds.append(rejected(move, normalized(chords)))
-        sizes = np.maximum(*map(norms, thirds))
-        fine = sizes < _FURTHEST * norms(chords)
-        movable[edges] = fine
-        bulges, bent = np.zeros((len(movable), 2, 3)), fine & (sizes > frame.tolerance / 4)
-        near, far = thirds
-        bulges[edges[bent]] = np.stack([3 * near - 1.5 * far, 3 * far - 1.5 * near], axis=1)[bent]
-        return bulges, movable
+        bulges[rows[bent]] = _bulges_through(thirds[bent])
+        return bulges, found
 
-    def _middles(self, chords: Array, normals: Array, labels: Array) -> Array:
-        """(K, 3) about how far the middle of each edge must move to be on both its faces.
+    @property
+    def _most(self) -> float:
+        return _SAGS * min(self.part.export.sag, Tessellation().sag)
+
+    def _rises(self, edges: _Edges) -> tuple[Array, Array]:
+        """(K, 2, 3) the normal of each face at an edge's middle, and (K, 2) its height above that.
 
         An arc that leaves its chord with the slope s rises by s/4 of it. On a free-form face the
         lesser of the two ends' slopes counts, and none if they disagree or the rise is more than
         the exporter would have left.
         """
-        slopes = dots(normals, chords[:, None, None]) * [-1, 1]
-        lesser = np.abs(slopes).min(axis=2) * np.sign(slopes).mean(axis=2).astype(int) / 4
-        most = _SAGS * min(self.part.export.sag, Tessellation().sag)
-        rises = np.where(labels >= 0, slopes.mean(axis=2) / 4, lesser * (np.abs(lesser) < most))
-        ups = normalized(rejected(normals.sum(axis=2), normalized(chords)[:, None]))
+        slopes = dots(edges.normals, edges.chords[:, None, None]) * [-1, 1]
+        lesser = np.abs(slopes).min(axis=2) * np.trunc(np.sign(slopes).mean(axis=2)) / 4
+        lesser[np.abs(lesser) > self._most] = 0
+        ups = normalized(rejected(edges.normals.sum(axis=2), normalized(edges.chords)[:, None]))
+        return ups, np.where(edges.labels >= 0, slopes.mean(axis=2) / 4, lesser)
+
+    def _middles(self, edges: _Edges, ups: Array, rises: Array) -> Array:
+        """(K, 3) about how far each edge's middle must move to be on both its faces. Beside a
+        free-form face that is too doubtful to slide along, it follows the other face alone."""
         moves, crossing = _meeting(ups, rises)
-        doubtful = (labels < 0).any(axis=1) & (
-            ~crossing | (norms(moves) > most + np.abs(rises * (labels >= 0)).max(axis=1))
-        )
-        sure, rows = np.argmax(labels >= 0, axis=1), np.arange(len(chords))
-        alone = rises[rows, sure] * ((labels >= 0).any(axis=1) | ~crossing)
-        return np.where(doubtful[:, None], alone[:, None] * ups[rows, sure], moves)
+        proven, rows = edges.labels >= 0, np.arange(len(moves))
+        far = norms(moves) > self._most + np.abs(rises * proven).max(axis=1)
+        sure = proven.argmax(axis=1)
+        alone = (rises[rows, sure] * (proven.any(axis=1) | ~crossing))[:, None] * ups[rows, sure]
+        return np.where((~proven.all(axis=1) & (far | ~crossing))[:, None], alone, moves)
 
-    def _onto(
-        self, labels: Array, points: Array, corners: Array, weights: Array, *, steps: int
-    ) -> Array:
-        """(K, 3) the moves that bring points onto the faces `labels` (K, 2), or those not -1.
+    def _on_faces(self, edges: _Edges, thirds: Array, rises: Array) -> tuple[Array, Array]:
+        """(K, 2, 3) the moves of the points at a third and two thirds of each edge, improved until
+        they are on its proven faces; and (K,) whether the cubic through them stays there."""
+        labels, ends, chords = edges.labels, edges.ends, edges.chords
+        offsets, thirds = self._distances(labels, ends), thirds.copy()
+        for k, weights in enumerate(np.array([[2, 1], [1, 2]]) / 3):
+            places = weights @ ends + thirds[:, k]
+            places += self._to_join(labels, places, ends)
+            for _ in range(_NEWTON_STEPS):
+                places += self._step(labels, places, offsets @ weights)[0]
+            thirds[:, k] = rejected(places - weights @ ends, normalized(chords))
+        sizes, (u, v) = norms(thirds).max(axis=1), _bulges_through(thirds).swapaxes(0, 1)
+        found = sizes <= _FURTHEST * norms(chords)
+        found &= sizes <= _SLIDING * np.abs(rises).max(axis=1) + self._most
+        for t in (0.15, 0.5, 0.85):
+            places = ends[:, 0] + t * chords + 3 * t * (1 - t) * ((1 - t) * u + t * v)
+            moves, gaps = self._step(labels, places, offsets @ [1 - t, t])
+            errors = np.maximum(norms(moves), np.abs(gaps).max(axis=1))
+            found &= errors < _CLOSE * sizes + 4 * self.part.frame.tolerance
+        return thirds, found
 
-        A point ends as far off a face as the `corners` (K, m, 3) are that have its `weights`.
-        """
-        table, moves = self.part.faces.table, np.zeros(points.shape)
-        rows = np.flatnonzero(labels.max(axis=1) >= 0)
-        labels = np.where(labels >= 0, labels, labels[:, ::-1])[rows]
-        count = corners.shape[1]
-        wanted = contact(
-            table, labels.repeat(count), corners[rows, None].repeat(2, axis=1).reshape(-1, 3)
-        )
-        offsets = dots(wanted.distances.reshape(-1, 2, count), weights[rows, None])
-        places = points[rows]
-        if steps > 1:
-            places = places + self._to_join(labels, places, corners[rows])
-        for _ in range(steps):
-            found = contact(table, labels.ravel(), places.repeat(2, axis=0))
-            gaps = offsets - found.distances.reshape(-1, 2)
-            places = places + _meeting(found.normals.reshape(-1, 2, 3), gaps)[0]
-        moves[rows] = places - points[rows]
-        return moves
+    def _distances(self, labels: Array, corners: Array) -> Array:
+        """(K, 2, m) how far `corners` (K, m, 3) are off their two faces. New points between them
+        end as far off, so that the surface has no step at a vertex that is not quite on it."""
+        count, points = corners.shape[1], corners[:, None].repeat(2, axis=1).reshape(-1, 3)
+        found = contact(self.part.faces.table, _both(labels).repeat(count), points)
+        return found.distances.reshape(-1, 2, count)
+
+    def _step(self, labels: Array, points: Array, offsets: Array) -> tuple[Array, Array]:
+        """(K, 3) Newton's step towards lying `offsets` (K, 2) off two faces, and the gaps."""
+        found = contact(self.part.faces.table, _both(labels).ravel(), points.repeat(2, axis=0))
+        gaps = offsets - found.distances.reshape(-1, 2)
+        return _meeting(found.normals.reshape(-1, 2, 3), gaps)[0], gaps
 
     def _to_join(self, labels: Array, points: Array, ends: Array) -> Array:
         """(K, 3) where two faces are tangent, the move sideways to where their normals agree."""
-        table, chords = self.part.faces.table, ends[:, 1] - ends[:, 0]
+        table, rows = self.part.faces.table, _both(labels).ravel()
 
         def normals(at: Array) -> Array:
-            return contact(table, labels.ravel(), at.repeat(2, axis=0)).normals.reshape(-1, 2, 3)
+            return contact(table, rows, at.repeat(2, axis=0)).normals.reshape(-1, 2, 3)
 
         here = normals(points)
-        sideways = _PROBE * np.cross(here[:, 0], chords)
+        sideways = _PROBE * np.cross(here[:, 0], ends[:, 1] - ends[:, 0])
         first, last, before, after = (
-            dots(np.diff(of, axis=1)[:, 0], normalized(sideways))
+            dots(of[:, 1] - of[:, 0], normalized(sideways))
             for of in (normals(ends[:, 0]), normals(ends[:, 1]), here, normals(points + sideways))
         )
         shares = (before - (first + last) / 2) / np.where(before != after, before - after, np.inf)
         tangent = np.maximum(np.abs(first), np.abs(last)) < _CROSSING
-        return (
-            sideways
-            * np.where(tangent & (np.abs(shares) * _PROBE < _FURTHEST / 2), shares, 0)[:, None]
-        )
+        near = np.abs(shares) * _PROBE < _FURTHEST / 2
+        return sideways * np.where(tangent & near, shares, 0)[:, None]
+
+
+def _both(labels: Array) -> Array:
+    """(K, 2) faces, with the other one again in place of a -1."""
+    return np.where(labels >= 0, labels, labels[:, ::-1])
+
+
+def _bulges_through(thirds: Array) -> Array:
+    """(K, 2, 3) the bulges of the cubics that are so far from their chords at t = 1/3 and 2/3."""
+    return 3 * thirds - 1.5 * thirds[:, ::-1]
 
 
 def _meeting(normals: Array, rises: Array) -> tuple[Array, Array]:
