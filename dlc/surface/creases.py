@@ -83,21 +83,6 @@ def on_both_sides(mesh: Manifold, sides: Array) -> Array:
     return (sides | sides[others, corners]) & (others >= 0)
 
 
-def whole_lines(mesh: Manifold, sides: Array, others: Array) -> Array:
-    """Those of `sides` in lines that close, or end on `others` or on the boundary."""
-    ends, sides = side_ends(mesh, sides), sides.copy()
-    anchored = mesh.dual.boundary.copy()
-    anchored[side_ends(mesh, others)] = True
-    kept = np.arange(len(ends))
-    while True:
-        loose = (np.bincount(ends[kept].ravel(), minlength=len(anchored)) == 2) & ~anchored
-        if not (dangling := loose[ends[kept]].any(axis=1)).any():
-            break
-        kept = kept[~dangling]
-    sides[sides] = np.isin(np.arange(len(ends)), kept)
-    return sides
-
-
 def parallel_beside(mesh: Manifold, values: Array) -> Array:
     """For each side, the greatest of `values` of its own sign on the edges that run the same way
     from the vertex that faces it: (2, C, 3), for the side's own cell and for the other."""

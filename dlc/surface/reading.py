@@ -119,9 +119,8 @@ class Reading(Immutable):
         """What each patch is."""
         if not in_space(self.mesh):
             return (Primitive("freeform"),) * self.sheet.complex.components
-        return describe_patches(
-            self._frame, self.patches, self.part and self.part.faces, self._clean
-        )
+        faces = self.part.faces if self.part else None
+        return describe_patches(self._frame, self.patches, faces, self._clean)
 
     @derived
     def tips(self) -> Array:

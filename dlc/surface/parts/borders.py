@@ -54,7 +54,9 @@ def find_joins(mesh: Triangles, faces: Faces, creases: Array) -> Array:
     joins = (others >= 0) & (labels[:, None] != labels[others]) & ~creases
     kinds = faces.cell_kinds
     cells, sides = np.nonzero(joins & (kinds[:, None] == kinds[others]))
-    middles = mesh.points[mesh.corners[cells[:, None], sides[:, None] - [1, 2]]].mean(axis=1)
+    middles = mesh.points[mesh.corners[cells[:, None], sides[:, None] - np.arange(1, 3)]].mean(
+        axis=1
+    )
     here, there = (
         contact(faces.table, labels[of], middles) for of in (cells, others[cells, sides])
     )
