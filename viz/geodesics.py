@@ -4,7 +4,6 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
 
 import dlc
 from dlc.geodesics.sources import find_sources
@@ -24,7 +23,6 @@ path = dlc.geodesic_path(mesh, start, end)
 sources, distances = find_sources(mesh, start), dlc.geodesic_distance(mesh, start)
 
 folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-file, style = folder / "geodesics.png", Style(camera=(0.2, -1, 1.1), up="z", size=(900, 760))
+file, style = folder / "geodesics.png", Style(camera=(0.2, -1, 2.2), up="z", size=(900, 760))
 captions = ("Geodesics", "the green point")
 write_scene(file, distance_scene(mesh, sources, distances, path, style, *captions))
-Image.open(file).quantize(256, Image.Quantize.MEDIANCUT).save(file)  # half the size

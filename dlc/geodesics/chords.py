@@ -92,6 +92,14 @@ def _vertices(mesh: Manifold) -> _Nodes:
     return _Nodes(mesh._chart, tensors, *places)
 
 
+@per_mesh
+def _ranks(mesh: Manifold) -> Array:
+    """(V,) each vertex's place in an order that keeps near ones together, and so in the cache."""
+    from scipy.spatial import KDTree
+
+    return np.argsort(KDTree(mesh._chart).indices)
+
+
 def _at(mesh: Manifold, places: Location) -> _Nodes:
     corners = _vertices(mesh).tensors[mesh.simplices[places.cell]]
     tensors = np.einsum("kc,kcij->kij", places.barycentric, corners)
@@ -101,7 +109,8 @@ def _at(mesh: Manifold, places: Location) -> _Nodes:
 @per_mesh
 def _graph(mesh: Manifold) -> "csr_array":
     nodes = _vertices(mesh)
-    tails, heads = _near(mesh, nodes, np.flatnonzero(mesh.complex.used))
+    order = np.argsort(_ranks(mesh))
+    tails, heads = _near(mesh, nodes, order[mesh.complex.used[order]])
     tails, heads = np.append(tails, mesh.edges[:, 0]), np.append(heads, mesh.edges[:, 1])
     return _chords(mesh, nodes, tails, heads)
 
@@ -124,7 +133,10 @@ def _chords(mesh: Manifold, nodes: _Nodes, tails: Array, heads: Array) -> "csr_a
     """The graph of those pairs of nodes that a chord joins."""
     count, chart = len(nodes.points), _chart(mesh)
     pairs = np.maximum(tails, heads).astype(np.int64) * count + np.minimum(tails, heads)
-    tails, heads = np.divmod(np.unique(pairs[tails != heads]), count)
+    pairs = np.sort(pairs[tails != heads])  # np.unique hashes, which is several times slower here
+    tails, heads = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], count)
+    order = np.argsort(_ranks(mesh)[np.minimum(tails, mesh.vertex_count - 1)], kind="stable")
+    tails, heads = tails[order], heads[order]
     lengths, crossed = np.empty(len(tails)), np.ones(len(tails), np.int64)
     given = (
         solid_space(chart),
