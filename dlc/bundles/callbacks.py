@@ -185,5 +185,6 @@ def _rows(array: Array, batch: tuple[int, ...], axes: tuple[int, ...], padded: b
     """A read-only copy with one leading axis, so that a user's function can change nothing."""
     rows = np.empty(batch + axes, array.dtype)
     rows[...] = array
-    rows = rows.reshape(prod(batch), *axes)
+    if len(batch) != 1:
+        rows = rows.reshape(prod(batch), *axes)
     return frozen(np.concatenate([rows, rows[-1:]]) if padded else rows)

@@ -37,11 +37,10 @@ class HopfBundle(Bundle):
         return as_matrices(self.group, g)[..., 0] * _section(self._chart.shapes(x))
 
     def coordinates(self, q: Point) -> Coordinates:
-        z = _unit(shaped(q, (2,), np.complex128, "a point", self), "point")
-        across = 2 * z[..., 0].conj() * z[..., 1]
-        x = np.stack([across.real, across.imag, abs(z[..., 0]) ** 2 - abs(z[..., 1]) ** 2], -1)
-        x /= np.linalg.norm(x, axis=-1, keepdims=True)
-        return x, _phase(np.vecdot(_section(x), z))[..., None, None]
+        return _coordinates(_unit(shaped(q, (2,), np.complex128, "a point", self), "point"))
+
+    def _trusted_point(self, x: Array, g: Array) -> Array:
+        return g[..., 0] * _section(x)
 
     @derived
     def _chart(self) -> Chart:
@@ -62,9 +61,7 @@ class _SphereChart(Chart):
 
     def shift(self, x: Array, change: Array) -> Coordinates:
         z, half = _section(x), (change[..., :1] + 1j * change[..., 1:]) / 2
-        return self.bundle.coordinates(
-            np.cos(abs(half)) * z + np.sinc(abs(half) / np.pi) * half * _perp(z)
-        )
+        return _coordinates(np.cos(abs(half)) * z + np.sinc(abs(half) / np.pi) * half * _perp(z))
 
     def chord(self, x0: Array, x1: Array) -> tuple[Array, Array]:
         z0, z1 = _section(x0), _section(x1)
@@ -82,6 +79,13 @@ class _SphereChart(Chart):
         x = rng.normal(size=(count, 3))
         x /= np.linalg.norm(x, axis=-1, keepdims=True)
         return x, self.shift(x, rng.normal(0, 0.2, (count, 2)))[0]
+
+
+def _coordinates(z: Array) -> Coordinates:
+    across = 2 * z[..., 0].conj() * z[..., 1]
+    x = np.stack([across.real, across.imag, abs(z[..., 0]) ** 2 - abs(z[..., 1]) ** 2], -1)
+    x /= np.linalg.norm(x, axis=-1, keepdims=True)
+    return x, _phase(np.vecdot(_section(x), z))[..., None, None]
 
 
 def _unit(vectors: Array, what: str) -> Array:

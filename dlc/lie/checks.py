@@ -16,6 +16,8 @@ def shaped(
     value: ArrayLike, shape: tuple[int, ...], dtype: type, what: str, owner: object
 ) -> Array:
     """`value` as an array of `dtype` whose last axes are `shape`."""
+    if type(value) is np.ndarray and value.shape == shape and value.dtype == dtype:
+        return value  # a function of single points spends much of its time here
     try:
         array = np.asarray(value)
         if array.dtype != dtype:

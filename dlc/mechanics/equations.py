@@ -15,7 +15,7 @@ from dlc.mechanics.extrapolation import Extrapolation
 from dlc.mechanics.spacings import spacing_for_covectors, spacing_for_values
 from dlc.mechanics.step import Step
 
-_JACOBIAN_ORDER = 5  # of its extrapolation from step to step
+_JACOBIAN_ORDER = 7  # of its extrapolation from step to step
 
 
 class StepEquations:

@@ -51,7 +51,7 @@ class Step:
     def __init__(self, action: Action, points: Points, time: Array) -> None:
         self.action, self.bundle, self.points, self.time = action, action.bundle, list(points), time
         self.chart = action._chart
-        self.column_count = action._slots * action.bundle.dimension
+        self.column_count = action._slots * self.chart.dimension
 
     @classmethod
     def between(
@@ -88,12 +88,12 @@ class Step:
 
     def columns(self, slot: int, *, skip: int = 0) -> Array:
         """Those of one point, but for the first `skip`."""
-        return np.arange(slot * self.bundle.dimension + skip, (slot + 1) * self.bundle.dimension)
+        return np.arange(slot * self.chart.dimension + skip, (slot + 1) * self.chart.dimension)
 
     @property
     def inner(self) -> Array:
         """The columns of the points between the ends."""
-        return np.arange(2 * self.bundle.dimension, self.column_count)
+        return np.arange(2 * self.chart.dimension, self.column_count)
 
     @lazy
     def moves(self) -> Array:
@@ -118,13 +118,13 @@ class Step:
         return np.concatenate([sizes] * len(self.points), axis=1)
 
     def axes(self, columns: Array) -> Axes:
-        return Axes.of(self.sizes[:, columns], self.chart.angular[columns % self.bundle.dimension])
+        return Axes.of(self.sizes[:, columns], self.chart.angular[columns % self.chart.dimension])
 
     def moved(self, columns: Array, change: Array) -> "Step":
         """After a change (b, len(columns))."""
         offsets = np.zeros((len(change), self.column_count))
         offsets[:, columns] = change
-        return Step(self.action, self.points_at(offsets, slice(None)), self.time)
+        return Step(self.action, self.points_at(offsets), self.time)
 
     def sampler(self, columns: Array) -> Sampler:
         """For b·c rows, which take each step along each of these columns."""
@@ -178,12 +178,12 @@ class Step:
         return value, slopes.error.reshape(shape) + 4 * EPSILON * abs(value), slopes
 
     def describe(self, column: int) -> str:
-        slot, component = divmod(int(column), self.bundle.dimension)
+        slot, component = divmod(int(column), self.chart.dimension)
         return f"the Lagrangian along component {component} of {('q0', 'q1', 'the midpoint')[slot]}"
 
     def nudged(self, columns: Array, spacing: Array) -> tuple[list[Coordinates], Array]:
         """Points (1 + c, b) and times: as they are, then with each column nudged."""
-        return self.points_at(self._nudges(columns, spacing), slice(None)), self.time
+        return self.points_at(self._nudges(columns, spacing)), self.time
 
     def linearized(self, rows: Array, columns: Array, spacing: Array) -> tuple[Array, Array]:
         """`gradient(rows)` (b, r) to ten digits, and to five its Jacobian (b, r, c) in the columns.
@@ -198,7 +198,7 @@ class Step:
             offsets = np.concatenate(
                 [-along[1:], (across[:, None] + along).reshape(-1, *along.shape[1:])]
             )
-            terms = action._terms(self.points_at(offsets, slice(None)), self.time)
+            terms = action._terms(self.points_at(offsets), self.time)
             behind = terms[:count]
             table = terms[count:].reshape(len(across), count + 1, *terms.shape[1:])
             changes = table[:, 1:] - table[:, :1]
@@ -207,7 +207,7 @@ class Step:
             value += (table[0, 1:] - behind).sum(axis=-1) / (2 * spacing.T)
             matrix += mixed.sum(axis=-1) / spacing.T
         if action._has_derivatives or action._has_force:
-            found = action._covector(self.points_at(across, slice(None)), self.time)
+            found = action._covector(self.points_at(across), self.time)
             covectors = found.reshape(across.shape)[..., rows].swapaxes(1, 2)
             value += covectors[0]
             matrix += covectors[1:] - covectors[0]
@@ -245,11 +245,12 @@ class Step:
         offsets[1 + np.arange(len(columns)), :, columns] = spacing.T
         return offsets
 
-    def points_at(self, offsets: Array, at: Array | slice) -> list[Coordinates]:
-        """The points of the steps `at`, moved by offsets (..., columns)."""
-        points, n = [], self.bundle.dimension
+    def points_at(self, offsets: Array, at: Array | None = None) -> list[Coordinates]:
+        """The points of the steps `at`, by default all, moved by offsets (..., columns)."""
+        points, n = [], self.chart.dimension
         for slot, (x, g) in enumerate(self.points):
-            vector, point = offsets[..., slot * n : (slot + 1) * n], (x[at], g[at])
+            vector = offsets[..., slot * n : (slot + 1) * n]
+            point = (x, g) if at is None else (x.take(at, 0), g.take(at, 0))
             points.append(self.chart.move(point, vector) if np.count_nonzero(vector) else point)
         return points
 
