@@ -44,7 +44,7 @@ def test_bad_input_is_status_1_and_names_the_file(run, tmp_path, command, text):
     path = tmp_path / "[red]bad.obj"
     if text:
         path.write_text(text)
-    result = run(command, path, "--json")
+    result = run(command, path, "--json", *["-o", tmp_path / "out.ply"] * (command == "convert"))
     assert (result.exit_code, result.stdout) == (1, "")
     assert result.stderr.splitlines()[-1].startswith("error: ")
     assert result.stderr.count(str(path)) == 1
