@@ -22,6 +22,7 @@ from dlc.topology.adjacency import CUT
 _NEWTON_STEPS = 3
 _CROSSING = 0.02  # the sine of the angle under which two faces count as tangent
 _SAGS = 2  # of the exporter's, that a free-form edge may rise
+_STEEP, _HARMLESS = 0.15, 2e-4  # radians, and a share of the diagonal
 _SLIDING = 5  # of its own sag, that an edge may move along its faces to where they meet
 _FURTHEST = 0.25  # of its length, that it may move at all
 _CLOSE = 0.03  # of that move, within which its cubic must follow the faces
@@ -34,6 +35,7 @@ class _Edges(NamedTuple):
     ends: Array  # (K, 2, 3)
     labels: Array  # (K, 2) the faces on their two sides, or -1
     normals: Array  # (K, 2, 2, 3) of each of those, at each end
+    steep: Array  # (K, 2) whether those lean far from the triangle's own
 
     @property
     def chords(self) -> Array:
@@ -109,7 +111,8 @@ class Projection(Immutable):
         owners, ends = owners[rows], mesh.edges[rows]
         at = np.argmax(mesh.simplices[owners][:, :, None] == ends[:, None, :, None], axis=3)
         normals = part.normals[owners[:, :, None], at]
-        edges = _Edges(part.frame.triangles.points[ends], part.faces.labels[owners], normals)
+        steep = norms(normals - part.frame.triangles.normals[owners, None]).max(axis=2) > _STEEP
+        edges = _Edges(part.frame.triangles.points[ends], part.faces.labels[owners], normals, steep)
         ups, rises = self._rises(edges)
         thirds = np.repeat(8 / 9 * self._middles(edges, ups, rises)[:, None], 2, axis=1)
         proven = np.flatnonzero(edges.labels.max(axis=1) >= 0)
@@ -136,11 +139,13 @@ class Projection(Immutable):
 
         An arc that leaves its chord with the slope s rises by s/4 of it. On a free-form face the
         lesser of the two ends' slopes counts, and none if they disagree or the rise is more than
-        the exporter would have left.
+        the exporter would have left. A steep edge, which may end on a crease that was too shallow
+        to find, rises only a little.
         """
         slopes = dots(edges.normals, edges.chords[:, None, None]) * [-1, 1]
         lesser = np.abs(slopes).min(axis=2) * np.trunc(np.sign(slopes).mean(axis=2)) / 4
         lesser[np.abs(lesser) > self._most] = 0
+        lesser[edges.steep] = lesser[edges.steep].clip(-_HARMLESS, _HARMLESS)
         ups = normalized(rejected(edges.normals.sum(axis=2), normalized(edges.chords)[:, None]))
         return ups, np.where(edges.labels >= 0, slopes.mean(axis=2) / 4, lesser)
 
