@@ -24,6 +24,7 @@ from benchmarks.scan_cases import (
     figure_case,
     generated_cases,
     real_cases,
+    reference_cases,
 )
 from dlc._arrays import Array
 from dlc.surface.reading import Reading
@@ -62,6 +63,7 @@ def all_cases() -> Iterator[Case]:
     birds = bath.mesh.points[:, 2] > np.quantile(bath.mesh.points[:, 2], 0.92)
     yield bath._replace(name="its birds", weights=1.0 * birds, goals=(0.25, 0.18))
     yield from generated_cases()
+    yield from reference_cases()
 
 
 def tabulated(case: Case) -> tuple:
@@ -77,7 +79,7 @@ def tabulated(case: Case) -> tuple:
             gaps = np.zeros(len(shapes))
             gaps[:count] = (shapes[:count, scale, 0] - truth[:, 1]) ** 2
             gaps = weights * space.averaged(gaps, 0, 3)[:count]
-            chances += gaps / gaps.sum() / 2
+            chances += gaps / (gaps.sum() or 1) / 2
     chances /= chances.sum()
     rows = np.searchsorted(np.cumsum(chances), (np.arange(_VERTICES) + 0.5) / _VERTICES)
     homes, bands = space.levels[0].parents[rows], np.minimum(range(_BANDS), space.widest - 1)
@@ -96,7 +98,7 @@ def tabulated(case: Case) -> tuple:
 
 def errors(table: Table, matrix: Array, batch: int, slopes: Array | None = None) -> tuple:
     """(M, 2) the errors to their powers in a batch of vertices, for the weights `matrix`
-    (terms, 4); and that matrix's gradient of the errors' sum with the `slopes` (M, 2)."""
+    (terms, reasons); and that matrix's gradient of the errors' sum with the `slopes` (M, 2)."""
     terms, least, shapes, truth, weights = (part[:, batch::_BATCHES] for part in table[4:])
     flat = terms.reshape(-1, len(_TERMS))
     scores = (matrix.T.astype(np.float32) @ flat.T).reshape(-1, *least.shape)
@@ -117,8 +119,7 @@ def errors(table: Table, matrix: Array, batch: int, slopes: Array | None = None)
     for band in range(_BANDS - 1, 0, -1):  # a gain that was raised passes its pull to the finer one
         raised = gains[..., band] > np.maximum(own[..., band], least[..., band])
         by_gain[..., band - 1] += by_gain[..., band] * raised
-    # A gain of 0 or 1 is still drawn back by the sigmoid's tail, but is not pushed further.
-    free = (own == gains) & np.where(by_gain > 0, own > 0, own < 1)
+    free = (own == gains) & (own > 0) & (own < 1)
     by_score = by_gain * free * (1 - np.tanh(score / 2) ** 2) / 4
     return totals, flat.T @ ((scores == score) * by_score).reshape(len(scores), -1).T
 
@@ -134,7 +135,8 @@ def loss_slopes(table: Table, totals: Array) -> Array:
     logs = np.log(totals ** (1 / table.powers[:, None]) / table.goals + 1e-9)
     made = np.isin(table.subjects, ["generated", "figures"])[:, None]
     knees, slopes = np.where(made, -0.15, [0.4, 0.25]), np.where(made, 0.08, 1)
-    shares = np.where(made, [0.6, 0.4], [0.5, 1])
+    shares = np.where(made, [0.6, 0.4], [1.2, 2.4])
+    shares[table.names == "its birds"] *= 3  # the only carving that is as fine as its cells
     steepened = slopes + 3 / (1 + np.exp(-8 * np.maximum(logs - knees, -9)))
     return shares * steepened * (logs > -3) / table.powers[:, None] / np.maximum(totals, 1e-12)
 

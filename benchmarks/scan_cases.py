@@ -114,6 +114,14 @@ def generated_cases() -> Iterator[Case]:
         yield Case(name, "generated", mesh, (gaussian, side * mean), weights, 2, goals)
 
 
+def reference_cases() -> Iterator[Case]:
+    """The generated surfaces among the shared cases that are nearest to their targets."""
+    for name, goal in [("clean", 0.007), ("detail", 0.04), ("detail_noise_10", 0.25)]:
+        mesh = dlc.load(SHARED / "cases" / "maps" / f"{name}.ply")
+        truth = mesh.data.point["true_K"], mesh.data.point["true_H"]
+        yield Case(name, "generated", mesh, truth, np.ones(mesh.vertex_count), 2, (goal, goal))
+
+
 def _noisy() -> Iterator[tuple]:
     ring, *exact = torus(150)
 
@@ -136,9 +144,9 @@ def _noisy() -> Iterator[tuple]:
         yield f"round a spot of {count}, grain {blur}", noisy(0.2 * spot, blur=blur), exact, 0.028
     seam = np.abs(ring.points @ [0.3, 1, 0.2] - 0.3) < 0.025
     yield "seam", noisy(0.15 * seam), exact, 0.038, seam
-    for level, radius in [(0.01, 0.3), (0.003, 0.15), (0.03, 0.2)]:
-        spot = distances < radius
-        yield f"spot on noise of {level}", noisy(level + 0.3 * spot), exact, 0.05, spot
+    for level, radius in [(0.01, 0.3), (0.01, 0.22), (0.01, 0.26), (0.003, 0.15), (0.03, 0.2)]:
+        spot = np.linalg.norm(ring.points - ring.points[int(3000 * radius)], axis=1) < radius
+        yield f"spot of {radius} on noise of {level}", noisy(level + 0.3 * spot), exact, 0.05, spot
     random = np.random.default_rng(11)
     yield "specks", noisy(0.25 * (random.random(len(seam)) < 0.004)), exact, 0.035
     for share, height in [(0.01, 1.5), (0.004, 6)]:
@@ -185,6 +193,8 @@ def _masks() -> Iterator[tuple]:
         (0.022, 8, 0.05, 2),
         ((0.022, 0.022, 0.066), 7, 0.1, 5),
         ((0.02, 0.02, 0.07), 9, 0.1, 2),
+        ((0.021, 0.021, 0.066), 2, 0.1, 3),
+        ((0.023, 0.023, 0.069), 3, 0.1, 2),
         ((0.024, 0.024, 0.06), None, 0.1, 2),
     ]:
         raw = scans.isosurface(egg, voxel, reach=1.4, seed=seed)
@@ -197,7 +207,7 @@ def _masks() -> Iterator[tuple]:
         yield f"ball of {radius} voxels", mesh, np.ones((2, mesh.vertex_count)), goal
     for blur in (0.7, 2):
         mesh = scans.blurred_isosurface(scans.torus_depth, 0.042, blur)
-        yield f"torus, blurred by {blur}", mesh, scans.torus_curvatures(mesh.points), 0.06
+        yield f"torus, blurred by {blur}", mesh, scans.torus_curvatures(mesh.points), 0.055
     mesh = scans.isosurface(egg, 0.045, binary=False)
     yield "egg from distances", mesh, scans.implicit_curvatures(egg, mesh.points), 0.008
     for voxel, goal in [(0.04, 0.007), (0.02, 0.003)]:
@@ -213,6 +223,12 @@ def _detailed() -> Iterator[tuple]:
     yield "narrow bumps", ball, exact, 0.3
     ball, *exact = scans.bumpy_ball(6, [0.05, 0.07, 0.1, 0.1], seed=12)
     yield "other bumps, noise 0.1", scans.noisy(ball, 0.1, seed=12), exact, 0.24
+    ball = dlc.shapes.icosphere(level=5)
+    for edges in (6.5, 9):
+        wave = 2 * np.pi / edges / np.median(ball.edge_lengths)
+        heights = 0.4 / wave * np.sin(wave * ball.points / 3**0.5).prod(axis=1)
+        mesh = dlc.Manifold.from_points(ball.points * (1 + heights[:, None]), ball.simplices)
+        yield f"waves of {edges} on a ball", mesh, _fitted(mesh), 0.2
     ball, *exact = scans.bumpy_ball(6, [0.06, 0.09, 0.12, 0.15], seed=13)
     yield "wide bumps", ball, exact, 0.035
     for edges, jitter, crossed in [

@@ -34,7 +34,7 @@ function offerScales(section, menu, shown, redraw) {
     layer.data.values = values;
     section.querySelector(".scale output").textContent = stop?.label ?? scene.slider.home;
     slider.setAttribute("aria-valuetext", stop?.label ?? scene.slider.home);
-    section.classList.toggle("rescaled", !!stop); // the range under the bar is that of the first scale
+    section.classList.toggle("rescaled", !!stop); // the notes speak of the first scale
     redraw();
   };
   slider.oninput = rescale;

@@ -126,7 +126,11 @@ def _fit_quadrics(
             gram[3, 2], gram[4, 2], gram[4, 3] = cross_terms
             gram[5, 0], gram[5, 1] = x_height, y_height
             store3(gram, 5, 2, heights)
-            determined = eliminate(gram, 5, 1) > _DETERMINED
+            eliminate(gram, 5, 1)
+            # A pair of pivots depends on the frame, but their product does not.
+            slope = 2 * (1 / gram[0, 0] / gram[1, 1]) ** 2 / (slopes[0] + slopes[2] + 1e-300)
+            saddle = 2 * (1 / gram[3, 3] / gram[4, 4]) ** 2 / (bends[1] + bends[2] + 1e-300)
+            determined = min(slope, saddle, (1 / gram[2, 2]) ** 2) > _DETERMINED
             normal = unit3(mix3(1.0, up, -1.0, mix3(gram[5, 0], u, gram[5, 1], v)))
             if determined:
                 means[node] = -2 * scale * gram[5, 2]

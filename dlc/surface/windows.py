@@ -113,20 +113,29 @@ def _moments(rows: Array, count: int, weights: int, power: int, out: Array, row:
 
 @routine
 def _gather(samples: Samples, centre: int, radius: float, seen: Array, found: Array) -> int:
-    """List the samples that links lead to without leaving the window, and count them."""
+    """List the samples that links lead to without leaving the window, and count them.
+
+    Each ring is listed and then sifted, by sums in place of branches that could not be foreseen.
+    """
     offsets, ends = samples.links
     found[0], seen[centre], count, done = centre, centre, 1, 0
-    up = row3(samples.normals, centre, 0)
+    up, last = row3(samples.normals, centre, 0), len(found) - 1
     while done < count:
-        for link in range(offsets[found[done]], offsets[found[done] + 1]):
-            other = np.uint32(ends[link])
-            if seen[other] != centre and count < len(found):
-                seen[other], found[count] = centre, other
-                chord = difference(samples.points, other, centre)
-                facing = dot3(up, row3(samples.normals, other, 0)) > _WIDEST
-                facing |= samples.weights[other] == 0  # with no normal, it must not block the way
-                count += facing & (dot3(chord, chord) < radius * radius)
-        done += 1
+        listed = count
+        for i in range(done, count):
+            node = np.uint32(found[i])
+            for link in range(offsets[node], offsets[node + 1]):
+                other = np.uint32(ends[np.uint64(link)])
+                found[np.uint32(listed)] = other
+                listed = min(listed + (seen[other] != centre), last)
+                seen[other] = centre
+        done = count
+        for i in range(done, listed):
+            other = np.uint32(found[np.uint32(i)])
+            found[np.uint32(count)], chord = other, difference(samples.points, other, centre)
+            facing = dot3(up, row3(samples.normals, other, 0)) > _WIDEST
+            facing |= samples.weights[other] == 0  # with no normal, it must not block the way
+            count += facing & (dot3(chord, chord) < radius * radius)
     return count
 
 

@@ -5,6 +5,7 @@ from scipy.ndimage import binary_erosion, label
 import dlc
 from dlc import Manifold, shapes
 from tests.render.pixels import SIZE, blue, drawn, green, red, rings, subject
+from tests.surface.scans import noisy, waves
 
 
 def test_a_torus_is_red_outside_and_blue_inside(picture, torus):
@@ -157,3 +158,16 @@ def test_unknown_keywords_and_formats_are_refused(tmp_path, torus):
         dlc.plot(torus, clim=(0, 1))
     with pytest.raises(dlc.FileError, match=r"\.png or an \.html"):
         dlc.save_picture(tmp_path / "map.jpg", torus)
+
+
+@pytest.mark.filterwarnings("ignore::dlc.Notice")
+def test_only_unsure_places_fade(picture):
+    mesh = waves(60, 30)[0]
+    mesh = noisy(mesh, 0.3 * (mesh.points[:, 0] > 30))
+    options = {"field": "mean_curvature", "scale": 1, "limits": (-0.03, 0.03), "camera": "z"}
+    pictures = (subject(picture(mesh, fade=fade, up="y", **options)) for fade in (False, True))
+    full, faded = (
+        [half.sum() for half in np.array_split(red(p) | blue(p), 2, 1)] for p in pictures
+    )
+    clean, rough = np.divide(faded, full)
+    assert clean > 0.8 and rough < 0.5

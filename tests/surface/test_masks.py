@@ -5,7 +5,6 @@ from scipy.spatial import Delaunay
 import dlc
 from dlc import Manifold, shapes
 from dlc.surface.reading import Reading
-from dlc.surface.scans.lattice import on_lattice
 from tests.curvature.surfaces import ellipsoid, relative_rms, saddle, torus
 from tests.surface.scans import (
     blurred_isosurface,
@@ -141,4 +140,4 @@ def test_the_lattice_is_found_on_a_turned_and_shaken_mask(voxel):
     "mesh", [noisy(torus(128)[0], 0.1), ellipsoid(80)[0], saddle(80)[0], shapes.icosphere(level=5)]
 )
 def test_other_meshes_have_no_grid(mesh):
-    assert not on_lattice(mesh)
+    assert Reading(mesh).scan.lattice is None

@@ -106,7 +106,6 @@ class Evidence(Immutable):
         band = self._band(number)
         return self._space.moved(band.energy, band.depth, 1)
 
-    @derived
     def cleanness(self) -> Array:
         """(N,) the logarithm of how far the offsets are below the curvature round each node.
 
@@ -118,7 +117,7 @@ class Evidence(Immutable):
         if local.max() < 0:  # which nothing round a node can mend
             return local
         return np.minimum(
-            local, self._space.averaged(np.minimum(local, _MOST_EXCESS / 2), 0, _REGION)
+            local, self._space.averaged(np.clip(local, -2, _MOST_EXCESS / 2), 0, _REGION)
         )
 
     @derived
@@ -133,10 +132,6 @@ class Evidence(Immutable):
         areas = self._space.moved(self._space.sheet.areas, 0, 1)
         powers = self._space.averaged(np.exp(self._band(1).local), 1, 1)
         return self._spacings**2 * np.sqrt(powers / (areas + 1e-300))
-
-    def release(self) -> None:
-        """Give back the memory of the measures at the nodes."""
-        self._forget("_rings", "cleanness")
 
     @derived
     def _rings(self) -> tuple[Array, Array, Array, Array]:
@@ -156,6 +151,14 @@ class Evidence(Immutable):
         return evenness, turning, squares, shares
 
     @derived
+    def _coarse_rings(self) -> list[Array]:
+        """At depth 1, the evenness, the squared offset and the share of `_rings`."""
+        evenness, _, squares, shares = self._rings
+        self._forget("_rings")
+        self._finest.release()
+        return [self._space.moved(part, 0, 1) for part in (evenness, squares, shares)]
+
+    @derived
     def _overall(self) -> dict[int, dict[str, Array]]:
         """The regional terms that all bands share, at each `depth`."""
         space, sheet = self._space, self._space.sheet
@@ -164,7 +167,7 @@ class Evidence(Immutable):
         spread = self._regional(sizes**2, 1) - self._regional(sizes, 1) ** 2
         terms = {
             "turning": self._regional(np.log((self.curvatures * self._spacings) ** 2 + _TINY), 1),
-            "evenness": self._regional(space.moved(self._rings[0], 0, 1), 1),
+            "evenness": self._regional(self._coarse_rings[0], 1),
             "irregularity": self._regional(space.moved(valences, 0, 1), 1),
             "grading": np.sqrt(np.clip(spread, 0, 1 / _MOST_EXCESS)),
         }
@@ -177,8 +180,7 @@ class Evidence(Immutable):
     @derived
     def _bands(self) -> list[Band]:
         """From band 1 on."""
-        space = self._space
-        offsets = [space.moved(part, 0, 1) for part in self._rings[2:]]
+        space, offsets = self._space, self._coarse_rings[1:]
 
         @lru_cache(3)
         def read(scale: int, depth: int) -> Fitted:

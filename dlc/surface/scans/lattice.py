@@ -12,7 +12,6 @@ from dlc._arrays import Array
 from dlc.geometry.data import header_numbers
 from dlc.geometry.manifold import Manifold
 from dlc.geometry.vector_arrays import dots, normalized, norms, twice_areas
-from dlc.surface.bends import cell_normals, signed_bends
 from dlc.surface.windows import Fitted
 
 # A cube's planes, as sums of its axes' waves: across its faces, and across its edges.
@@ -26,11 +25,6 @@ _PASSED = 7.0  # a window passes waves of up to this many radians in its radius
 _CELLS, _SAMPLES = 100_000, 1000  # that place the planes, and that choose their directions
 
 
-def on_lattice(mesh: Manifold) -> bool:
-    """Whether a surface in space is a mask's, as it was cut or after decimation."""
-    return find_lattice(mesh, signed_bends(mesh, cell_normals(mesh))) is not None
-
-
 def find_lattice(mesh: Manifold, signed: Array) -> Array | None:
     """The waves of the lattice that a surface came with, or that its `signed` bends (C, 3) show by
     being flat, or stepping up and down, everywhere."""
@@ -39,7 +33,10 @@ def find_lattice(mesh: Manifold, signed: Array) -> Array | None:
     flat, up, down = np.abs(signed) < _SLACK, signed > _STEP, signed < -_STEP
     if flat.mean() < _FLAT_SIDES or min(up.mean(), down.mean()) < _SLACK:
         return None
-    points, longest = mesh.points[mesh.complex.used], mesh.edge_lengths[mesh.complex.cell_faces(1)]
+    points, longest = (
+        np.asarray(mesh.points)[mesh.complex.used],
+        mesh.edge_lengths[mesh.complex.cell_faces(1)],
+    )
     long = _FEWEST_STEPS * longest.max(axis=1) > 2 * np.sqrt(points.var(axis=0).sum())
     if _FEWEST_STEPS * mesh.volumes[long].sum() > mesh.measure:
         return None
@@ -64,11 +61,11 @@ def terrace_variances(waves: Array, surface: Fitted) -> Array:
 
 def _stated(mesh: Manifold) -> Array | None:
     """The waves of the image that a mesh was read from, if its vertices are still on them."""
-    numbers = header_numbers(mesh.data, "voxels")
-    if numbers.size != 12 or mesh.points.shape[1] != 3 or not np.isfinite(numbers).all():
+    numbers, points = header_numbers(mesh.data, "voxels"), np.asarray(mesh.points)
+    if numbers.size != 12 or points.shape[1] != 3 or not np.isfinite(numbers).all():
         return None
     inverse = np.linalg.pinv(numbers.reshape(4, 3)[:3])
-    halves = 2 * (mesh.points[:: mesh.vertex_count // _SAMPLES + 1] - numbers.ravel()[9:]) @ inverse
+    halves = 2 * (points[:: len(points) // _SAMPLES + 1] - numbers.ravel()[9:]) @ inverse
     if np.linalg.matrix_rank(inverse) < 3 or np.abs(halves - np.rint(halves)).mean() > _SLACK:
         return None
     return 2 * np.pi * _FAMILIES @ inverse.T
@@ -85,7 +82,8 @@ def _has_few_lengths(mesh: Manifold) -> bool:
 def _plane_families(mesh: Manifold, edge: float) -> tuple[Array, Array]:
     """Of the directions that most area faces, those whose planes are evenly spaced, and less than
     three of the usual `edge` apart: (K, 3) their waves, and (K,) their numbers of steps."""
-    points = mesh.points - mesh.points[mesh.complex.used].mean(axis=0)
+    points = np.array(mesh.points)
+    points -= points[mesh.complex.used].mean(axis=0)
     rows = np.flatnonzero(~mesh.degenerate)
     # Cells are chosen by their distance from the middle, which numbering and turning do not change.
     rows = rows[np.argsort(norms(points)[mesh.simplices[rows]].sum(axis=1))]

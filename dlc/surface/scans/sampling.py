@@ -37,8 +37,7 @@ class Sampling(Immutable):
     @derived
     def clean(self) -> bool:
         """Whether the rule keeps every band everywhere, which needs no scale space to tell."""
-        counted = (self.sheet.areas > 0) & ~self.finest.ignored
-        return bool((rule.clean_gain(self.evidence.cleanness[counted]) == 1).all())
+        return not self._unclean[self.sheet.areas > 0].any()
 
     def gains(self, scale: float | None = None) -> list[Array]:
         """The share of each band that is kept, at depth 1 of `space`."""
@@ -50,7 +49,6 @@ class Sampling(Immutable):
             return self.finest.fitted()
         gains, count = self.gains(scale), len(self.sheet.points)
         if not gains[0].any():
-            self.finest.release()
             return self.space.blend(gains, no_fits(count))
         return self.space.blend(gains, self.finest.fitted(self.space.moved(gains[0], 1, 0) > 0))
 
@@ -60,9 +58,12 @@ class Sampling(Immutable):
         if not self.sheet.areas.any():
             return np.zeros(len(self.sheet.points))
         gains, squares = self.gains(scale), 0.0
-        for number, (below, above) in enumerate(pairwise([0.0, *gains, 1.0])):
-            if (share := np.subtract(above, below)).any():  # of the scale between two bands
-                squares += share * (self.evidence.energy(number - 1) + self.evidence.energy(number))
+        ends = np.zeros(len(gains[0])), np.ones(len(gains[0]))
+        for number, (below, above) in enumerate(pairwise([ends[0], *gains, ends[1]])):
+            if (share := above - below).any():  # of the scale between two bands
+                room = 1 - self.space.too_coarse(min(number + 1, len(gains)))  # for a wider one
+                finer, wider = map(self.evidence.energy, (number - 1, number))
+                squares += share * (finer + room * wider)
         return self.space.moved(np.sqrt(squares / 2), 1, 0) * ~self.finest.ignored
 
     def release(self) -> None:
@@ -75,9 +76,13 @@ class Sampling(Immutable):
         return np.maximum(self._clean_gain, self.space.too_coarse(band + 1))
 
     @derived
+    def _unclean(self) -> Array:
+        """(N,) what the nodes' cleanness leaves to the rest of the rule, from 0 to 1."""
+        return (1 - rule.clean_gain(self.evidence.cleanness())) * ~self.finest.ignored
+
+    @derived
     def _clean_gain(self) -> Array:
-        clean = rule.clean_gain(np.where(self.finest.ignored, np.inf, self.evidence.cleanness))
-        return 1 - self.space.moved(1 - clean, 0, 1)
+        return 1 - self.space.moved(self._unclean, 0, 1)
 
     @derived
     def _chosen(self) -> list[Array]:
@@ -86,7 +91,7 @@ class Sampling(Immutable):
             score = rule.verdict(*rule.scores(self.evidence.terms(band, depth)))
             return np.maximum(rule.gain(self.space.moved(score, depth, 1)), self.least_gain(band))
 
+        _ = self._unclean  # before the evidence lets go of the nodes' rings
         gains = rising(map(gain, range(self.space.widest)))
-        self.evidence.release()
         self.space.release(below=sum(not gain.any() for gain in gains))
         return gains
