@@ -57,6 +57,7 @@ def all_cases() -> Iterator[Case]:
     for name in ("spot.obj", "homer.obj", "fertility.off", "cow.obj"):
         yield figure_case(SHARED / "meshes" / name)
     yield figure_case(SHARED / "meshes" / "stanford-bunny.obj")._replace(goals=(0.6, 0.4))
+    yield figure_case(SHARED / "meshes" / "beetle.obj")._replace(goals=(0.5, 0.3))
     yield figure_case(scans / "fsaverage_white.ply")._replace(goals=(0.4, 0.25))
     yield figure_case(scans / "jacksboro_dem.ply")._replace(goals=(1.2, 0.8))
     yield (bath := figure_case(scans / "photobirdbath_scan.ply")._replace(goals=(0.45, 0.3)))

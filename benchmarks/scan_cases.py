@@ -106,7 +106,7 @@ def _fitted(mesh: dlc.Manifold, length: float = 1e-30) -> tuple[Array, Array]:
 
 def generated_cases() -> Iterator[Case]:
     """What real data with a truth lacks: wide ranges of noise, spots, rims and clean textures."""
-    for name, mesh, truth, goal, *rows in (*_noisy(), *_masks(), *_detailed()):
+    for name, mesh, truth, goal, *rows in (*_noisy(), *_masks(), *_detailed(), *_rare()):
         weights = 1.0 * rows[0] if rows else np.ones(mesh.vertex_count)
         gaussian, mean = truth
         side = np.sign(np.nansum(_fitted(mesh, np.sqrt(mesh.measure) / 100)[1] * mean))
@@ -213,6 +213,26 @@ def _masks() -> Iterator[tuple]:
     for voxel, goal in [(0.04, 0.007), (0.02, 0.003)]:
         mesh = scans.isosurface(scans.torus_depth, voxel, binary=False)
         yield f"torus from distances {voxel}", mesh, scans.torus_curvatures(mesh.points), goal
+
+
+def _rare() -> Iterator[tuple]:
+    """Surfaces on which a few places look like a texture or a feature, and are neither."""
+
+    def egg(points: Array) -> Array:
+        return np.linalg.norm(points / [1.3, 1, 0.8], axis=1) - 1
+
+    raw = scans.isosurface(egg, (0.022, 0.022, 0.066), reach=1.4, seed=2)
+    for after in ("sinc", "laplace"):
+        mesh = scans.filtered(raw, after)
+        yield f"wide terraces, {after}", mesh, scans.implicit_curvatures(egg, mesh.points), 0.1
+    mesh = scans.blurred_isosurface(scans.torus_depth, 0.04, 0.7)
+    yield "faint terraces", mesh, scans.torus_curvatures(mesh.points), 0.052
+    ring, *exact = torus(160)
+    distances = np.linalg.norm(ring.points - ring.points[777], axis=1)
+    for count, floor, level, seed in [(1, 0, 0.2, 3), (200, 0.01, 0.3, 0)]:
+        spot = distances <= np.sort(distances)[count - 1]
+        mesh = scans.noisy(ring, floor + level * spot, seed=seed)
+        yield f"lone spot of {count}", mesh, exact, 0.05, spot
 
 
 def _detailed() -> Iterator[tuple]:

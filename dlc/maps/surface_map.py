@@ -18,7 +18,6 @@ from dlc.maps.smoothing import Scale, checked_scale
 from dlc.surface.bends import in_space
 from dlc.surface.reading import Reading, checked_crease_angle
 from dlc.surface.scans.scale_space import RADII_PER_SCALE
-from dlc.surface.scans.scan import WIDESPREAD
 from dlc.surface.sheet import Sheet
 from dlc.surface.sides import Side, Sides, choose_sides
 from dlc.surface.windows import Fitted
@@ -215,9 +214,7 @@ class SurfaceMap(Immutable):
     def _roughness(self) -> float:
         """From 0, if the deficits are those of the surface itself, to 1, if noise is widespread."""
         assert self.reading is not None
-        if self.reading.tessellated.all() or not (noise := self.reading.scan.noise):
-            return float(self.reading.kind == "stairs")
-        return min(noise.share / WIDESPREAD, 1.0)
+        return 0.0 if self.reading.tessellated.all() else self.reading.scan.roughness
 
     @derived
     def _intrinsic(self) -> Array:

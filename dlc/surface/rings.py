@@ -67,6 +67,14 @@ def _next_ring(links: Links, found: Array, begin: int, count: int) -> int:
     return count
 
 
+@routine
+def _least_pivot(factor: Array, row: int) -> float:
+    """What stands for the lesser of two pivots of `eliminate`, but is the same in any frame: twice
+    their block's determinant over its trace."""
+    first, second = (1 / factor[row, row]) ** 2, (1 / factor[row + 1, row + 1]) ** 2
+    return 2 * first * second / (first + second + factor[row + 1, row] ** 2)
+
+
 @kernel
 def _fit_quadrics(
     start: int,
@@ -127,10 +135,8 @@ def _fit_quadrics(
             gram[5, 0], gram[5, 1] = x_height, y_height
             store3(gram, 5, 2, heights)
             eliminate(gram, 5, 1)
-            # A pair of pivots depends on the frame, but their product does not.
-            slope = 2 * (1 / gram[0, 0] / gram[1, 1]) ** 2 / (slopes[0] + slopes[2] + 1e-300)
-            saddle = 2 * (1 / gram[3, 3] / gram[4, 4]) ** 2 / (bends[1] + bends[2] + 1e-300)
-            determined = min(slope, saddle, (1 / gram[2, 2]) ** 2) > _DETERMINED
+            weakest = min(_least_pivot(gram, 0), _least_pivot(gram, 3), (1 / gram[2, 2]) ** 2)
+            determined = weakest > _DETERMINED
             normal = unit3(mix3(1.0, up, -1.0, mix3(gram[5, 0], u, gram[5, 1], v)))
             if determined:
                 means[node] = -2 * scale * gram[5, 2]

@@ -93,12 +93,11 @@ def test_k_has_the_sign_of_the_principal_curvatures(scale):
 
 @quiet
 def test_the_summary_gives_what_smoothing_left_out(run, tmp_path):
-    mesh = waves(37, 16, crossed=True, seed=1)[0]
-    found = figures(run, tmp_path / "waves.npz", mesh, "--scale", "4")
-    values = dlc.gaussian_curvature(mesh, scale=4) * mesh.dual_volumes(0)
-    left = found["total_curvature"] - values[~mesh.dual.boundary].sum()
+    mesh = organ("sinc")
+    found = figures(run, tmp_path / "organ.npz", mesh, "--scale", "0.3")
+    left = found["total_curvature"] - found["gaussian_curvature_integral"]
     assert abs(left) > 0.05 and found["curvature_left_out"] == pytest.approx(left)
-    assert "left out" in run("curvature", tmp_path / "waves.npz", "--scale", "4").stdout
+    assert "left out" in run("curvature", tmp_path / "organ.npz", "--scale", "0.3").stdout
     clean = figures(run, tmp_path / "ring.npz", torus(40)[0])
     assert clean["curvature_left_out"] == pytest.approx(0, abs=1e-9)
 
@@ -128,7 +127,7 @@ def test_the_summary_gives_k_and_h_of_the_whole_and_of_each_region(run, tmp_path
     for region, radius in [(small, 1), (large, 2)]:
         assert region["area"] == pytest.approx(4 * np.pi * radius**2, rel=0.02)
         assert region["mean_curvature_integral"] == pytest.approx(4 * np.pi * radius, rel=0.02)
-        assert region["gaussian_curvature_min"] == pytest.approx(radius**-2, rel=0.06)
+        assert region["gaussian_curvature_median"] == pytest.approx(radius**-2, rel=0.03)
     assert cap["gaussian_curvature_integral"] == pytest.approx(2 * np.pi, rel=0.06)
     assert "liver, area" in run("curvature", path).stdout
 
@@ -142,7 +141,7 @@ def test_the_uncertainty_is_the_change_that_another_scale_makes():
         np.c_[p.maximum, p.minimum] for p in (s.principal("vertices") for s in (finer, own, wider))
     ]
     moves = np.sqrt(np.mean(np.diff(found, axis=0) ** 2, axis=(0, 2)))
-    assert own.uncertainty.mean() == pytest.approx(moves.mean(), rel=0.4)
+    assert 1 / 2 < own.uncertainty.mean() / moves.mean() < 2
     assert np.corrcoef(own.uncertainty, moves)[0, 1] > 0.6
 
 

@@ -23,6 +23,7 @@ from dlc.surface.windows import Fitted, shapes_beside
 _WHITE_OFFSETS, _WHITE = 16.0, (0.55, 0.7, 0.88, 0.63)
 _REGION = 16  # rounds of averaging at depth 2, which reach about a dozen edges
 _MOST_EXCESS = 8  # a power so far above the offsets' is no noise, however much further it is
+_MOST_EVENNESS = 5  # that of clean waves; an even region may still have a spot of noise
 _FINE = 4  # the last band that is narrow enough for a mask's ripples to hide its shape
 _TURNS = 0.06, 0.3  # radians at an edge: of a fine mesh, and of a coarse one
 _TINY = 1e-14
@@ -91,6 +92,7 @@ class Evidence(Immutable):
                 "one": 1.0,
                 "number": float(number),
                 "finest": float(number == 0),
+                "decimation": (number == 0) * self._overall[depth]["irregularity"],
                 "odd": float(number % 2),
                 "lattice": float(self._lattice is not None),
                 "clearance": space.moved(here.clearance, here.depth, depth),
@@ -116,9 +118,7 @@ class Evidence(Immutable):
         local = evenness + np.log(np.clip(turning, *np.square(_TURNS)))
         if local.max() < 0:  # which nothing round a node can mend
             return local
-        return np.minimum(
-            local, self._space.averaged(np.clip(local, -2, _MOST_EXCESS / 2), 0, _REGION)
-        )
+        return np.minimum(local, self._space.averaged(np.clip(local, -2, _MOST_EXCESS / 2), 0, 12))
 
     @derived
     def curvatures(self) -> Array:
@@ -167,7 +167,7 @@ class Evidence(Immutable):
         spread = self._regional(sizes**2, 1) - self._regional(sizes, 1) ** 2
         terms = {
             "turning": self._regional(np.log((self.curvatures * self._spacings) ** 2 + _TINY), 1),
-            "evenness": self._regional(self._coarse_rings[0], 1),
+            "evenness": np.minimum(self._regional(self._coarse_rings[0], 1), _MOST_EVENNESS),
             "irregularity": self._regional(space.moved(valences, 0, 1), 1),
             "grading": np.sqrt(np.clip(spread, 0, 1 / _MOST_EXCESS)),
         }

@@ -16,7 +16,8 @@ from dlc.surface.scans.sampling import Sampling
 from dlc.surface.sheet import Sheet
 
 _VISIBLE = 0.1  # of the curvature: noise that changes it by less goes without mention
-_SOME, WIDESPREAD = 0.02, 0.1  # noisy shares of the area: to be mentioned, and of a "noisy" surface
+_SOME, _WIDESPREAD = 0.02, 0.1  # noisy shares of the area: worth a mention, and a "noisy" surface's
+_COARSE = radians(10)  # what a coarse model turns at an edge
 _CRUMPLED = radians(42)  # the median bend under noise of half an edge
 
 
@@ -48,7 +49,7 @@ class Scan(Immutable):
     def kind(self) -> Literal["smooth", "noisy", "stairs"]:
         if self.lattice is not None:
             return "stairs"
-        return "noisy" if self.noise and self.noise.share > WIDESPREAD else "smooth"
+        return "noisy" if self.noise and self.noise.share > _WIDESPREAD else "smooth"
 
     @property
     def outliers(self) -> Array:
@@ -68,18 +69,36 @@ class Scan(Immutable):
 
     @derived
     def noise(self) -> Noise | None:
-        """The noise, where the rule removes the first three bands, if they matter."""
+        """The noise: where the rule removes narrow bands and the vertices are uneven, or else wide
+        ones. A coarse model may also lose bands, but its vertices are exact."""
         if self.uncut.clean:
             return None
-        space, evidence = self.uncut.space, self.uncut.evidence
-        visible = evidence.energy(1) > (_VISIBLE * evidence.curvatures) ** 2
-        removed = visible * (1 - self.uncut.gains()[2])
-        places = space.moved(space.averaged(removed, 1, 2), 1, 0) > 1 / 2
-        areas = space.sheet.areas * ~self.uncut.finest.ignored
-        if (share := areas @ places / areas.sum()) <= _SOME:
+        space, evidence, gains = self.uncut.space, self.uncut.evidence, self.uncut.gains()
+        terms = evidence.terms(1, 1)
+        wide = np.where(terms["turning"] > 2 * np.log(_COARSE), 1, gains[:5][-1])
+        places = self._places(np.where(terms["evenness"] < 0, gains[2], wide))
+        if (share := self._areas @ places / self._areas.sum()) <= _SOME:
             return None
         sizes = evidence.displacements[space.levels[0].parents]
-        return Noise(float(np.median(sizes[places & (areas > 0)])), float(share), places)
+        return Noise(float(np.median(sizes[places & (self._areas > 0)])), float(share), places)
+
+    @derived
+    def roughness(self) -> float:
+        """From 0, if the triangles follow the surface, to 1, if the rule smooths them widely."""
+        if self.lattice is not None or self.uncut.clean:
+            return float(self.lattice is not None)
+        share = self._areas @ self._places(self.uncut.gains()[2]) / self._areas.sum()
+        return float(min(share / _WIDESPREAD, 1))
+
+    def _places(self, gains: Array) -> Array:
+        """(N,) the nodes where `gains` are mostly low, and there is enough to remove to matter."""
+        space, evidence = self.uncut.space, self.uncut.evidence
+        visible = evidence.energy(1) > (_VISIBLE * evidence.curvatures) ** 2
+        return space.moved(space.averaged(visible * (1 - gains), 1, 2), 1, 0) > 1 / 2
+
+    @property
+    def _areas(self) -> Array:
+        return self.uncut.sheet.areas * ~self.uncut.finest.ignored
 
     @derived
     def exact(self) -> Array:
