@@ -1,5 +1,7 @@
 """What users are told of a surface: its kind, its creases, and what each of its patches is."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -7,7 +7,9 @@ conditioned as a cone flattens or a torus straightens. A table of primitives has
 (center, axis, ρ, x, y, κ) in each row.
 """
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
 from math import atan2, sqrt
 from typing import Literal, NamedTuple
 
@@ -49,6 +51,7 @@ class Primitive:
     """
 
     kind: Kind
+    _: KW_ONLY
     axis: Array | None = None
     center: Array | None = None
     radii: tuple[float, ...] = ()
@@ -76,20 +79,23 @@ def described(kind: int, row: Array, points: Array) -> Primitive:
     """A row of a table in a designer's terms, given the `points` (N, 3) of its patch."""
     center, axis, (radius, x, y, curvature) = row[:3], row[3:6].copy(), row[6:].tolist()
     if kind == PLANE:
-        return Primitive("plane", frozen(y * axis), frozen(points.mean(axis=0)))
+        return Primitive("plane", axis=frozen(y * axis), center=frozen(points.mean(axis=0)))
     heights = (points - center) @ axis
     middle = frozen(center + axis * (heights.min() + heights.max()) / 2)
     if kind == CONE:
         ends = sorted(abs(radius - y / x * float(end)) for end in (heights.min(), heights.max()))
         wider = frozen(axis * np.sign(-y / x))
-        return Primitive("cone", wider, middle, tuple(ends), atan2(abs(y), abs(x)))
+        return Primitive(
+            "cone", axis=wider, center=middle, radii=tuple(ends), angle=atan2(abs(y), abs(x))
+        )
     upward = frozen(axis * np.sign(axis[np.argmax(np.abs(axis))]) + 0.0)
     if kind == CYLINDER:
-        return Primitive("cylinder", upward, middle, (radius,))
+        return Primitive("cylinder", axis=upward, center=middle, radii=(radius,))
     middle = frozen(center - axis * y / curvature)
     if kind == SPHERE:
-        return Primitive("sphere", None, middle, (1 / abs(curvature),))
-    return Primitive("torus", upward, middle, (abs(radius - x / curvature), 1 / abs(curvature)))
+        return Primitive("sphere", center=middle, radii=(1 / abs(curvature),))
+    radii = abs(radius - x / curvature), 1 / abs(curvature)
+    return Primitive("torus", axis=upward, center=middle, radii=radii)
 
 
 @inline

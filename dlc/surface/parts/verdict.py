@@ -16,6 +16,7 @@ from dlc.topology.labels import joined_labels
 
 _SOME = 0.05  # the least share of a piece's area that must be plainly machined
 _SAMPLES = 1000
+_ROUND_OFF = 300  # the least ratio of a mesh's greatest bend to those inside its planes
 _LONG = 0.04  # of its diagonal: the planes that rounding leaves on a scan are shorter
 _STRIP = 8  # a facet's length over its width, along a cylinder or a cone
 _DISTINCT = 0.01  # radians, that a plane bends by on its rim; a flat that fades out bends less
@@ -32,14 +33,17 @@ def might_hold_a_part(mesh: Manifold, bends: Array, on_lattice: bool) -> bool:
     totals = np.cumsum(mesh.volumes)
     cells = np.searchsorted(totals, np.random.default_rng(0).random(_SAMPLES) * totals[-1])
     bends, inner = np.abs(bends[cells]), mesh.complex.neighbors[cells] >= 0
-    flat = np.count_nonzero(inner & (bends < COPLANAR), axis=1)
+    flat = (inner & (bends < COPLANAR)).any(axis=1)
     corners = mesh._chart[mesh.simplices[cells]]
     long = (
         greatest(norms(corners - np.roll(corners, 1, axis=1))) ** 2
         > 2 * _STRIP * mesh.volumes[cells]
     )
     enclosed = (~inner | (bends > BETWEEN_POLYGONS)).sum(axis=1) == 2
-    signs = (flat > 0) & long if on_lattice else flat + (long | enclosed) > 1
+    # A fine mesh bends little everywhere, but inside a plane it bends by round-off alone.
+    round_off = np.clip(bends.max() / _ROUND_OFF, COPLANAR / 1000, COPLANAR / 5)
+    inside = np.count_nonzero(inner & (bends < round_off), axis=1) > 1
+    signs = flat & long if on_lattice else inside | (flat & (long | enclosed))
     return bool(signs.mean() > _SOME / 2)
 
 
