@@ -1,5 +1,7 @@
 """Filling: well-shaped tetrahedra in the solid that a surface encloses."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
