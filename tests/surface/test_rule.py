@@ -27,7 +27,7 @@ def lumps(points):
 
 
 def organ(*after):
-    return filtered(isosurface(lumps, (0.05, 0.05, 0.1), reach=1.35), *after)
+    return filtered(isosurface(lumps, (0.04, 0.04, 0.08), reach=1.35), *after)
 
 
 def figures(run, path, mesh, *options):

@@ -50,7 +50,9 @@ class Sampling(Immutable):
         gains, count = self.gains(scale), len(self.sheet.points)
         if not gains[0].any():
             return self.space.blend(gains, no_fits(count))
-        return self.space.blend(gains, self.finest.fitted(self.space.moved(gains[0], 1, 0) > 0))
+        least = 1 - self._unclean if scale is None else 0
+        wanted = self.space.moved(gains[0], 1, 0) + least > 0
+        return self.space.blend(gains, self.finest.fitted(wanted), least)
 
     def uncertainty(self, scale: float | None = None) -> Array:
         """(N,) the root mean square change of the principal curvatures near each node, if the scale

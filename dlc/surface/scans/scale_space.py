@@ -80,17 +80,18 @@ class ScaleSpace(Immutable):
         """What each window of a scale over 0 says of its own centre."""
         return at_centres(self._fitted(scale))
 
-    def blend(self, gains: list[Array], finest: Fitted) -> Fitted:
+    def blend(self, gains: list[Array], finest: Fitted, least: Array | float = 0) -> Fitted:
         """The widest scale plus each band times its gain, at the nodes.
 
         Args:
             gains: for each band, at depth 1, from 0 to 1 and never less than the band's before.
             finest: scale 0, wherever the first gain reaches. It is overwritten.
+            least: (N,) what every gain is raised to at the nodes.
         """
-        before = self.moved(gains[0], 1, 0)
+        before = np.maximum(self.moved(gains[0], 1, 0), least)
         for scale, coarse in enumerate([*gains[1:], np.ones(len(gains[0]))], 1):
             if (coarse > gains[scale - 1]).any():
-                gain = self.moved(coarse, 1, 0)
+                gain = np.maximum(self.moved(coarse, 1, 0), least)
                 self._add(scale, 0, (gain - before) / np.maximum(gain, 1e-300), finest)
                 before = gain
         return finest

@@ -74,9 +74,11 @@ class Scan(Immutable):
         if self.uncut.clean:
             return None
         space, evidence, gains = self.uncut.space, self.uncut.evidence, self.uncut.gains()
-        terms = evidence.terms(1, 1)
-        wide = np.where(terms["turning"] > 2 * np.log(_COARSE), 1, gains[:5][-1])
-        places = self._places(np.where(terms["evenness"] < 0, gains[2], wide))
+        terms = {name: np.asarray(row) for name, row in evidence.terms(1, 1).items()}
+        uneven = (terms["evenness"] < 0) | (terms["noise share"] > 1 / 4)
+        exact = (terms["turning"] > 2 * np.log(_COARSE)) & (terms["evenness"] > -1)
+        kept = np.where(uneven, gains[2], gains[:5][-1])
+        places = self._places(np.maximum(kept, exact & (self.lattice is None)))
         if (share := self._areas @ places / self._areas.sum()) <= _SOME:
             return None
         sizes = evidence.displacements[space.levels[0].parents]
