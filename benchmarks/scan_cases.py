@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import Delaunay, KDTree
 from scipy.spatial.transform import Rotation
 
 import dlc
@@ -106,7 +106,13 @@ def _fitted(mesh: dlc.Manifold, length: float = 1e-30) -> tuple[Array, Array]:
 
 def generated_cases() -> Iterator[Case]:
     """What real data with a truth lacks: wide ranges of noise, spots, rims and clean textures."""
-    for name, mesh, truth, goal, *rows in (*_noisy(), *_masks(), *_detailed(), *_rare()):
+    for name, mesh, truth, goal, *rows in (
+        *_noisy(),
+        *_masks(),
+        *_detailed(),
+        *_rare(),
+        *_irregular(),
+    ):
         weights = 1.0 * rows[0] if rows else np.ones(mesh.vertex_count)
         gaussian, mean = truth
         side = np.sign(np.nansum(_fitted(mesh, np.sqrt(mesh.measure) / 100)[1] * mean))
@@ -233,6 +239,21 @@ def _rare() -> Iterator[tuple]:
         spot = distances <= np.sort(distances)[count - 1]
         mesh = scans.noisy(ring, floor + level * spot, seed=seed)
         yield f"lone spot of {count}", mesh, exact, 0.05, spot
+
+
+def _irregular() -> Iterator[tuple]:
+    """Waves on cells with random diagonals, and the ripples that must not pass for them."""
+    for edges, jitter in [(7.6, 0.01), (8, 0.4), (10, 0.3), (12, 0.01), (13, 0.4)]:
+        mesh, *exact = scans.waves(80, edges, jitter=jitter, seed=int(edges))
+        mesh = dlc.Manifold.from_points(mesh.points, Delaunay(mesh.points[:, :2]).simplices)
+        mesh, rows = scans.part_of(mesh, np.abs(mesh.points[:, :2] - 40).max(axis=1) < 39)
+        yield f"waves of {edges}, irregular", mesh, [part[rows] for part in exact], 0.2
+
+    def egg(points: Array) -> Array:
+        return np.linalg.norm(points / [1.3, 1, 0.8], axis=1) - 1
+
+    mesh = scans.filtered(scans.isosurface(egg, 0.024, reach=1.4, seed=2), "laplace")
+    yield "fine terraces, laplace", mesh, scans.implicit_curvatures(egg, mesh.points), 0.048
 
 
 def _detailed() -> Iterator[tuple]:

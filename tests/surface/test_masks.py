@@ -103,6 +103,7 @@ def test_nor_has_that_of_a_part(noise):
     assert reading.kind != "stairs" and reading.creases.any()
 
 
+@pytest.mark.filterwarnings("ignore::dlc.Notice")  # waves this fine change with the scale
 @pytest.mark.parametrize("jitter", [0, 0.4])
 @pytest.mark.parametrize("edges", [7.7, 12])
 def test_nor_has_a_corrugated_sheet(jitter, edges):

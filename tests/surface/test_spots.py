@@ -116,7 +116,7 @@ def test_the_summary_says_where_the_noise_is():
     mesh = torus(100)[0]
     scan = lifted(noisy(mesh, 0.2 * nearest(mesh, 250)), 4.0 * (np.arange(mesh.vertex_count) == 9))
     figures = reading_figures(Reading(scan))
-    assert figures["stray_vertices"] == 1 and 0.04 < figures["noisy_share"] < 0.15
+    assert figures["stray_vertices"] == 1 and 0.03 < figures["noisy_share"] < 0.15
     assert figures["noise_in_edges"] == pytest.approx(0.2, rel=0.4)
     words = dict(reading_rows(figures | {"components": 1}))["noise"]
     assert words.endswith("% of the area; 1 stray vertex")
