@@ -88,7 +88,8 @@ def fit_polynomials(near: Neighborhoods, samples: Samples, rows: Array, stencil:
             np.empty(count, np.int64),
             np.empty((n, count)),
             np.empty(count),
-            *np.empty((2, n)),
+            np.empty(n),
+            np.empty(n),
             np.full(vertices, -1, np.int32),
             empty_heap(vertices),
         )
