@@ -46,11 +46,11 @@ WEIGHTS: Weights = {
         "rise": 5.3,
     },
     "texture": {
-        "one": -28.03,
-        "fall": 10.38,
+        "one": -29.0,
+        "fall": 10.8,
         "number": -2.26,
         "evenness": 5.59,
-        "irregularity": -12.01,
+        "irregularity": -15.5,
     },
 }
 OVERSHOOT = 0.03  # the sigmoid is stretched by this at both ends, so that gains reach 0 and 1
