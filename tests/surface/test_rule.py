@@ -171,3 +171,9 @@ def test_real_scans_and_masks_are_near_their_best_fixed_scale(public_meshes):
             limit = 1.25 if case.name == "bunny_dec" else 1.9
             assert error(mean, case.truth[1], case.weights) < limit * case.goals[1]
             assert not Reading(case.mesh).creases.any()
+
+
+@quiet
+def test_a_window_among_slivers_gives_no_wild_value(public_meshes):
+    mesh = dlc.load(public_meshes.parent / "real" / "scans" / "aorta_decsinc.ply")
+    assert np.abs(dlc.gaussian_curvature(mesh)[mesh.data.point["scored"] > 0]).max() < 10

@@ -13,6 +13,7 @@ from dlc.surface.windows import Fitted, at_centres, fit_windows, shape_laplacian
 _INSIDE, _ONE_SIDED = 2.5, 4.0  # radii of the windows, in spacings: inside, and at a rim
 _EVEN = 1e-5, 3e-3  # relative errors: one that never needs mending, and one that always does
 _EXPLAINED = 0.4, 0.8  # shares of a variance: one that chance gives, and one that it does not
+_WILDEST = 3  # times its ring's curvature, or one over the spacing: the most that a window may find
 _BLOCK = 100_000  # windows at a time, as whole fits take much memory
 
 
@@ -54,9 +55,13 @@ class Finest(Immutable):
             rows = np.flatnonzero(wanted & chosen).astype(np.int32)
             for block in np.array_split(rows, len(rows) // _BLOCK + 1) if len(rows) else []:
                 fits = fit_windows(samples, block, width)
-                laplacians[block] = shape_laplacians(fits) / width**2
-                for whole, part in zip(fitted, at_centres(fits), strict=True):
-                    whole[block] = part
+                found = at_centres(fits)
+                # A window whose few samples lie nearly in a line can say anything. Its ring stands.
+                usual = np.fmax(norms(shapes[block]), 1 / samples.spacings[block])
+                sound = norms(found.shapes) <= _WILDEST * usual
+                laplacians[block[sound]] = shape_laplacians(fits)[sound] / width**2
+                for whole, part in zip(fitted, found, strict=True):
+                    whole[block[sound]] = part[sound]
         if wanted.any():
             laplacians *= self._blur(shapes[:, 0], laplacians[:, 0])[:, None]
             own = fitted._replace(normals=samples.normals, shapes=laplacians)
