@@ -15,6 +15,7 @@ from dlc.solvers.definite import RowSolver
 
 _TOLERANCE = 1e-8  # of a residual, against its eigenvalue
 _EQUAL = 1e-5  # eigenvalues this close may be copies that the tolerance cannot tell apart
+_RANGE = 1e-5  # below this share of the largest eigenvalue, round-off spoils the tolerance
 _MOST_RESTARTS = 100
 _MOST_PASSES = 6  # of orthogonalisation; two suffice unless the block has lost its rank
 
@@ -30,6 +31,25 @@ def largest_eigenvectors(
     Raises:
         SolveError: if the iteration does not converge.
     """
+    found = _within_range(apply, size, count, dtype)
+
+    def deflated(rows: Array) -> None:
+        rows -= rows @ found.conj().T @ found
+        apply(rows)
+        rows -= rows @ found.conj().T @ found
+
+    while len(found) < count:  # each pass finds one or more, with those before taken out
+        found = np.vstack([found, _within_range(deflated, size, count - len(found), dtype)])
+    return found
+
+
+def _resolved(values: Array) -> int:
+    """How many of some falling eigenvalues are not lost in the round-off of the first."""
+    return 1 + int(np.count_nonzero(values[1:] >= _RANGE * values[0]))
+
+
+def _within_range(apply: RowSolver, size: int, count: int, dtype: DTypeLike) -> Array:
+    """The first `count` eigenvectors, or as many of them as are `_resolved`."""
     width = WIDTH
     while 2 * _capacity(count, width) < size:
         values, vectors = _block_lanczos(apply, size, count, width, dtype)
@@ -40,7 +60,8 @@ def largest_eigenvectors(
         width *= 2
     columns = np.eye(size, dtype=dtype)
     apply(columns)
-    return np.linalg.eigh(columns.T)[1].T[: -count - 1 : -1].copy()
+    values, vectors = np.linalg.eigh(columns.T)
+    return vectors.T[::-1][: _resolved(values[::-1][:count])].copy()
 
 
 def _capacity(count: int, width: int) -> int:
@@ -70,11 +91,11 @@ def _block_lanczos(
                 values, shares = np.linalg.eigh(projected[:done, :done], "U")
                 values, shares = values[::-1], shares[:, ::-1]
                 residuals = projected[done : done + width, :done] @ shares
-                errors = np.linalg.norm(residuals[:, :count], axis=0)
-                if (errors <= _TOLERANCE * values[:count] + 1e-18 * values[0]).all():
+                k = _resolved(values[:count])
+                if (np.linalg.norm(residuals[:, :k], axis=0) <= _TOLERANCE * values[:k]).all():
                     # One more product with the operator is free, and damps the roughest errors.
-                    shares = np.vstack([shares[:, :count], residuals[:, :count] / values[:count]])
-                    return values[:count], _recombine(basis, shares)
+                    shares = np.vstack([shares[:, :k], residuals[:, :k] / values[:k]])
+                    return values[:k], _recombine(basis, shares)
         kept = (count + done) // 2 - width
         _recombine(basis, shares[:, :kept])
         basis[kept : kept + width] = basis[done : done + width]

@@ -137,11 +137,12 @@ def test_each_component_has_a_zero_unless_it_is_held_or_has_no_area():
     assert spectrum(mesh, 2).values.tolist() == [0, 0]
 
 
-def test_modes_of_components_of_very_different_sizes_are_all_found():
+@pytest.mark.parametrize("size", [1e-2, 3e-3, 1e-3, 1e-4, 1e-5, 1.1e-5])
+def test_modes_of_components_of_very_different_sizes_are_all_found(size):
     large, small = shapes.cube(), shapes.icosphere()
-    values = spectrum(together(large, scaled(small, 1e-5)), 17).values
+    values = spectrum(together(large, scaled(small, size)), 17).values
     assert_allclose(values[1:9], spectrum(large, 8).values)
-    assert_allclose(values[9:] * 1e-10, spectrum(small, 9).values[1:], rtol=1e-6)
+    assert_allclose(values[9:] * size**2, spectrum(small, 9).values[1:], rtol=1e-6)
 
 
 @pytest.mark.parametrize("steps", [200, 2])
