@@ -73,7 +73,7 @@ def notify_caveats(state: Subdivision) -> None:
     """Say where the result is not all that was asked for."""
     _notify_held_back(state)
     _notify_twins(state)
-    if _is_noisy(state) and state.surface is not None:
+    if _is_noisy(state) and state.surface is not None and state.surface.noise > 0:
         notify(
             f"the input has noise or steps of about {state.surface.noise:.2g}, which refining "
             "neither follows nor removes; `remesh` with a wider tolerance removes them"
