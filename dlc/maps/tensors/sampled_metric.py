@@ -12,7 +12,9 @@ import numpy as np
 from dlc._arrays import Array, blocks
 from dlc._notices import notify
 from dlc.connection.density import layers_from
+from dlc.connection.vertex_frames import nearest_orthogonal
 from dlc.geometry.manifold import Manifold
+from dlc.maps.tensors.bivectors import turned
 from dlc.maps.tensors.cell_samples import has_cell_samples, tensors_from_cells
 from dlc.maps.tensors.neighborhoods import Neighborhoods, neighborhoods
 from dlc.maps.tensors.polynomial_fit import Fit, Samples, Stencil, fit_polynomials
@@ -23,6 +25,7 @@ _FOR_GRADING = Stencil(4, 2.5, 1.5, 2.0), Stencil(4, 2.5, 2.5, 2.0)
 _FOR_NOISE = Stencil(3, 16.0, 0.0, 1.0), Stencil(3, 64.0, 0.0, 1.0)
 _UNIFORM = 0.05  # cells whose size changes by less than this share across a ball are not graded
 _GOOD, _POOR = 0.003, 0.2  # errors over the size of the derivatives: to stop at, and to mention
+_BORROWINGS = 2  # how many edges away a poor fit may find better ones
 _ROUND_OFF = 1e-11  # a relative change in the metric that is no sign of anything
 
 
@@ -73,12 +76,39 @@ def chart_curvature(mesh: Manifold) -> ChartCurvature:
         for block in blocks(len(rows)):
             with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
                 attempt(rows[block], stencil)
-    if poor := np.count_nonzero((doubts > _POOR) & np.isfinite(errors)):
+    # Where the metric is all but constant, a large relative error is of no account.
+    fitted = np.isfinite(errors) & (doubts > 0)
+    sizes = errors[fitted] / doubts[fitted]
+    least = np.sqrt((sizes**2).sum() / max(len(sizes), 1))
+    if poor := np.count_nonzero(errors[fitted] > _POOR * np.maximum(sizes, least)):
         notify(
             f"curvature is unsure at {poor:,} vertices, where the metric is noisy or changes too "
             "much from cell to cell; give it a finer mesh, or a scale to average over"
         )
+    for _ in range(_BORROWINGS):
+        _borrow(near, samples.frames, riemann, errors, doubts)
     return ChartCurvature(samples.frames, riemann, christoffel)
+
+
+def _borrow(
+    near: Neighborhoods, frames: Array, riemann: Array, errors: Array, doubts: Array
+) -> None:
+    """Move each poor value towards the mean of its neighbours' that have less than half its error.
+
+    That is how the boundary of a coarse mesh gets its values from further in.
+    """
+    owners = np.repeat(np.arange(len(errors)), np.diff(near.offsets))
+    poor = (doubts > _POOR) & np.isfinite(errors)
+    lending = poor[owners] & (2 * errors[near.neighbors] < errors[owners])
+    owners, lenders = owners[lending], near.neighbors[lending]
+    weights = (errors[owners] / np.maximum(errors[lenders], 1e-9 * errors[owners])) ** 2 - 4
+    totals = 1 + np.bincount(owners, weights, len(errors))
+    weights *= (1 - (_POOR / doubts[owners]) ** 2) / totals[owners]
+    lent = turned(
+        riemann[lenders], nearest_orthogonal(np.linalg.solve(frames[lenders], frames[owners]))
+    )
+    np.add.at(riemann, owners, weights[:, None, None] * (lent - riemann[owners]))
+    np.add.at(errors, owners, weights * (errors[lenders] - errors[owners]))
 
 
 def edge_vectors(mesh: Manifold, curvature: ChartCurvature) -> Array:
