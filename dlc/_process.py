@@ -96,7 +96,8 @@ class Child:
         listeners, start = {"line": on_line, "report": on_report}, monotonic()
         try:
             with suppress(OSError):  # a child that has died says so below
-                _send(self._process.stdin, (module, function, arguments))
+                if self._process.poll() is None:  # some libraries make a broken pipe fatal
+                    _send(self._process.stdin, (module, function, arguments))
             while seconds is None or monotonic() - start < seconds:
                 if on_wait:
                     on_wait()

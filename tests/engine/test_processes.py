@@ -39,6 +39,19 @@ def test_a_child_out_of_time_is_ended():
     assert not running(number)
 
 
+@posix
+def test_a_child_that_has_ended_does_not_kill_a_parent_with_fatal_pipes():
+    """Gmsh leaves SIGPIPE so."""
+    code = (
+        "import os, signal; from dlc._process import Child, ChildDied\n"
+        "signal.signal(signal.SIGPIPE, signal.SIG_DFL); child = Child()\n"
+        "os.kill(number := child.call('os', 'getpid'), 9); os.waitpid(number, 0)\n"
+        "try: child.call('os', 'getpid')\n"
+        "except ChildDied: print('told')"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code]).split() == [b"told"]
+
+
 def running(number):
     try:
         os.kill(number, 0)
