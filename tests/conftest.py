@@ -1,3 +1,4 @@
+import signal
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,13 @@ def public_meshes():
     if not (SHARED / "meshes").is_dir():
         pytest.skip("the public meshes are not beside this checkout")
     return SHARED / "meshes"
+
+
+@pytest.fixture(autouse=True)
+def harmless_broken_pipes():
+    """Gmsh makes a broken pipe fatal, for every later test in its process."""
+    if hasattr(signal, "SIGPIPE"):
+        signal.signal(signal.SIGPIPE, signal.SIG_IGN)
 
 
 @pytest.fixture
