@@ -206,6 +206,8 @@ class SurfaceMap(Immutable):
         if not self.smooths:
             return np.zeros(len(self.sheet.points))
         assert self.reading is not None
+        if self.scale == "auto" and self.reading.sampling.clean:
+            return self.reading.sampling.unevenness(self._nodes[1])
         found = self.reading.sampling.uncertainty(self._length)
         self.reading.release()
         return found

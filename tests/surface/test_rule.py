@@ -145,6 +145,12 @@ def test_the_uncertainty_is_the_change_that_another_scale_makes():
     assert np.corrcoef(own.uncertainty, moves)[0, 1] > 0.6
 
 
+def test_the_uncertainty_of_a_clean_surface_falls_with_its_cells():
+    coarse, fine = (SurfaceMap(dlc.curvature(torus(divisions)[0])) for divisions in (64, 128))
+    assert coarse.reading.sampling.clean and fine.reading.sampling.clean
+    assert 0 < fine.relative_uncertainty < 0.7 * coarse.relative_uncertainty < 0.05
+
+
 def test_a_notice_comes_with_a_doubtful_map_and_with_no_other(run, tmp_path):
     def notices(mesh):
         return " ".join(figures(run, tmp_path / "scan.npz", mesh)["notices"])

@@ -5,6 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from dlc._arrays import Array, Immutable, derived
+from dlc.geometry.vector_arrays import norms
+from dlc.surface.pyramid import averaged
 from dlc.surface.scans import rule
 from dlc.surface.scans.evidence import Evidence
 from dlc.surface.scans.finest import Finest
@@ -67,6 +69,14 @@ class Sampling(Immutable):
                 finer, wider = map(self.evidence.energy, (number - 1, number))
                 squares += share * (finer + room * wider)
         return self.space.moved(np.sqrt(squares / 2), 1, 0) * ~self.finest.ignored
+
+    def unevenness(self, shapes: Array) -> Array:
+        """(N,) what stands for `uncertainty` on a `clean` surface, which has no scale to change:
+        how far the principal curvatures of `shapes` (N, 3) are from their neighbours' mean."""
+        links, squares = self.sheet.links, np.zeros(len(shapes))
+        for values in map(np.nan_to_num, (shapes[:, 0], norms(shapes[:, 1:]))):
+            squares += (values - averaged(links, values, 1)) ** 2
+        return np.sqrt(averaged(links, squares, 1) / 2) * ~self.finest.ignored
 
     def release(self) -> None:
         """Give back the memory of the fits. They are made again if they are needed."""
