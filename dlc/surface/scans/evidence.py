@@ -108,6 +108,16 @@ class Evidence(Immutable):
         band = self._band(number)
         return self._space.moved(band.energy, band.depth, 1)
 
+    def energy_alone(self, number: int) -> Array:
+        """`energy` from that band's two scales only, for a scale that the user has chosen."""
+        space = self._space
+        number = min(max(number, 1), space.widest - 1)
+        own, depth = space.at_centres(number), space.depth(number)
+        same = space.depth(number + 1) == depth
+        wide = space.at_centres(number + 1) if same else space.read(number + 1, depth)
+        band = own.shapes - shapes_beside(wide, own.normals)
+        return space.moved(space.averaged(dots(band, band), depth, 1), depth, 1)
+
     def cleanness(self) -> Array:
         """(N,) the logarithm of how far the offsets are below the curvature round each node.
 

@@ -1,5 +1,6 @@
 """The smooth surface that a sheet's nodes sample: its normals and shape operators, at any scale."""
 
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -62,11 +63,12 @@ class Sampling(Immutable):
         if not self.sheet.areas.any():
             return np.zeros(len(self.sheet.points))
         gains, squares = self.gains(scale), 0.0
+        energy = self.evidence.energy if scale is None else cache(self.evidence.energy_alone)
         ends = np.zeros(len(gains[0])), np.ones(len(gains[0]))
         for number, (below, above) in enumerate(pairwise([ends[0], *gains, ends[1]])):
             if (share := above - below).any():  # of the scale between two bands
                 room = 1 - self.space.too_coarse(min(number + 1, len(gains)))  # for a wider one
-                finer, wider = map(self.evidence.energy, (number - 1, number))
+                finer, wider = map(energy, (number - 1, number))
                 squares += share * (finer + room * wider)
         return self.space.moved(np.sqrt(squares / 2), 1, 0) * ~self.finest.ignored
 
