@@ -3,7 +3,7 @@
 The real rows are 42 public scans, masks and digitised shapes with a known truth. Their error is the
 mean |error| by area, over the mean |truth|. The peers are the best fixed scale and libigl's best
 radius, both chosen knowing the truth. The rule was fitted on these surfaces;
-`python -m benchmarks.fit_rule --check` scores subjects that a fit left out. The changes are the
+`benchmarks/fit_rule.py` can also score subjects that a fit left out. The changes are the
 greatest, in the same measure, when a mesh is turned, is shaken by 0.002 of an edge, or loses 1% of
 its cells.
 
